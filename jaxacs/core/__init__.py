@@ -1,0 +1,1 @@
+"""Vectors, rotations, signals, noise, and what every model is made of."""

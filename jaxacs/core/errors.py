@@ -1,0 +1,40 @@
+"""The two ways jaxacs declines: the input is wrong, or the work could not be completed."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class InputError(ValueError):
+    """Bad input. The message gives the value found and what would work; `path` says where it is."""
+
+    def __init__(self, message: str, path: str = "", file: str = "") -> None:
+        super().__init__(message)
+        self.message, self.path, self.file = message, path, file
+
+    def __str__(self) -> str:
+        return ": ".join(part for part in (self.file, self.path, self.message) if part)
+
+
+class RunError(RuntimeError):
+    """A design or a run that could not be completed, although its input was well formed."""
+
+
+@contextmanager
+def located(path: str = "", *, file: str = "") -> Iterator[None]:
+    """Prefix the place of any `InputError` raised inside, so that a check need only name its own field."""
+    try:
+        yield
+    except InputError as error:
+        error.path = ".".join(part for part in (path, error.path) if part)
+        error.file = error.file or file
+        raise
+
+
+def unknown(what: str, name: object, known: Iterable[str], path: str = "") -> InputError:
+    """The error for a name that is not among `known`, with the nearest match."""
+    names = list(known)
+    nearest = difflib.get_close_matches(str(name).lower(), names, n=1)
+    hint = f"; did you mean {nearest[0]!r}?" if nearest else "."
+    choices = f"Choose from: {', '.join(names)}" if names else "There are none to choose from"
+    return InputError(f"unknown {what} {name!r}{hint} {choices}", path)

@@ -1,0 +1,17 @@
+"""How a model declares a metric of its own."""
+
+from typing import Literal, NamedTuple
+
+
+class Metric(NamedTuple):
+    """A reduction over time of one of the model's trajectory columns.
+
+    Where several models declare one name, `peak` takes the largest magnitude of any, and the others add up.
+    `smooth` is false for counts and the like, whose gradient is of no use.
+    """
+
+    doc: str
+    unit: str
+    column: str
+    reduction: Literal["final", "peak", "mean", "integral"]
+    smooth: bool = True

@@ -1,0 +1,128 @@
+"""The base of every model, and access to any value in a tree of models by its dotted path."""
+
+from __future__ import annotations
+
+import copy
+from collections import OrderedDict
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any, ClassVar, NamedTuple, Self
+
+import equinox as eqx
+
+from jaxacs.core.errors import InputError, located, unknown
+from jaxacs.core.fields import INHERITED, PLAIN_NUMBER, Field, Part, Scope, Table, declared
+from jaxacs.core.forms import Choice, as_array
+from jaxacs.core.metric import Metric
+
+
+class Model(eqx.Module):
+    """A frozen pytree of declared fields. A subclass that sets `type` can be named in a scenario file."""
+
+    type: ClassVar[str] = ""
+    needs_orbit: ClassVar[bool] = False
+
+    def metrics(self) -> Mapping[str, Metric]:
+        """The metrics that this model adds to a run, each a reduction of one of its own columns."""
+        return {}
+
+    def check(self, scenario: Any) -> None:
+        """Raise `InputError` if the fields contradict each other or the scenario. Numbers are NumPy's here."""
+
+    def cautions(self, scenario: Any) -> Iterator[str]:
+        """Warnings about input that is legal but probably not what was meant."""
+        return iter(())
+
+    def is_admissible(self, scenario: Any) -> Any:
+        """Whether drawn values are physically possible; other draws are redrawn. Numbers are traced here."""
+        return True
+
+    def replaced(self, name: str, value: Any) -> Self:
+        """A copy with one field changed, which leaves every other number exactly as it is."""
+        changed = copy.copy(self)
+        object.__setattr__(changed, name, value)
+        return changed
+
+
+def require_order(model: Model, first: str, second: str) -> None:
+    """Refuse a model whose field `second`, where both are given, is less than its field `first`."""
+    if getattr(model, first) is not None and getattr(model, second) is not None:
+        low, high = as_array(getattr(model, first)), as_array(getattr(model, second))
+        if low.ndim and high.ndim and low.shape != high.shape:
+            raise InputError(f"found {high.tolist()}; give it the shape of {first}, {low.tolist()}", second)
+        if (high < low).any():
+            found = f"found {high.tolist()}, which is less than {first} = {low.tolist()}"
+            raise InputError(f"{found}; the bounds are reversed, so swap or correct them", second)
+
+
+class Place(NamedTuple):
+    """A value in a tree of models, with its declaration."""
+
+    value: Any
+    field: Field
+
+
+def walk(model: Model, path: str = "") -> Iterator[tuple[str, Model]]:
+    """`model` and every model inside it, each with its path."""
+    yield path, model
+    for name in declared(model):
+        value, place = getattr(model, name), f"{path}.{name}" if path else name
+        if isinstance(value, Model):
+            yield from walk(value, place)
+        elif isinstance(value, Mapping):
+            for key, entry in value.items():
+                if isinstance(entry, Model):
+                    yield from walk(entry, f"{place}.{key}")
+
+
+def split_path(path: str, names: Any, what: str = "key") -> tuple[str, str]:
+    """The longest of `names` that starts `path`, and the rest. Names may hold dots, as dispersions' do."""
+    starts = [name for name in names if path == name or path.startswith(f"{name}.")]
+    if not starts:
+        raise unknown(what, path.partition(".")[0], names)
+    head = max(starts, key=len)
+    return head, path[len(head) + 1 :]
+
+
+def find(model: Model, path: str) -> Place:
+    """The value at `path`, and its field with any inherited unit filled in."""
+    return _descend(model, path, "")[-1][2]
+
+
+def unit_at(model: Model, path: str, scenario: Any = None) -> str:
+    """The unit of the value at `path`, where `model` is a scenario or a part of `scenario`."""
+    unit = ""
+    for owner, name, (_, field) in _descend(model, path, ""):
+        if isinstance(field.unit, str):
+            unit = field.unit
+        elif isinstance(owner, Model) and declared(owner)[name].unit != INHERITED:
+            values = {key: getattr(owner, key) for key in declared(owner)}
+            typed = {key: value.name if isinstance(value, Choice) else value for key, value in values.items()}
+            unit = field.unit(Scope(scenario or model, typed, name))
+    return unit
+
+
+def assign(model: Any, path: str, value: Any) -> Any:
+    """A copy of `model` with `value`, already in the form its field holds, at `path`."""
+    for owner, name, _ in reversed(_descend(model, path, "")):
+        value = owner.replaced(name, value) if isinstance(owner, Model) else OrderedDict({**owner, name: value})
+    return value
+
+
+def _descend(owner: Any, path: str, unit: Any, table: Table | None = None) -> list[tuple[Any, str, Place]]:
+    if table:
+        name, rest = split_path(path, owner, "name")
+        entry = PLAIN_NUMBER if table.family is float else Part(doc=table.doc, family=table.family or object)
+        value, field = owner[name], replace(entry, unit=unit)
+    elif isinstance(owner, Model):
+        name, rest = split_path(path, declared(owner))
+        value, field = getattr(owner, name), declared(owner)[name]
+        field = replace(field, unit=unit) if field.unit == INHERITED else field
+    else:
+        state = "is not in this scenario" if owner is None else "is a single value"
+        raise InputError(f"this {state}, so it has no {path!r}")
+    step = (owner, name, Place(value, field))
+    if not rest:
+        return [step]
+    with located(name):
+        return [step, *_descend(value, rest, field.unit, field if isinstance(field, Table) else None)]

@@ -1,0 +1,71 @@
+"""Counter-based random numbers: a draw is a pure function of seed, case, stream name and index.
+
+The generator is Threefry-2×32 of Salmon, Moraes, Dror and Shaw, "Parallel random numbers: as easy as 1, 2,
+3", written out on scalars so that it fuses into the loop; `jax.random` costs many times the physics there.
+"""
+
+from __future__ import annotations
+
+import math
+import zlib
+from dataclasses import dataclass, replace
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxacs.core.vectors import Vec3
+
+_ROTATIONS = (13, 15, 26, 6, 17, 29, 16, 24)
+_KEY_PARITY = np.uint32(0x1BD11BDA)
+
+
+def threefry(key: tuple[Any, Any], counter: tuple[Any, Any], rounds: int = 13) -> tuple[jax.Array, jax.Array]:
+    """Two random 32-bit words. Thirteen rounds are the fewest that its authors found to pass BigCrush."""
+    first, second, a, b = (jnp.asarray(word).astype(jnp.uint32) for word in (*key, *counter))
+    keys = (first, second, first ^ second ^ _KEY_PARITY)
+    a, b = a + keys[0], b + keys[1]
+    for done in range(1, rounds + 1):
+        shift = _ROTATIONS[(done - 1) % 8]
+        a = a + b
+        b = ((b << shift) | (b >> (32 - shift))) ^ a
+        if done % 4 == 0:
+            injection = done // 4
+            a, b = a + keys[injection % 3], b + keys[(injection + 1) % 3] + injection
+    return a, b
+
+
+@dataclass(frozen=True)
+class Noise:
+    """One stream of a case. Streams are named by path, so adding a model never changes another's noise."""
+
+    seed: Any
+    case: Any
+    name: str = ""
+    dtype: Any = jnp.float32
+
+    def stream(self, name: str) -> Noise:
+        return replace(self, name=f"{self.name}.{name}")
+
+    def uniform(self, index: Any, count: int) -> list[jax.Array]:
+        """`count` draws, uniform on (−1, 1), with 23 bits each."""
+        return [_centred(word).astype(self.dtype) for word in self.words(index, count)]
+
+    def normal(self, index: Any, count: int) -> list[jax.Array]:
+        """`count` standard normal draws. They are made in float32, for speed, and end at 5.3σ."""
+        draws = (jax.lax.erf_inv(_centred(word)) * math.sqrt(2) for word in self.words(index, count))
+        return [draw.astype(self.dtype) for draw in draws]
+
+    def normal_vector(self, index: Any) -> Vec3:
+        return Vec3(*self.normal(index, 3))
+
+    def words(self, index: Any, count: int) -> list[jax.Array]:
+        streams = (np.uint32(zlib.crc32(f"{self.name}#{pair}".encode())) for pair in range((count + 1) // 2))
+        return [word for stream in streams for word in threefry((self.seed, self.case), (index, stream))][:count]
+
+
+def _centred(word: jax.Array) -> jax.Array:
+    """The midpoint of one of 2²³ equal cells of (−1, 1): exact in float32, symmetric, and never ±1."""
+    odd = (jax.lax.bitcast_convert_type(word, jnp.int32) >> 8) | 1
+    return odd.astype(jnp.float32) * 2.0**-23

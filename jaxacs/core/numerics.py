@@ -1,0 +1,69 @@
+"""Scalar primitives whose gradients stay finite, and switches that declare their backward rule."""
+
+import functools
+import operator
+from collections.abc import Iterable
+from typing import Any, TypeAlias, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+Scalar: TypeAlias = jax.Array | float
+T = TypeVar("T")
+
+
+def namespace(*values: Any) -> Any:
+    """NumPy for NumPy values and JAX otherwise, so that loading a scenario never starts JAX's backend."""
+    leaves = jax.tree.leaves(values)
+    on_host = any(isinstance(leaf, np.ndarray | np.generic) for leaf in leaves)
+    return np if on_host and not any(isinstance(leaf, jax.Array) for leaf in leaves) else jnp
+
+
+def is_concrete(tree: Any) -> bool:
+    """Whether every number in `tree` is known now, rather than traced."""
+    return not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))  # pyright: ignore
+
+
+def safe_sqrt(x: Scalar) -> Scalar:
+    """√x, with slope 0 instead of ∞ at zero."""
+    xp = namespace(x)
+    vanishes = x <= 0
+    return xp.where(vanishes, 0, xp.sqrt(xp.where(vanishes, 1, x)))
+
+
+def signed_power(x: Scalar, exponent: Scalar, softening: float = 1e-8) -> Scalar:
+    """sign(x)·|x|^exponent, rounded off near zero so that its slope is finite there, and 1 for exponent 1."""
+    return x * (x * x + softening) ** ((exponent - 1) / 2)
+
+
+def sign(x: Scalar) -> Scalar:
+    """±1, and +1 at zero: a controller exactly half a turn away must still choose a direction."""
+    one = jnp.ones_like(x)
+    return jnp.where(x < 0, -one, one)
+
+
+def straight_through(hard: Scalar, smooth: Scalar) -> Scalar:
+    """Exactly the value of `hard`, with the derivative of `smooth`."""
+    return jax.lax.stop_gradient(hard) + (smooth - jax.lax.stop_gradient(smooth))
+
+
+def select(condition: Any, chosen: T, otherwise: T) -> T:
+    """`jnp.where` over two pytrees of one structure."""
+    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, otherwise)
+
+
+def total(terms: Iterable[T], empty: T) -> T:
+    """The sum of `terms`, or `empty` when there are none."""
+    listed: list[Any] = list(terms)
+    return functools.reduce(operator.add, listed) if listed else empty
+
+
+def cast(tree: T, dtype: Any) -> T:
+    """`tree` as JAX arrays, with every floating-point leaf in `dtype`."""
+
+    def convert(leaf: Any) -> jax.Array:
+        floating = jnp.issubdtype(jnp.result_type(leaf), jnp.floating)
+        return jnp.asarray(leaf, dtype if floating else jnp.result_type(leaf))
+
+    return jax.tree.map(convert, tree)

@@ -1,0 +1,143 @@
+"""The records that the real vehicle and its onboard software exchange. Vectors are in body axes unless said."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple, Protocol
+
+from jaxacs.core.clock import Clock
+from jaxacs.core.numerics import Scalar
+from jaxacs.core.rotations import Quaternion
+from jaxacs.core.vectors import Mat3, Vec3
+
+
+@dataclass(frozen=True)
+class Channel:
+    """An actuator as its datasheet describes it.
+
+    `torque` is the body torque for a unit command, or None where allocation cannot count on one.
+    `axis` and `inertia` are for the kinds that have them.
+    """
+
+    kind: str
+    low: Scalar
+    high: Scalar
+    torque: Vec3 | None = None
+    axis: Vec3 | None = None
+    inertia: Scalar | None = None
+    one_sided: bool = False
+
+
+@dataclass(frozen=True)
+class Vehicle:
+    """All that the onboard software knows of the vehicle: nominal values, never a draw or a fault."""
+
+    inertia: Mat3
+    period: float
+    actuators: Mapping[str, Channel]
+    sensors: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def torquers(self) -> dict[str, Vec3]:
+        """The torque for a unit command of each actuator that allocation drives."""
+        return {name: channel.torque for name, channel in self.actuators.items() if channel.torque is not None}
+
+
+class Ephemeris(Protocol):
+    """Where the vehicle is, in inertial axes. Navigation is taken to be perfect."""
+
+    @property
+    def position(self) -> Vec3: ...
+    @property
+    def velocity(self) -> Vec3: ...
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """A sensor's reading of one `quantity` of the `Estimate`."""
+
+    quantity: str
+    value: Any
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The onboard belief about the motion. `telemetry` holds the actuators' own columns, such as `w1.speed`."""
+
+    attitude: Quaternion
+    rate: Vec3
+    telemetry: Mapping[str, Scalar] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Target:
+    """The attitude to track, with its rate and acceleration in its own axes."""
+
+    attitude: Quaternion
+    rate: Vec3 = field(default_factory=Vec3.zero)
+    acceleration: Vec3 = field(default_factory=Vec3.zero)
+    moves: bool = True
+
+
+class TrackingError(NamedTuple):
+    """q_e = q_d* ⊗ q, either way round, and ω_e = ω − R(q_e)ᵀ ω_d."""
+
+    attitude: Quaternion
+    rate: Vec3
+
+    @staticmethod
+    def between(attitude: Quaternion, rate: Vec3, target: Target) -> TrackingError:
+        error = target.attitude.conjugate() @ attitude
+        # The compiler may not drop arithmetic on zeros, so a fixed target skips it here.
+        return TrackingError(error, rate - error.to_body(target.rate) if target.moves else rate)
+
+
+@dataclass(frozen=True)
+class Observation:
+    """What a controller is told at one sample."""
+
+    clock: Clock
+    estimate: Estimate
+    target: Target
+    vehicle: Vehicle
+    ephemeris: Ephemeris
+
+    @cached_property
+    def error(self) -> TrackingError:
+        return TrackingError.between(self.estimate.attitude, self.estimate.rate, self.target)
+
+    @cached_property
+    def target_acceleration(self) -> Vec3:
+        """The body acceleration that keeps ω_e constant: Rᵀω̇_d − ω_e × Rᵀω_d."""
+        error, target = self.error, self.target
+        if not target.moves:
+            return Vec3.zero()
+        return error.attitude.to_body(target.acceleration) - error.rate.cross(error.attitude.to_body(target.rate))
+
+    @cached_property
+    def feedforward(self) -> Vec3:
+        """The torque that keeps ω_e constant on the nominal rigid body."""
+        inertia, rate = self.vehicle.inertia, self.estimate.rate
+        return rate.cross(inertia @ rate) + inertia @ self.target_acceleration
+
+
+@dataclass(frozen=True)
+class Demand:
+    """What a controller asks for: a body torque, and commands for named actuators, added to their allocation.
+
+    `status` is 0, or the position, counted from 1, of a failure in the controller's `statuses`.
+    """
+
+    torque: Vec3
+    commands: Mapping[str, Scalar] = field(default_factory=dict)
+    status: Any = 0
+
+
+class Delivery(NamedTuple):
+    """What allocation could command on the nominal vehicle. `load` is above 1 when an actuator saturates."""
+
+    commands: Mapping[str, Scalar]
+    torque: Vec3
+    load: Scalar
