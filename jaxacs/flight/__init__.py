@@ -1,0 +1,1 @@
+"""The onboard software. It knows the nominal vehicle and what its sensors say, and nothing else."""

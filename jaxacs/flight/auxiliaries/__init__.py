@@ -1,0 +1,16 @@
+"""Loops that run beside whichever controller flies, such as momentum dumping."""
+
+import abc
+from typing import Any
+
+from jaxacs.core.model import Model
+from jaxacs.core.records import Demand, Observation, Vehicle
+
+
+class Auxiliary(Model):
+    def init(self, vehicle: Vehicle) -> Any:
+        return None
+
+    @abc.abstractmethod
+    def step(self, state: Any, observation: Observation, demand: Demand) -> tuple[Any, Demand]:
+        """The next state, and the controller's demand with this loop's own added."""

@@ -1,0 +1,28 @@
+"""Controllers that look at nothing."""
+
+from typing import Any
+
+from jaxacs.core.fields import number
+from jaxacs.core.forms import VECTOR
+from jaxacs.core.records import Demand, Observation
+from jaxacs.core.vectors import Vec3
+from jaxacs.flight.controllers import Controller
+
+
+class NoControl(Controller):
+    """Demands no torque."""
+
+    type = "none"
+
+    def step(self, state: Any, observation: Observation) -> tuple[Any, Demand]:
+        return state, Demand(Vec3.zero())
+
+
+class ConstantDemand(Controller):
+    """Demands a fixed torque."""
+
+    type = "constant"
+    torque: Vec3 = number("The demanded body torque.", "N*m", VECTOR)
+
+    def step(self, state: Any, observation: Observation) -> tuple[Any, Demand]:
+        return state, Demand(self.torque)

@@ -1,0 +1,68 @@
+"""Quaternion feedback, with and without an integral."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import jax.numpy as jnp
+
+from jaxacs.core.fields import number, setting
+from jaxacs.core.forms import PER_AXIS
+from jaxacs.core.numerics import Scalar
+from jaxacs.core.records import Delivery, Demand, Observation, Vehicle
+from jaxacs.core.vectors import PerAxis, Vec3
+from jaxacs.flight.controllers import Controller
+
+
+class PD(Controller):
+    """τ = −kp·sign(q_e.w)·q_e.vector − kd·ω_e."""
+
+    type = "pd"
+    kp: PerAxis = number("Gain on the error quaternion's vector part.", "N*m", PER_AXIS, min=0)
+    kd: PerAxis = number("Gain on the rate error.", "N*m*s/rad", PER_AXIS, min=0)
+    shortest_path: bool = setting("Turn the shorter way; if false, drop the sign(q_e.w).", default=True)
+    feedforward: bool = setting("Add the nominal gyroscopic and reference torques.", default=False)
+
+    def step(self, state: Any, observation: Observation) -> tuple[Any, Demand]:
+        torque = -self.error(observation) * self.kp - observation.error.rate * self.kd
+        return state, Demand(torque + observation.feedforward if self.feedforward else torque)
+
+    def error(self, observation: Observation) -> Vec3:
+        error = observation.error.attitude
+        return (error.shortest() if self.shortest_path else error).vector
+
+
+class PID(PD):
+    """PD plus a torque I with İ = −ki·sign(q_e.w)·q_e.vector.
+
+    Against windup, an axis stops integrating while an actuator saturates and integrating would add to the
+    torque that is already going undelivered about that axis.
+    """
+
+    type = "pid"
+    ki: PerAxis = number("Gain on the integral of the error.", "N*m/s", PER_AXIS, min=0)
+    anti_windup: bool = setting("Stop integrating into saturation.", default=True)
+    max_integral: PerAxis | None = number("Limit on the torque I.", "N*m", PER_AXIS, default=None, min=0)
+
+    def init(self, vehicle: Vehicle) -> Vec3:
+        return Vec3.zero()
+
+    def step(self, state: Vec3, observation: Observation) -> tuple[Vec3, Demand]:
+        _, demand = super().step(None, observation)
+        return state, Demand(demand.torque + state)
+
+    def adapt(self, state: Vec3, observation: Observation, demand: Demand, delivery: Delivery) -> Vec3:
+        change = -self.error(observation) * self.ki * observation.clock.period
+        if self.anti_windup:
+
+            def unless_winding(step: Scalar, asked: Scalar, given: Scalar) -> Scalar:
+                # The margin keeps rounding in the allocation from counting as a shortfall.
+                short = (asked - given) * jnp.sign(step) > 1e-5 * abs(asked)
+                return jnp.where((delivery.load > 1) & short, 0, step)
+
+            change = change.map(unless_winding, demand.torque, delivery.torque)
+        if self.max_integral is None:
+            return state + change
+        return (state + change).map(jnp.clip, -self.max_integral, self.max_integral)
+
+    def columns(self, state: Vec3, observation: Observation) -> Mapping[str, Scalar]:
+        return {f"integral_{axis}": torque for axis, torque in zip("xyz", state, strict=True)}

@@ -1,0 +1,1 @@
+"""The scenario, and the one closed loop that flies it."""

@@ -1,0 +1,137 @@
+"""Checks that look across a scenario's tables. All run on the host, before anything compiles."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jaxacs.core.errors import InputError, located, unknown
+from jaxacs.core.fields import Number, Pick, declared
+from jaxacs.core.forms import SCALAR, Choice
+from jaxacs.core.model import Model, walk
+from jaxacs.core.signals import Axes, Signal, Sine
+from jaxacs.core.vectors import Vec3
+from jaxacs.truth.body import hub_inertia
+
+if TYPE_CHECKING:
+    from jaxacs.simulation.scenario import Scenario
+
+MAX_ENTRIES = 64
+MAX_TICKS = 1000
+_NAMED_COLUMNS = ("actuators", "appendages", "sensors")
+# RK4 turns unstable at 2.8 rad for each step, and is visibly wrong long before.
+_MAX_PHASE_PER_STEP = 1.0
+
+
+def check_models(scenario: Scenario) -> None:
+    """Run every model's own check, the scenario's last, since it relies on the others."""
+    _, *models = walk(scenario)
+    for path, model in [*models, ("", scenario)]:
+        with located(path):
+            if model.needs_orbit and scenario.orbit is None:
+                raise InputError(f"type {model.type!r} needs an orbit; add an [orbit] table")
+            _check_fields(model, scenario)
+            model.check(scenario)
+
+
+def _check_fields(model: Model, scenario: Scenario) -> None:
+    for name, field in declared(model).items():
+        value = getattr(model, name)
+        if isinstance(field, Pick) and isinstance(value, Choice):
+            require_names(value.options, scenario, field.table, name)
+        if (
+            isinstance(field, Number)
+            and field.form is SCALAR
+            and isinstance(value, Signal)
+            and not isinstance(model, Signal)
+        ):
+            for _, inner in walk(value):
+                if isinstance(inner, Axes) or any(isinstance(getattr(inner, key), Vec3) for key in declared(inner)):
+                    raise InputError("found a signal with a value for each axis; give single numbers here", name)
+
+
+def require_names(names: tuple[str, ...], scenario: Scenario, table: str, path: str = "") -> None:
+    """Refuse any of `names` that is not in the scenario's `table`."""
+    for name in names:
+        if name not in getattr(scenario, table):
+            raise unknown(table.removesuffix("s"), name, getattr(scenario, table), path)
+
+
+def check_names(scenario: Scenario) -> None:
+    if not scenario.controllers:
+        raise InputError('found none; add a table such as [controllers.free] with type = "none"', "controllers")
+    for name in declared(scenario):
+        entries = getattr(scenario, name)
+        if (
+            isinstance(entries, dict)
+            and len(entries) > MAX_ENTRIES
+            and not getattr(declared(scenario)[name], "by_path", False)
+        ):
+            raise InputError(f"found {len(entries)} entries; the limit is {MAX_ENTRIES}", name)
+    taken = {"controller": "the controller's columns", "estimator": "the estimator's columns"}
+    for table in _NAMED_COLUMNS:
+        for name in getattr(scenario, table):
+            if name in taken:
+                raise InputError(f"this name is taken by {taken[name]}; rename it", f"{table}.{name}")
+            taken[name] = f"{table}.{name}"
+
+
+def check_modulators(scenario: Scenario) -> None:
+    period, substeps = scenario.simulation.control_period, scenario.simulation.substeps
+    driven: dict[str, str] = {}
+    for name, modulator in scenario.modulators.items():
+        with located(f"modulators.{name}"):
+            require_names(modulator.driven(scenario.vehicle), scenario, "actuators", "actuators")
+            for actuator in modulator.driven(scenario.vehicle):
+                if actuator in driven:
+                    raise InputError(
+                        f"{actuator!r} is already driven by {driven[actuator]!r}; list it once", "actuators"
+                    )
+                driven[actuator] = name
+            ticks = modulator.ticks(period)
+            if modulator.period and not (
+                1 <= ticks <= MAX_TICKS and np.isclose(ticks * modulator.period, period, 1e-6, 0)
+            ):
+                remedy = f"give the control period, {period:g} s, divided by a whole number up to {MAX_TICKS}"
+                raise InputError(f"found {modulator.period:g} s; {remedy}", "period")
+            if ticks % substeps and substeps % ticks:
+                found = f"found {ticks} ticks and {substeps} substeps in each control period"
+                raise InputError(f"{found}; make one a multiple of the other", "period")
+
+
+def check_hub(scenario: Scenario) -> None:
+    if not scenario.is_admissible(scenario):
+        least = np.linalg.eigvalsh(hub_inertia(scenario.spacecraft, scenario.attachments).to_array())[0]
+        raise InputError(
+            f"less the moving parts ({', '.join(scenario.attachments)}) it leaves the hub {least:.4g} kg·m² about one "
+            "axis: their inertia or coupling is too large for it. Give the whole vehicle's inertia, parts included",
+            "spacecraft.inertia",
+        )
+
+
+def span_cautions(scenario: Scenario) -> Iterator[str]:
+    if all(controller.type == "none" for controller in scenario.controllers.values()):
+        return
+    torques = [torque.to_array() for torque in scenario.vehicle.torquers.values()]
+    rank = np.linalg.matrix_rank(np.array(torques), rtol=1e-6) if torques else 0
+    if rank < 3:
+        yield f"actuators: they span only {rank} of the three axes, so some demanded torques cannot be delivered"
+
+
+def step_cautions(scenario: Scenario) -> Iterator[str]:
+    simulation = scenario.simulation
+    hub = hub_inertia(scenario.spacecraft, scenario.attachments)
+    frequencies = {"the initial rate": float(scenario.initial.rate.norm())}
+    frequencies |= {repr(name): part.fastest_frequency(hub) for name, part in scenario.attachments.items()}
+    for path, model in walk(scenario):
+        if isinstance(model, Sine) and path.startswith(("disturbances", "spacecraft", "appendages")):
+            frequencies[path] = float(np.abs(scenario.get(f"{path}.frequency")).max())
+    cause, fastest = max(frequencies.items(), key=lambda item: item[1])
+    if simulation.solver == "rk4" and fastest * simulation.step > _MAX_PHASE_PER_STEP:
+        enough = int(np.ceil(fastest * simulation.control_period / _MAX_PHASE_PER_STEP))
+        yield (
+            f"simulation: the step of {simulation.step:g} s is too long for {cause}, at {fastest:.4g} rad/s; "
+            f"set simulation.substeps to {enough} or more"
+        )

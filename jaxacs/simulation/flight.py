@@ -1,0 +1,55 @@
+"""One controller's flight through a scenario: exactly what the compiled loop depends on."""
+
+from __future__ import annotations
+
+from collections import OrderedDict
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from jaxacs.core.fields import declared
+from jaxacs.core.model import assign
+from jaxacs.flight.controllers import Controller
+from jaxacs.simulation.scenario import Scenario
+
+FLOWN = "flown"
+
+
+class Flight(NamedTuple):
+    """The scenario as designed and as it really is, each with one controller.
+
+    Names of controllers and the tables of studies are left out, so that flights that differ only in those
+    share one compilation.
+    """
+
+    nominal: Scenario
+    actual: Scenario
+
+    @staticmethod
+    def of(scenario: Scenario, controller: str | None = None) -> Flight:
+        name = scenario.controller_name(controller)
+        designed = scenario.designed(name)
+        return Flight(_alone(designed, name), _alone(designed.actual(), name))
+
+    @property
+    def controller(self) -> Controller:
+        return self.actual.controllers[FLOWN]
+
+    def drawn(self, draws: Mapping[str, Any], seed: Any, case: Any) -> Flight:
+        """This flight as one case of a campaign: with `draws`, from `draws_for`, as its truth, and its own noise."""
+        actual = self.actual.with_truth(draws).actual()
+        return self._replace(actual=assign(assign(actual, "simulation.seed", seed), "simulation.case", case))
+
+
+def draws_for(draws: Mapping[str, Any], controller: str) -> OrderedDict[str, Any]:
+    """The draws that bear on one controller's `Flight`, under the paths that they have there."""
+    own = f"controllers.{controller}."
+    return OrderedDict(
+        (path.replace(own, f"controllers.{FLOWN}."), value)
+        for path, value in draws.items()
+        if path.startswith(own) or not path.startswith("controllers.")
+    )
+
+
+def _alone(scenario: Scenario, controller: str) -> Scenario:
+    tables = {name: getattr(scenario, name) for name in declared(Scenario)}
+    return Scenario(**tables | {"controllers": OrderedDict({FLOWN: scenario.controllers[controller]}), "truth": {}})

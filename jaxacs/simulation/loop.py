@@ -1,0 +1,121 @@
+"""The closed loop: one control period, as a list of stages."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from jaxacs.core.clock import Clock
+from jaxacs.core.noise import Noise
+from jaxacs.core.numerics import Scalar, cast
+from jaxacs.core.records import Delivery, Observation, Target, TrackingError
+from jaxacs.simulation.actuation import Actuation, ActuationState, Work
+from jaxacs.simulation.flight import Flight
+from jaxacs.simulation.metrics import Sample
+from jaxacs.simulation.sensing import Sensing, SensingState
+from jaxacs.truth.body import Body
+from jaxacs.truth.motion import Motion
+
+
+class LoopState(NamedTuple):
+    motion: Motion
+    sensing: SensingState
+    controller: Any
+    auxiliaries: Mapping[str, Any]
+    actuation: ActuationState
+
+
+class Loop:
+    """One case's loop. Whatever stays constant during the flight is worked out here, once."""
+
+    def __init__(self, flight: Flight) -> None:
+        self.dtype = flight.actual.simulation.dtype
+        flight = cast(flight, self.dtype)
+        self.actual = actual = flight.actual
+        self.controller = flight.controller
+        self.vehicle = flight.nominal.vehicle
+        self.body = Body(actual.spacecraft, actual.attachments, actual.disturbances, actual.orbit, actual.environment)
+        self.layout = actual.allocation.init(self.vehicle)
+        self.sensing = Sensing(actual, self.vehicle)
+        self.actuation = Actuation(actual, self.vehicle, self.body)
+
+    def clock(self, index: Any) -> Clock:
+        simulation = self.actual.simulation
+        noise = Noise(simulation.seed, simulation.case, dtype=self.dtype)
+        return Clock(jnp.asarray(index, jnp.int32), simulation.control_period, noise)
+
+    def target(self, clock: Clock) -> Target:
+        return self.actual.reference.target(clock.stream("reference"), self.body.surroundings)
+
+    def start(self) -> LoopState:
+        clock, initial = self.clock(0), self.actual.initial
+        attitude, rate = initial.quaternion, initial.rate
+        if initial.relative_to == "reference":
+            target = self.target(clock)
+            attitude, rate = target.attitude @ attitude, rate + attitude.to_body(target.rate)
+        motion = Motion(attitude, rate, {name: part.initial_motion() for name, part in self.body.attachments.items()})
+        state = LoopState(
+            motion,
+            self.sensing.init(motion, self.body.surroundings(clock), clock),
+            self.controller.init(self.vehicle),
+            {name: auxiliary.init(self.vehicle) for name, auxiliary in self.actual.auxiliaries.items()},
+            self.actuation.init(),
+        )
+        return cast(state, self.dtype)
+
+    def step(self, state: LoopState, index: jax.Array) -> tuple[LoopState, Sample]:
+        """From control sample `index` to the next."""
+        clock, motion = self.clock(index), state.motion
+        surroundings = self.body.surroundings(clock)
+        telemetry = self.actuation.telemetry(state.actuation, motion)
+
+        sensing, estimate, sensed = self.sensing.step(state.sensing, motion, telemetry, surroundings, clock)
+        target = self.target(clock)
+        observation = Observation(clock.stream("onboard"), estimate, target, self.vehicle, surroundings)
+        controller, demand = self.controller.step(state.controller, observation)
+        auxiliaries, status = {}, demand.status
+        for name, auxiliary in self.actual.auxiliaries.items():
+            auxiliaries[name], demand = auxiliary.step(state.auxiliaries[name], observation, demand)
+        delivery = self.actual.allocation.allocate(
+            self.layout, demand, self.vehicle, lambda delay: self._authorities(clock, delay)
+        )
+        controller = self.controller.adapt(controller, observation, demand, delivery)
+        actuation, moved, work = self.actuation.step(state.actuation, motion, delivery.commands, clock)
+
+        error = TrackingError.between(motion.attitude, motion.rate, target)
+        columns = _leading_columns(motion, error, delivery, work) | telemetry | _tracking_columns(target, error)
+        for name, part in self.body.attachments.items():
+            columns |= _prefixed(name, part.motion_columns(motion.parts[name]))
+        columns |= sensed | _prefixed("controller", self.controller.columns(state.controller, observation))
+        sample = Sample(self.actual.simulation, clock, motion, error, estimate, work.power, status, columns)
+        return cast(LoopState(moved, sensing, controller, auxiliaries, actuation), self.dtype), sample
+
+    def _authorities(self, clock: Clock, delay: Scalar) -> dict[str, Scalar]:
+        return {name: self.actuation.health(name, clock, delay).authority for name in self.actual.actuators}
+
+
+def _leading_columns(motion: Motion, error: TrackingError, delivery: Delivery, work: Work) -> dict[str, Scalar]:
+    columns = _components("q{}", motion.attitude) | _components("w{}", motion.rate)
+    columns["error_angle"] = error.attitude.angle()
+    for name, command in delivery.commands.items():
+        columns |= _prefixed(name, {"command": command, "output": work.outputs[name]})
+    return columns
+
+
+def _tracking_columns(target: Target, error: TrackingError) -> dict[str, Scalar]:
+    return (
+        _components("error_{}", error.attitude.to_rotation_vector())
+        | _components("error_w{}", error.rate)
+        | _components("reference_q{}", target.attitude)
+        | _components("reference_w{}", target.rate)
+    )
+
+
+def _components(pattern: str, value: Any) -> dict[str, Scalar]:
+    parts = list(value)
+    return {pattern.format(axis): part for axis, part in zip("wxyz"[-len(parts) :], parts, strict=True)}
+
+
+def _prefixed(owner: str, columns: Mapping[str, Scalar]) -> dict[str, Scalar]:
+    return {f"{owner}.{name}": value for name, value in columns.items()}

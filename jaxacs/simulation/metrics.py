@@ -1,0 +1,155 @@
+"""Metrics, as folds over the samples of a flight: nothing but their running totals is kept."""
+
+from __future__ import annotations
+
+import abc
+import functools
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+
+import jax.numpy as jnp
+
+from jaxacs.core.clock import Clock
+from jaxacs.core.metric import Metric
+from jaxacs.core.model import Model
+from jaxacs.core.numerics import Scalar, safe_sqrt, total
+from jaxacs.core.records import Estimate, TrackingError
+from jaxacs.simulation.settings import Simulation
+from jaxacs.truth.motion import Motion
+
+if TYPE_CHECKING:
+    from jaxacs.simulation.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The truth at one control sample. `power` is the mean summed squared output over the period it begins."""
+
+    simulation: Simulation
+    clock: Clock
+    motion: Motion
+    error: TrackingError
+    estimate: Estimate
+    power: Scalar
+    status: Any
+    columns: Mapping[str, Scalar]
+
+    @cached_property
+    def squared_error(self) -> Scalar:
+        """|q_e.vector|², which grows with the error angle and needs no arctangent."""
+        return self.error.attitude.vector.dot(self.error.attitude.vector)
+
+    @cached_property
+    def weight(self) -> Scalar:
+        """This sample's share of time, by the trapezoid rule."""
+        index, period = self.clock.index, self.clock.period
+        return period - period / 2 * ((index == 0) | (index == self.simulation.periods)).astype(self.simulation.dtype)
+
+
+class Fold(Protocol):
+    """A metric: `start` from something, `add` each sample, and `finish` with one number."""
+
+    @property
+    def doc(self) -> str: ...
+    @property
+    def unit(self) -> str: ...
+    @property
+    def smooth(self) -> bool: ...
+    def start(self) -> Any: ...
+    def add(self, so_far: Any, sample: Sample) -> Any: ...
+    def finish(self, so_far: Any) -> Scalar: ...
+
+
+class Index(Model):
+    """A metric that the scenario defines, under a name of its own."""
+
+    @abc.abstractmethod
+    def fold(self, scenario: Scenario) -> Fold: ...
+
+
+class Running(NamedTuple):
+    """A `Fold` made of plain functions."""
+
+    doc: str
+    unit: str
+    add: Callable[[Any, Sample], Any]
+    start: Callable[[], Any] = lambda: 0.0
+    finish: Callable[[Any], Scalar] = lambda so_far: so_far
+    smooth: bool = True
+
+
+def _integral(doc: str, unit: str, integrand: Callable[[Sample], Scalar]) -> Running:
+    return Running(doc, unit, lambda so_far, sample: so_far + sample.weight * integrand(sample))
+
+
+def _angle(doc: str, add: Callable[[Any, Sample], Any]) -> Running:
+    # Both sin² and cos² of the half angle are kept: either alone loses half its digits at one end.
+    return Running(doc, "rad", add, lambda: (0.0, 1.0), lambda kept: 2 * jnp.arctan2(*map(safe_sqrt, kept)))
+
+
+def _latest_angle(_: Any, sample: Sample) -> tuple[Scalar, Scalar]:
+    return sample.squared_error, sample.error.attitude.w**2
+
+
+def _widest_angle(widest: tuple[Scalar, Scalar], sample: Sample) -> tuple[Scalar, Scalar]:
+    sine, cosine = _latest_angle(None, sample)
+    return jnp.where(sine > widest[0], sine, widest[0]), jnp.where(cosine < widest[1], cosine, widest[1])
+
+
+def _settled_since(since: Scalar, sample: Sample) -> Scalar:
+    clock, simulation = sample.clock, sample.simulation
+    outside = sample.squared_error > jnp.sin(simulation.settling_band / 2) ** 2
+    return jnp.where(
+        outside, jnp.where(clock.index < simulation.periods, (clock.count + 1) * clock.period, jnp.inf), since
+    )
+
+
+def _effort(so_far: Scalar, sample: Sample) -> Scalar:
+    # The last sample's command is recorded, but the flight ends before it acts.
+    return so_far + jnp.where(sample.clock.index < sample.simulation.periods, sample.power * sample.clock.period, 0)
+
+
+STANDARD: Mapping[str, Running] = {
+    "ise": _integral("Integral of |q_e.vector|².", "s", lambda sample: sample.squared_error),
+    "iae": _integral("Integral of |q_e.vector|.", "s", lambda sample: safe_sqrt(sample.squared_error)),
+    "itae": _integral("Integral of t·|q_e.vector|.", "s**2", lambda s: s.clock.time * safe_sqrt(s.squared_error)),
+    "final_error": _angle("The error angle at the end.", _latest_angle),
+    "max_error": _angle("The largest error angle.", _widest_angle),
+    "settling_time": Running(
+        "The first sample from which the error stays within the settling band; infinite if it ends outside.",
+        "s",
+        _settled_since,
+        smooth=False,
+    ),
+    "effort": Running("Integral of the summed squared actuator outputs.", "N**2*m**2*s", _effort),
+}
+
+
+def reduction(metric: Metric, columns: list[str]) -> Running:
+    """The fold for a metric that one or more models declare."""
+
+    def add(so_far: Scalar, sample: Sample) -> Scalar:
+        values = [sample.columns[column] for column in columns]
+        if metric.reduction == "peak":
+            return functools.reduce(jnp.maximum, map(abs, values), so_far)
+        if metric.reduction == "final":
+            return total(values, 0.0)
+        weight = sample.weight / sample.simulation.duration if metric.reduction == "mean" else sample.weight
+        return so_far + weight * total(values, 0.0)
+
+    return Running(metric.doc, metric.unit, add, smooth=metric.smooth)
+
+
+def metrics_of(scenario: Scenario, controller: str | None = None) -> dict[str, Any]:
+    """Every metric, as a `Fold`, that one controller is scored by, or that any of them is."""
+    controllers = scenario.controllers.values() if controller is None else [scenario.controllers[controller]]
+    owners: list[tuple[str, Model]] = [*scenario.actuators.items(), *scenario.appendages.items()]
+    owners += [("estimator", scenario.estimator), *(("controller", law) for law in controllers)]
+    declared: dict[str, tuple[Metric, list[str]]] = {}
+    for owner, model in owners:
+        for name, metric in model.metrics().items():
+            declared.setdefault(name, (metric, []))[1].append(f"{owner}.{metric.column}")
+    own = {name: index.fold(scenario) for name, index in scenario.indices.items()}
+    return {**STANDARD, **{name: reduction(*declaration) for name, declaration in declared.items()}, **own}

@@ -1,0 +1,90 @@
+"""`simulate` and `evaluate`: one flight, for the user's own `jit`, `vmap` and `grad`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxacs.core.errors import InputError, unknown
+from jaxacs.simulation.flight import Flight
+from jaxacs.simulation.run import fly, status_names
+from jaxacs.simulation.scenario import Scenario
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MAX_RECORDED_SAMPLES = 5_000_000
+
+_fly = jax.jit(fly, static_argnames=("record",))
+
+
+class Trajectory(eqx.Module):
+    """A flight at every control sample. `trajectory["error_angle"]` is a column of `trajectory.csv`."""
+
+    columns: Mapping[str, jax.Array]
+    metrics: Mapping[str, jax.Array]
+    status_code: jax.Array
+    failure_time: jax.Array
+    controller: str = eqx.field(static=True)
+    control_period: float = eqx.field(static=True)
+    status_names: tuple[str, ...] = eqx.field(static=True)
+
+    def __getitem__(self, column: str) -> jax.Array:
+        if column not in self.columns:
+            raise unknown("column", column, self.columns)
+        return self.columns[column]
+
+    @property
+    def time(self) -> np.ndarray:
+        return np.arange(self["qw"].shape[-1]) * self.control_period
+
+    @property
+    def quaternion(self) -> jax.Array:
+        """The attitude, of shape (samples, 4), scalar first."""
+        return jnp.stack([self[f"q{axis}"] for axis in "wxyz"], axis=-1)
+
+    @property
+    def rate(self) -> jax.Array:
+        """The body rate, of shape (samples, 3)."""
+        return jnp.stack([self[f"w{axis}"] for axis in "xyz"], axis=-1)
+
+    @property
+    def status(self) -> str:
+        """`ok`, or why not."""
+        return self.status_names[int(self.status_code)]
+
+    def to_frame(self) -> pd.DataFrame:
+        import pandas as pd
+
+        columns = {name: np.asarray(column) for name, column in self.columns.items()}
+        return pd.DataFrame({"controller": self.controller, "t": self.time, **columns})
+
+
+def simulate(scenario: Scenario, controller: str | None = None) -> Trajectory:
+    """Fly one controller, the first unless named, and keep every sample."""
+    simulation = scenario.simulation
+    if simulation.periods >= MAX_RECORDED_SAMPLES:
+        found = f"found {simulation.periods + 1:,} samples; a trajectory holds at most {MAX_RECORDED_SAMPLES:,}"
+        raise InputError(f"{found}. Shorten it, or ask for metrics only", "simulation.duration")
+    flight = Flight.of(scenario, controller)
+    outcome = _fly(flight, record=True)
+    return Trajectory(
+        outcome.columns,
+        outcome.metrics,
+        outcome.status,
+        outcome.failure_time,
+        scenario.controller_name(controller),
+        simulation.control_period,
+        status_names(flight.controller),
+    )
+
+
+def evaluate(scenario: Scenario, controller: str | None = None) -> dict[str, jax.Array]:
+    """Fly one controller, the first unless named, for its metrics, `status` (0 if ok) and `failure_time`."""
+    outcome = _fly(Flight.of(scenario, controller))
+    return {**outcome.metrics, "status": outcome.status, "failure_time": outcome.failure_time}

@@ -1,0 +1,172 @@
+"""A scenario: a vehicle, its task and its controllers, as one pytree in which every value has a dotted path."""
+
+from __future__ import annotations
+
+from collections import OrderedDict
+from collections.abc import Iterator, Mapping
+from typing import Any, Self
+
+import jax
+import numpy as np
+
+from jaxacs.core.errors import InputError, located, unknown
+from jaxacs.core.fields import Number, Pick, Setting, part, table
+from jaxacs.core.forms import Choice, as_array
+from jaxacs.core.model import Model, Place, assign, find, walk
+from jaxacs.core.numerics import is_concrete
+from jaxacs.core.records import Vehicle
+from jaxacs.flight.allocation import Allocator
+from jaxacs.flight.allocation.pseudo_inverse import PseudoInverse
+from jaxacs.flight.auxiliaries import Auxiliary
+from jaxacs.flight.controllers import Controller
+from jaxacs.flight.estimators import Estimator
+from jaxacs.flight.estimators.direct import Direct
+from jaxacs.flight.guidance import Reference
+from jaxacs.flight.guidance.inertial import Hold
+from jaxacs.flight.modulators import Modulator
+from jaxacs.simulation import checks
+from jaxacs.simulation.metrics import Index
+from jaxacs.simulation.settings import Initial, Simulation
+from jaxacs.truth.actuators import Actuator
+from jaxacs.truth.body import Plant, hub_inertia
+from jaxacs.truth.disturbances import Disturbance
+from jaxacs.truth.faults import Fault
+from jaxacs.truth.motion import Appendage, Attachment
+from jaxacs.truth.orbit import Orbit
+from jaxacs.truth.sensors import Sensor
+from jaxacs.truth.spacecraft import Spacecraft
+from jaxacs.truth.surroundings import Environment
+
+_TRUTH = "truth."
+
+
+class Scenario(Model):
+    """Everything that one flight needs. Its values are the nominal ones; `truth` holds where reality differs."""
+
+    simulation: Simulation = part("Timing, solver and precision.", Simulation)
+    spacecraft: Spacecraft = part("Mass properties.", Spacecraft)
+    initial: Initial = part("The state at t = 0.", Initial, default=Initial())
+    plant: Plant = part("The equations of motion.", Plant, default=Plant())
+    orbit: Orbit | None = part("The orbit, for the models that need one.", Orbit, default=None)
+    environment: Environment = part("The Sun, the field and the atmosphere.", Environment, default=Environment())
+    appendages: Mapping[str, Appendage] = table("Flexible structures.", Appendage)
+    actuators: Mapping[str, Actuator] = table("What turns the vehicle.", Actuator)
+    sensors: Mapping[str, Sensor] = table("What it measures with.", Sensor)
+    disturbances: Mapping[str, Disturbance] = table("Torques that nobody commanded.", Disturbance)
+    faults: Mapping[str, Fault] = table("What breaks, and when.", Fault)
+    estimator: Estimator = part("Turns measurements into an estimate.", Estimator, default=Direct())
+    reference: Reference = part("The attitude to track.", Reference, default=Hold())
+    controllers: Mapping[str, Controller] = table("Each flies the same cases, side by side.", Controller)
+    auxiliaries: Mapping[str, Auxiliary] = table("Loops that run beside every controller.", Auxiliary)
+    allocation: Allocator = part("Shares the torque among the actuators.", Allocator, default=PseudoInverse())
+    modulators: Mapping[str, Modulator] = table("Between allocation and the actuators.", Modulator)
+    indices: Mapping[str, Index] = table("Metrics of your own definition.", Index)
+    truth: Mapping[str, Any] = table(
+        "Values, by path, that are flown while the onboard software keeps the nominal ones.", None, by_path=True
+    )
+
+    def get(self, path: str) -> Any:
+        """The value at a dotted path, with numbers as ordinary arrays in SI units."""
+        if path.startswith(_TRUTH):
+            return self.actual().get(path.removeprefix(_TRUTH))
+        value, field = find(self, path)
+        if isinstance(value, Choice):
+            return value.name
+        return as_array(value) if isinstance(field, Number) and not isinstance(value, Model | None) else value
+
+    def set(self, path: str, value: Any) -> Self:
+        """A copy with `value`, in SI units, at a dotted path. It works under `jit`, `vmap` and `grad`.
+
+        `"spacecraft.inertia"` changes the vehicle and what its software knows of it alike;
+        `"truth.spacecraft.inertia"` changes the vehicle alone, as a dispersion does.
+        """
+        changed = self._with(path, value)
+        if is_concrete(changed):
+            changed.validate()
+        return changed
+
+    def with_truth(self, values: Mapping[str, Any]) -> Self:
+        """A copy that flies `values`, by path, as the truth. They are not checked against each other."""
+        for path, value in values.items():
+            self = self._with(_TRUTH + path, value)
+        return self
+
+    def actual(self) -> Self:
+        """The scenario as it really is: with `truth` in place of the nominal values."""
+        actual = self.replaced("truth", OrderedDict())
+        for path, value in self.truth.items():
+            actual = assign(actual, path, value)
+        return actual
+
+    def variable(self, path: str) -> Place:
+        """The value at `path`, which must be one that can differ from case to case."""
+        place = find(self, path)
+        if path.partition(".")[0] not in Scenario.__dataclass_fields__ or not isinstance(place.field, Number | Pick):
+            kind = "shapes the loop" if isinstance(place.field, Setting) else "is not one of a model's numbers"
+            raise InputError(f"{path} {kind}, so it cannot differ between cases; name a number, or use --set")
+        return place
+
+    def validate(self) -> None:
+        """Raise `InputError`, naming the path, unless the nominal scenario and its truth both make sense."""
+        on_host = jax.tree.map(np.asarray, self)
+        checks.check_models(on_host)
+        if self.truth:
+            with located("truth"):
+                checks.check_models(on_host.actual())
+
+    def warnings(self) -> list[str]:
+        """Whatever is legal but probably not what was meant."""
+        on_host = jax.tree.map(np.asarray, self)
+        return [
+            f"{path}: {text}" if path else text for path, model in walk(on_host) for text in model.cautions(on_host)
+        ]
+
+    def check(self, scenario: Any) -> None:
+        checks.check_names(self)
+        checks.check_modulators(self)
+        checks.check_hub(self)
+
+    def cautions(self, scenario: Any) -> Iterator[str]:
+        yield from checks.span_cautions(self)
+        yield from checks.step_cautions(self)
+
+    def is_admissible(self, scenario: Any) -> Any:
+        return hub_inertia(self.spacecraft, self.attachments).is_positive_definite()
+
+    @property
+    def attachments(self) -> dict[str, Attachment]:
+        parts = {**self.actuators, **self.appendages}
+        return {name: part for name, part in parts.items() if isinstance(part, Attachment)}
+
+    @property
+    def vehicle(self) -> Vehicle:
+        """What the onboard software knows."""
+        return Vehicle(
+            self.spacecraft.inertia,
+            self.simulation.control_period,
+            {name: actuator.channel() for name, actuator in self.actuators.items()},
+            {name: sensor.datasheet() for name, sensor in self.sensors.items()},
+        )
+
+    def controller_name(self, name: str | None = None) -> str:
+        """`name`, once it is known to exist, or the first controller's."""
+        if name is not None and name not in self.controllers:
+            raise unknown("controller", name, self.controllers, "controllers")
+        return next(iter(self.controllers)) if name is None else name
+
+    def designed(self, *names: str) -> Self:
+        """A copy in which the named controllers, or all, are laws ready to fly rather than specifications."""
+        for name in names or tuple(self.controllers):
+            with located(f"controllers.{name}"):
+                self = assign(self, f"controllers.{name}", self.controllers[name].design(self))
+        return self
+
+    def _with(self, path: str, value: Any) -> Self:
+        inner = path.removeprefix(_TRUTH)
+        field = (self.variable(inner) if inner != path else find(self, path)).field
+        with located(path):
+            field.check(value)
+            held = field.convert(value)
+        if inner != path:
+            return self.replaced("truth", OrderedDict({**self.truth, inner: held}))
+        return assign(self, path, held)

@@ -1,0 +1,79 @@
+"""How a flight is timed and solved, and how it starts."""
+
+import math
+from typing import Any, Literal
+
+import jax
+import jax.numpy as jnp
+
+from jaxacs.core.attitude import Attitude
+from jaxacs.core.errors import InputError
+from jaxacs.core.fields import counter, number, setting
+from jaxacs.core.forms import VECTOR
+from jaxacs.core.model import Model
+from jaxacs.core.numerics import Scalar
+from jaxacs.core.vectors import Vec3
+
+MAX_STEPS = 100_000_000
+MAX_FLOAT32_STEPS = 1_000_000
+
+
+class Simulation(Model):
+    """The controller samples at t = k·control_period, and its command is held until the next sample."""
+
+    duration: float = setting("A whole number of control periods.", "s", above=0)
+    control_period: float = setting("The time between control samples.", "s", default=0.1, above=0)
+    substeps: int = setting("Integration steps in each control period.", default=1, min=1, max=10_000)
+    solver: Literal["rk4", "tsit5", "dopri5", "dopri8"] = setting(
+        "Fixed-step RK4, or an adaptive solver as a reference.", default="rk4"
+    )
+    rtol: Scalar = number("Relative tolerance of an adaptive solver.", default=1e-9, above=0)
+    atol: Scalar = number("Absolute tolerance of an adaptive solver.", default=1e-12, above=0)
+    precision: Literal["float64", "float32"] = setting("Of the whole loop.", default="float64")
+    settling_band: Scalar = number(
+        "The error that counts as settled.", "rad", default=math.radians(1), above=0, max=math.pi
+    )
+    max_rate: Scalar | None = number(
+        "A case that turns faster has diverged; half a turn in one step, if not given.", "rad/s", default=None, above=0
+    )
+    seed: Any = counter("With `case`, picks the noise. A campaign sets both.")
+    case: Any = counter("With `seed`, picks the noise.")
+
+    @property
+    def periods(self) -> int:
+        return round(self.duration / self.control_period)
+
+    @property
+    def step(self) -> float:
+        return self.control_period / self.substeps
+
+    @property
+    def dtype(self) -> Any:
+        if self.precision == "float64" and not jax.config.read("jax_enable_x64"):
+            remedy = 'call jaxacs.configure() first, or set it to "float32"'
+            raise InputError(f'found "float64", but JAX has 64 bits turned off; {remedy}', "simulation.precision")
+        return jnp.dtype(self.precision)
+
+    def check(self, scenario: Any) -> None:
+        periods = self.duration / self.control_period
+        limit = MAX_STEPS if self.precision == "float64" else MAX_FLOAT32_STEPS
+        if periods * self.substeps > limit:
+            raise InputError(
+                f"found {self.duration:g} s, which is {periods * self.substeps:.3g} steps; the limit in "
+                f"{self.precision} is {limit:,}. Shorten it, or lengthen control_period",
+                "duration",
+            )
+        if self.periods < 1 or abs(periods - self.periods) > 1e-6:
+            whole = max(self.periods, 1) * self.control_period
+            raise InputError(
+                f"found {self.duration:g} s, which is not a whole number of control periods "
+                f"(control_period = {self.control_period:g} s); {whole:.12g} would do",
+                "duration",
+            )
+
+
+class Initial(Attitude):
+    """The attitude and rate at t = 0."""
+
+    rate: Vec3 = number("In body axes.", "rad/s", VECTOR, default=(0, 0, 0))
+    relative_to: Literal["inertial", "reference"] = setting("The frame of both attitude and rate.", default="inertial")

@@ -1,0 +1,77 @@
+"""Integrating the plant over one step, on diffrax."""
+
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import diffrax
+import jax
+import jax.numpy as jnp
+
+from jaxacs.core.clock import Clock
+from jaxacs.simulation.settings import Simulation
+from jaxacs.truth.body import Drives, Integrator, VectorField
+from jaxacs.truth.motion import Motion
+
+_ADAPTIVE = {"tsit5": diffrax.Tsit5, "dopri5": diffrax.Dopri5, "dopri8": diffrax.Dopri8}
+_MAX_ADAPTIVE_STEPS = 4096
+
+
+class RK4(diffrax.AbstractSolver):
+    """The classical Runge–Kutta method with its stages written out; diffrax's own solvers loop over theirs."""
+
+    term_structure: ClassVar[Any] = diffrax.ODETerm
+    interpolation_cls: ClassVar[Callable[..., Any]] = diffrax.LocalLinearInterpolation
+
+    def order(self, terms: Any) -> int:
+        return 4
+
+    def init(self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any) -> None:
+        return None
+
+    def func(self, terms: Any, t0: Any, y0: Any, args: Any) -> Any:
+        return terms.vf(t0, y0, args)
+
+    def step(self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any, solver_state: Any, made_jump: Any) -> Any:
+        h = terms.contr(t0, t1)
+
+        def slope(share: float, along: Any) -> Any:
+            return terms.vf(t0 + share * h, jax.tree.map(lambda y, k: y + share * h * k, y0, along), args)
+
+        k1 = terms.vf(t0, y0, args)
+        k2 = slope(0.5, k1)
+        k3 = slope(0.5, k2)
+        k4 = slope(1.0, k3)
+        y1 = jax.tree.map(lambda y, a, b, c, d: y + h / 6 * (a + 2 * (b + c) + d), y0, k1, k2, k3, k4)
+        return y1, None, {"y0": y0, "y1": y1}, None, diffrax.RESULTS.successful
+
+
+def integrator(simulation: Simulation) -> Integrator:
+    """The scenario's solver, over the step that a clock spans. An adaptive solver that gives up returns NaN."""
+
+    def integrate(field: VectorField, motion: Motion, drives: Drives, clock: Clock) -> Motion:
+        def vector_field(offset: Any, y: Any, held: Any) -> Motion:
+            return field(y, held, clock.at(offset))
+
+        term = diffrax.ODETerm(vector_field)
+        if simulation.solver == "rk4":
+            return RK4().step(term, 0.0, clock.period, motion, drives, None, False)[0]
+        start, end = jnp.asarray([0, clock.period], simulation.dtype)
+        # Tolerances finer than the arithmetic would shrink the step for ever.
+        resolution = 10 * float(jnp.finfo(simulation.dtype).eps)
+        solution = diffrax.diffeqsolve(
+            term,
+            _ADAPTIVE[simulation.solver](),
+            start,
+            end,
+            end,
+            motion,
+            drives,
+            stepsize_controller=diffrax.PIDController(jnp.maximum(simulation.rtol, resolution), simulation.atol),
+            adjoint=diffrax.DirectAdjoint(),  # the only one that serves forward and reverse mode alike
+            max_steps=_MAX_ADAPTIVE_STEPS,
+            throw=False,
+        )
+        solved = solution.result == diffrax.RESULTS.successful
+        return jax.tree.map(lambda ys: jnp.where(solved, ys[-1], jnp.nan), solution.ys)
+
+    return integrate

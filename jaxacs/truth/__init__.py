@@ -1,0 +1,1 @@
+"""The real vehicle and its surroundings."""

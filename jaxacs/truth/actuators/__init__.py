@@ -1,0 +1,64 @@
+"""Actuators: one scalar command in, one scalar output out."""
+
+import abc
+from collections.abc import Mapping
+from typing import Any, ClassVar, NamedTuple
+
+import jax.numpy as jnp
+
+from jaxacs.core.model import Model
+from jaxacs.core.numerics import Scalar
+from jaxacs.core.records import Channel
+from jaxacs.core.rotations import Quaternion
+from jaxacs.core.vectors import Vec3
+from jaxacs.truth.health import Health
+from jaxacs.truth.motion import Attachment
+from jaxacs.truth.surroundings import Surroundings
+
+
+class Mount(NamedTuple):
+    """The attachment that an actuator acts on, and that attachment's state."""
+
+    attachment: Attachment
+    motion: Any
+
+
+class Tick(NamedTuple):
+    """What an actuator meets for `duration` seconds. `previous` is its output over the tick before."""
+
+    command: Scalar
+    duration: float
+    health: Health
+    previous: Scalar
+    mount: Mount | None
+
+
+class Actuator(Model):
+    """Its state, such as a lag or a fuel count, is discrete: `respond` advances it exactly, outside the ODE."""
+
+    unit: ClassVar[str] = "N*m"
+    counts_as_effort: ClassVar[bool] = True
+
+    @abc.abstractmethod
+    def channel(self) -> Channel:
+        """The datasheet, for the onboard software."""
+
+    def host(self, name: str) -> str | None:
+        """The name of the attachment it acts on, given its own name."""
+        return name if isinstance(self, Attachment) else None
+
+    def init(self) -> Any:
+        return None
+
+    def respond(self, state: Any, tick: Tick) -> tuple[Any, Scalar]:
+        """The next state, and the mean output over the tick."""
+        channel = self.channel()
+        return state, tick.health.output(jnp.clip(tick.command, channel.low, channel.high), tick.previous)
+
+    def external_torque(self, output: Scalar, attitude: Quaternion, surroundings: Surroundings) -> Vec3 | None:
+        """The torque on the whole vehicle; None if it only moves momentum about inside it."""
+        return None
+
+    def columns(self, state: Any, mount: Mount | None) -> Mapping[str, Scalar]:
+        """Trajectory columns beyond command and output. The onboard software reads them as telemetry."""
+        return {}

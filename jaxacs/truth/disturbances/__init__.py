@@ -1,0 +1,19 @@
+"""Torques that nobody commanded."""
+
+import abc
+
+from jaxacs.core.clock import Clock
+from jaxacs.core.model import Model
+from jaxacs.core.vectors import Mat3, Vec3
+from jaxacs.truth.motion import Motion
+from jaxacs.truth.surroundings import Surroundings
+
+
+class Disturbance(Model):
+    @abc.abstractmethod
+    def torque_on(self, motion: Motion, inertia: Mat3, surroundings: Surroundings, clock: Clock) -> Vec3:
+        """The torque in body axes, at every stage of the integrator."""
+
+    def jolt(self, motion: Motion, surroundings: Surroundings, clock: Clock) -> Motion:
+        """The motion after any impulse at the end of the control period that `clock` begins."""
+        return motion

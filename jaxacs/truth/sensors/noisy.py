@@ -1,0 +1,50 @@
+"""Sensors described only by the noise on each sample, as papers describe them."""
+
+from typing import Any, Literal
+
+from jaxacs.core.clock import Clock
+from jaxacs.core.fields import number, setting
+from jaxacs.core.forms import PER_AXIS
+from jaxacs.core.records import Measurement
+from jaxacs.core.rotations import Quaternion
+from jaxacs.core.vectors import PerAxis, Vec3
+from jaxacs.truth.motion import Motion
+from jaxacs.truth.sensors import Sensor
+from jaxacs.truth.surroundings import Surroundings
+
+
+class NoisySensor(Sensor):
+    distribution: Literal["normal", "uniform"] = setting(
+        "Of ξ: standard normal, or uniform on [−1, 1].", default="normal"
+    )
+
+    def draw(self, clock: Clock) -> Vec3:
+        draw = clock.noise.normal if self.distribution == "normal" else clock.noise.uniform
+        return Vec3(*draw(clock.index, 3))
+
+
+class NoisyRate(NoisySensor):
+    """ω_measured = ω (1 + proportional·ξ₁) + noise·ξ₂, drawn for each axis and sample."""
+
+    type = "rate"
+    noise: PerAxis | None = number("Additive noise.", "rad/s", PER_AXIS, default=None, min=0)
+    proportional: PerAxis | None = number("Noise as a share of the rate.", "", PER_AXIS, default=None, min=0)
+
+    def measure(self, state: Any, motion: Motion, surroundings: Surroundings, clock: Clock) -> tuple[Any, Measurement]:
+        rate = motion.rate
+        if self.proportional is not None:
+            rate += rate * self.draw(clock.stream("proportional")) * self.proportional
+        if self.noise is not None:
+            rate += self.draw(clock) * self.noise
+        return state, Measurement("rate", rate)
+
+
+class NoisyAttitude(NoisySensor):
+    """q_measured = q ⊗ δq, where δq turns by the small angles noise·ξ about the body axes at each sample."""
+
+    type = "attitude"
+    noise: PerAxis = number("Additive noise.", "rad", PER_AXIS, min=0)
+
+    def measure(self, state: Any, motion: Motion, surroundings: Surroundings, clock: Clock) -> tuple[Any, Measurement]:
+        error = Quaternion(1.0, self.draw(clock) * self.noise * 0.5).normalised()
+        return state, Measurement("attitude", motion.attitude @ error)

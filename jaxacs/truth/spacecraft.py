@@ -1,0 +1,48 @@
+"""The vehicle's mass properties."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxacs.core.clock import Clock
+from jaxacs.core.errors import InputError
+from jaxacs.core.fields import number, setting
+from jaxacs.core.forms import INERTIA, PER_AXIS
+from jaxacs.core.model import Model
+from jaxacs.core.signals import Varying, signal, vector_at
+from jaxacs.core.vectors import Mat3, Vec3
+
+
+class Spacecraft(Model):
+    """The whole vehicle, with wheels locked and panels undeflected: J(t) = inertia + diag(inertia_variation)."""
+
+    inertia: Mat3 = number("Inertia about the mass centre, in body axes.", "kg*m**2", INERTIA)
+    allow_unphysical_inertia: bool = setting("Waive the triangle inequality.", default=False)
+    inertia_variation: Varying | None = signal("Added to the diagonal.", "kg*m**2", PER_AXIS, default=None)
+    inertia_rate_torque: bool = setting(
+        "Include the term −J̇ω, which conserves momentum as the inertia varies.", default=True
+    )
+
+    def check(self, scenario: Any) -> None:
+        found = f"found principal moments {np.linalg.eigvalsh(self.inertia.to_array()).round(9).tolist()}"
+        if not self.inertia.is_positive_definite():
+            raise InputError(f"{found}; the matrix must be positive definite: all three above 0", "inertia")
+        if not self.is_admissible(scenario):
+            raise InputError(
+                f"{found}; by the triangle inequality none can exceed the sum of the other two. "
+                "Correct them, or set spacecraft.allow_unphysical_inertia = true",
+                "inertia",
+            )
+
+    def is_admissible(self, scenario: Any) -> Any:
+        positive = self.inertia.is_positive_definite()
+        if self.allow_unphysical_inertia:
+            return positive
+        # The triangle inequality says that ½tr(J)·I − J is semidefinite. The margin admits a flat plate.
+        return positive & (Mat3.diagonal(self.inertia.trace() * (0.5 + 1e-6)) - self.inertia).is_positive_definite()
+
+    def variation_at(self, clock: Clock) -> tuple[Vec3, Vec3]:
+        """The change of the diagonal, and the rate of that change as far as the dynamics feel it."""
+        varying = 0.0 if self.inertia_variation is None else self.inertia_variation
+        change, rate = clock.stream("spacecraft").differentiate(lambda now: vector_at(varying, now))
+        return change, rate if self.inertia_rate_torque else Vec3.zero()
