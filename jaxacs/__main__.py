@@ -1,0 +1,5 @@
+import sys
+
+from jaxacs.cli import main
+
+sys.exit(main())

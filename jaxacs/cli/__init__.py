@@ -1,0 +1,49 @@
+"""The command line. Commands import what they need when they run, so that `--help` is instant."""
+
+import errno
+import importlib
+import pkgutil
+import sys
+from collections.abc import Sequence
+
+import typer
+
+from jaxacs.cli import commands
+from jaxacs.core.errors import InputError, RunError
+
+REQUIREMENT_FAILED, BAD_INPUT, NOT_COMPLETED = 1, 2, 3
+_ORDER = ("examples", "check", "sim", "mc", "report", "export", "tune", "train", "worst_case", "synth")
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        help="A fast, differentiable spacecraft attitude-control simulator.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    for name in sorted((module.name for module in pkgutil.iter_modules(commands.__path__)), key=_ORDER.index):
+        app.command(name.replace("_", "-"))(importlib.import_module(f"{commands.__name__}.{name}").command)
+    return app
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command, and return its exit status."""
+    try:
+        build_app()(arguments, prog_name="jaxacs")
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    except InputError as error:
+        return _fail(str(error), BAD_INPUT)
+    except RunError as error:
+        return _fail(str(error), NOT_COMPLETED)
+    except OSError as error:
+        remedy = "; free some space and run it again (a campaign with --resume)" if error.errno == errno.ENOSPC else ""
+        return _fail(f"{error}{remedy}", NOT_COMPLETED)
+    return 0
+
+
+def _fail(message: str, status: int) -> int:
+    print(f"error: {message}", file=sys.stderr)
+    return status

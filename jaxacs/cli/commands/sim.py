@@ -1,0 +1,71 @@
+"""`jaxacs sim`."""
+
+from typing import Annotated
+
+import typer
+
+from jaxacs.cli.options import (
+    ControllerOption,
+    ForceOption,
+    OutOption,
+    PluginOption,
+    ScenarioArgument,
+    SetOption,
+    chosen_controllers,
+    open_scenario,
+    output_folder,
+    warn,
+)
+
+
+def command(
+    scenario: ScenarioArgument,
+    case: Annotated[
+        int | None, typer.Option(min=0, max=99_999_999, help="Fly this case of the campaign again.")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(help="The campaign's seed; without --case, the noise's.")] = None,
+    assignments: SetOption = None,
+    controller: ControllerOption = None,
+    plugin: PluginOption = None,
+    out: OutOption = None,
+    force: ForceOption = False,
+) -> None:
+    """Fly the nominal scenario, or one Monte Carlo case again. Writes trajectory.csv and plots."""
+    source = open_scenario(
+        scenario, assignments, plugin, {"simulation.seed" if case is None else "monte_carlo.seed": seed}
+    )
+    from jaxacs.cli.terminal import say, show_table
+    from jaxacs.files.csv_out import write_csv
+    from jaxacs.report.quantities import digits, labelled
+    from jaxacs.report.trajectory import plot_trajectories
+    from jaxacs.simulation.metrics import metrics_of
+    from jaxacs.simulation.results import simulate
+    from jaxacs.studies.sampling import case_of
+
+    names = chosen_controllers(source, controller)
+    with output_folder(source, "sim", out, force) as folder:
+        study = (source.study if case is None else case_of(source.study, case)).designed(*names)
+        flights = [simulate(study, name) for name in names]
+        write_csv(folder.file("trajectory.csv"), [flight.to_frame() for flight in flights])
+        results = {
+            flight.controller: {"status": flight.status, "failure_time": flight.failure_time, "metrics": flight.metrics}
+            for flight in flights
+        }
+        folder.write_json("summary.json", {"command": "sim", "case": case, "controllers": results})
+        plot_trajectories(study, flights, folder.file)
+
+    rows = [
+        [
+            labelled(metric, fold.unit),
+            *(digits(float(flight.metrics.get(metric, "nan")), fold.unit) for flight in flights),
+        ]
+        for metric, fold in metrics_of(study).items()
+    ]
+    title = source.name if case is None else f"{source.name}, case {case}"
+    show_table(title, ["", *names], [["status", *(flight.status for flight in flights)], *rows])
+    for flight in flights:
+        if flight.status != "ok":
+            warn(f"{flight.controller}: {flight.status} at t = {float(flight.failure_time):g} s")
+        for caution in study.controllers[flight.controller].review(flight):
+            warn(f"{flight.controller}: {caution}")
+    say(f"Wrote trajectory.csv and plots to {folder.path}")

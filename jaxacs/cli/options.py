@@ -1,0 +1,68 @@
+"""The options that the commands share, and the first steps that they all take."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from jaxacs.files.folder import Folder
+    from jaxacs.files.source import Source
+
+ScenarioArgument = Annotated[str, typer.Argument(metavar="SCENARIO", help="A TOML file, or a bundled example's name.")]
+SetOption = Annotated[list[str] | None, typer.Option("--set", metavar="PATH=VALUE", help="Change a value. Repeatable.")]
+ControllerOption = Annotated[
+    list[str] | None, typer.Option("--controller", metavar="NAME", help="Only this controller. Repeatable.")
+]
+PluginOption = Annotated[
+    list[Path] | None, typer.Option("--plugin", metavar="FILE.py", help="Your own model types. Repeatable.")
+]
+OutOption = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Default: results/SCENARIO-COMMAND.")]
+ForceOption = Annotated[bool, typer.Option("--force", help="Replace the results that DIR already holds.")]
+
+
+def open_scenario(
+    scenario: str, assignments: list[str] | None, plugins: list[Path] | None, flags: Mapping[str, Any] | None = None
+) -> Source:
+    """Set up JAX, run the plugins, and read, change and validate the scenario. `flags` that are None are skipped."""
+    from jaxacs.runtime import configure
+
+    configure()
+    from jaxacs.files.catalogue import load_plugin
+    from jaxacs.files.source import Source, parse_assignment
+
+    for plugin in plugins or ():
+        load_plugin(plugin)
+    changes = dict(map(parse_assignment, assignments or ()))
+    changes |= {path: value for path, value in (flags or {}).items() if value is not None}
+    source = Source.open(scenario).changed(changes)
+    for warning in source.study.warnings():
+        warn(warning)
+    return source
+
+
+def chosen_controllers(source: Source, names: list[str] | None) -> list[str]:
+    """The controllers named on the command line, or all."""
+    from jaxacs.core.errors import located
+
+    with located(file=source.name):
+        return [source.study.controller_name(name) for name in dict.fromkeys(names or source.study.controllers)]
+
+
+def output_folder(
+    source: Source, command: str, out: Path | None, force: bool, resume: bool = False
+) -> AbstractContextManager[Folder]:
+    """Hold the results folder. `--force` spares the run's own input, should it lie there."""
+    from jaxacs.files.folder import claim
+
+    path = out or Path("results") / f"{Path(source.name).stem}-{command}"
+    return claim(path, force=force, resume=resume, keep=(Path(source.name), *source.files.values()))
+
+
+def warn(message: str) -> None:
+    print(f"warning: {message}", file=sys.stderr)

@@ -1,0 +1,42 @@
+"""Tables and progress bars. Users' names are printed as they are, never read as markup."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn, TimeRemainingColumn
+from rich.table import Table
+from rich.text import Text
+
+
+def say(text: str = "") -> None:
+    print(text, flush=True)
+
+
+def show_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str | Text]], left: int = 1) -> None:
+    """Print a table, with the first `left` columns aligned left and the rest right."""
+    table = Table(title=Text(title, "bold"), title_justify="left", box=box.SIMPLE_HEAD, show_edge=False)
+    for position, name in enumerate(header):
+        table.add_column(Text(name), justify="left" if position < left else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(cell) if isinstance(cell, str) else cell for cell in row))
+    console = Console()
+    if not console.is_terminal:
+        console.width = 200
+    console.print(table, "")
+
+
+@contextmanager
+def progress_bar(description: str, total: int, done: int = 0) -> Iterator[Callable[[int], None]]:
+    """A bar on standard error. Yields the function that advances it."""
+    columns = (
+        TextColumn(description, markup=False),
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeElapsedColumn(),
+        TimeRemainingColumn(),
+    )
+    with Progress(*columns, console=Console(stderr=True), refresh_per_second=4) as progress:
+        task = progress.add_task("", total=total, completed=done)
+        yield lambda count: progress.advance(task, count)

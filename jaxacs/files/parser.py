@@ -1,0 +1,219 @@
+"""From the tables of a scenario file to models, as their fields declare."""
+
+import functools
+import importlib
+import inspect
+import re
+import sys
+import typing
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import pydantic
+
+from jaxacs.core import fields
+from jaxacs.core.errors import InputError, located, unknown
+from jaxacs.core.fields import INHERITED, NAMES, Field, Scope, declared, defaults
+from jaxacs.core.forms import PER_AXIS, Choice
+from jaxacs.core.model import Model, unit_at
+from jaxacs.core.signals import Signal
+from jaxacs.files.catalogue import needs_type, types_of
+from jaxacs.files.units import to_si
+from jaxacs.simulation.scenario import Scenario
+from jaxacs.studies.study import Study
+
+FORMAT_VERSION = 1
+_NAME = re.compile(r"[^.\x00-\x1f]{1,100}")
+
+
+class Parser:
+    """Reads one scenario. `files` then holds the file that each stored field named, by dotted path."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.files: dict[tuple[str, ...], Path] = {}
+        self.scenario: Any = None
+
+    def study(self, document: Mapping[str, Any]) -> Study:
+        tables = dict(document)
+        version = tables.pop("format_version", FORMAT_VERSION)
+        if version != FORMAT_VERSION:
+            found = f"found {version!r}, but this release reads version {FORMAT_VERSION}"
+            raise InputError(f"{found}; upgrade jaxacs", "format_version")
+        _require_keys(Study, tables)
+        required = {
+            name: self._entry(Study, name, tables, (), "") for name in declared(Study) if name not in defaults(Study)
+        }
+        self.scenario = Study(**required)
+        # In the order declared, since a table's units and paths depend on those before it.
+        for name, field in declared(Study).items():
+            if name == "truth":
+                self.scenario.validate()
+            if name in tables and name not in required:
+                self.scenario = self.scenario.replaced(name, field.convert(self._entry(Study, name, tables, (), "")))
+        self.scenario.validate()
+        return self.scenario
+
+    def _model(self, family: Any, raw: Any, keys: tuple[str, ...], unit: str, default: Any = None) -> Model:
+        if not isinstance(raw, Mapping):
+            hint = "a table of named entries, not a list" if isinstance(raw, list) else "a table"
+            raise InputError(f"found {_shown(raw)}; give {hint}, as in [{'.'.join(keys)}]")
+        cls, given = family, dict(raw)
+        if needs_type(family):
+            kinds = types_of(family)
+            kind = given.pop("type", default.type if default else None)
+            if kind is None:
+                raise InputError(f"is missing; choose from: {', '.join(kinds)}", "type")
+            if not isinstance(kind, str) or kind not in kinds:
+                raise unknown("type", kind, kinds, "type")
+            cls = kinds[kind]
+        if inspect.isabstract(cls):
+            missing = ", ".join(sorted(cls.__abstractmethods__))
+            raise InputError(f"the class {cls.__name__} is incomplete; give it the method {missing}", "type")
+        _require_keys(cls, given)
+        return cls(**{name: self._entry(cls, name, given, keys, unit) for name in declared(cls) if name in given})
+
+    def _entry(self, cls: Any, name: str, table: Mapping[str, Any], keys: tuple[str, ...], inherited: str) -> Any:
+        field, raw, keys = declared(cls)[name], table[name], (*keys, name)
+
+        def unit(key: str) -> str:
+            if callable(field.unit):
+                return field.unit(Scope(self.scenario, table, key))
+            return inherited if field.unit == INHERITED else field.unit
+
+        if isinstance(field, fields.Table):
+            with located(name):
+                return self._table(field, raw, keys, unit)
+        own_unit = unit(name)
+        with located(name):
+            if isinstance(field, fields.Part):
+                return self._model(field.family, raw, keys, own_unit, defaults(cls).get(name))
+            if isinstance(field, fields.Setting):
+                raw = _setting(
+                    cls, name, to_si(raw, own_unit) if isinstance(raw, str) and _is_float(cls, name) else raw
+                )
+            return self._value(field, raw, keys, own_unit)
+
+    def _table(self, field: fields.Table, raw: Any, keys: tuple[str, ...], unit: Any) -> dict[str, Any]:
+        if not isinstance(raw, Mapping):
+            raise InputError(f"found {_shown(raw)}; give named tables, as in [{'.'.join(keys)}.NAME]")
+        entries = {}
+        for name, entry in _by_path(raw, field) if field.by_path else raw.items():
+            with located(f'"{name}"' if "." in name else name):
+                if not field.by_path and not _NAME.fullmatch(name):
+                    raise InputError("a name has 1 to 100 characters and no dot; rename it")
+                if field.family is None:
+                    entries[name] = self._truth(name, entry, (*keys, name))
+                elif field.family is float:
+                    entries[name] = self._value(fields.PLAIN_NUMBER, entry, keys, unit(name))
+                else:
+                    entries[name] = self._model(field.family, entry, (*keys, name), unit(name))
+        return entries
+
+    def _truth(self, path: str, raw: Any, keys: tuple[str, ...]) -> Any:
+        scenario: Scenario = self.scenario
+        field = scenario.variable(path).field
+        return field.convert(self._value(field, raw, keys, unit_at(scenario, path)))
+
+    def _value(self, field: Field, raw: Any, keys: tuple[str, ...], unit: str) -> Any:
+        if isinstance(field, fields.Stored):
+            return self._stored(field, raw, keys)
+        if isinstance(field, fields.Number):
+            if field.family is Signal and field.form is PER_AXIS and _lists_signals(raw):
+                raw = {"type": "axes", **dict(zip("xyz", raw, strict=True))}
+            if field.family is Signal and isinstance(raw, Mapping):
+                return self._model(Signal, raw, keys, unit)
+            if unit == NAMES:
+                return _names(raw) if field.family is Choice else 0.0
+            raw = _numbers(raw, unit)
+        field.check(raw)
+        return raw
+
+    def _stored(self, field: fields.Stored, raw: Any, keys: tuple[str, ...]) -> Any:
+        if not isinstance(raw, str):
+            raise InputError(f"found {_shown(raw)}; give a file's path, in quotes")
+        path = self.files[keys] = self.folder / Path(raw.replace("\\", "/")).expanduser()
+        if not path.is_file():
+            raise InputError(f"found {raw!r}, but there is no file {path}; give its path from the scenario's folder")
+        try:
+            return importlib.import_module(f"jaxacs.files.readers.{field.reader}").read(path)
+        except InputError as error:
+            error.file = error.file or str(path)
+            raise InputError(str(error)) from None
+
+
+def _require_keys(cls: Any, given: Mapping[str, Any]) -> None:
+    for key in given:
+        if key not in declared(cls):
+            raise unknown("key", key, declared(cls), key)
+    for name, field in declared(cls).items():
+        if name not in given and name not in defaults(cls):
+            raise InputError(f"is missing; add it. {field.doc}", name)
+
+
+def _by_path(raw: Mapping[str, Any], field: fields.Table, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Entries by dotted path, whether or not the user put that path in quotes."""
+    for key, entry in raw.items():
+        nested = isinstance(entry, Mapping) and entry and "type" not in entry
+        if nested and (field.family is None or all(isinstance(value, Mapping) for value in entry.values())):
+            yield from _by_path(entry, field, f"{prefix}{key}.")
+        else:
+            yield prefix + key, entry
+
+
+def _lists_signals(raw: Any) -> bool:
+    return isinstance(raw, list) and len(raw) == 3 and any(isinstance(item, Mapping) for item in raw)
+
+
+def _numbers(raw: Any, unit: str) -> Any:
+    if isinstance(raw, list):
+        return [_numbers(item, unit) for item in raw]
+    if isinstance(raw, str):
+        return to_si(raw, unit)
+    if isinstance(raw, bool) or not isinstance(raw, int | float):
+        raise InputError(f"found {_shown(raw)}; give a number")
+    return raw
+
+
+def _names(raw: Any) -> Choice:
+    if not isinstance(raw, list) or not all(isinstance(name, str) for name in raw):
+        raise InputError(f"found {_shown(raw)}; give a list of names, in quotes")
+    return Choice(tuple(raw), 0)
+
+
+def _setting(cls: Any, name: str, raw: Any) -> Any:
+    annotation = annotation_of(cls, name)
+    if isinstance(raw, float) and raw.is_integer() and annotation in (int, int | None):
+        raw = int(raw)  # as in cases = 1e6
+    try:
+        return _adapter(annotation).validate_python(_tuples(raw), strict=True)
+    except pydantic.ValidationError as error:
+        problem = error.errors()[0]["msg"].replace("Input should", "it should").replace("tuple", "list")
+        raise InputError(f"found {_shown(raw)}; {problem}") from None
+
+
+@functools.cache
+def annotation_of(cls: Any, name: str) -> Any:
+    """The annotated type of one field, without resolving those of the others."""
+    owner = next(base for base in cls.__mro__ if name in inspect.get_annotations(base))
+    holder = type("Holder", (), {"__annotations__": {name: inspect.get_annotations(owner)[name]}})
+    return typing.get_type_hints(holder, vars(sys.modules[owner.__module__]))[name]
+
+
+def _is_float(cls: Any, name: str) -> bool:
+    return annotation_of(cls, name) in (float, float | None)
+
+
+@functools.cache
+def _adapter(annotation: Any) -> pydantic.TypeAdapter[Any]:
+    return pydantic.TypeAdapter(annotation)
+
+
+def _tuples(raw: Any) -> Any:
+    return tuple(map(_tuples, raw)) if isinstance(raw, list) else raw
+
+
+def _shown(raw: Any) -> str:
+    text = str(raw).lower() if isinstance(raw, bool) else repr(raw)
+    return text if len(text) <= 80 else f"{text[:77]}..."

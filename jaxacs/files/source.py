@@ -1,0 +1,174 @@
+"""A scenario as the user wrote it: found, changed by path with its comments kept, parsed, and saved."""
+
+from __future__ import annotations
+
+import re
+import shutil
+import tomllib
+from collections.abc import Mapping, MutableMapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomlkit
+from tomlkit.items import InlineTable
+
+from jaxacs.core.errors import InputError, located
+from jaxacs.core.forms import QUATERNION, Choice, as_array
+from jaxacs.core.rotations import Quaternion
+from jaxacs.files.examples import find_scenario
+from jaxacs.files.parser import FORMAT_VERSION, Parser
+from jaxacs.files.text import atomically, read_text, write_text
+from jaxacs.studies.study import Study
+
+MAX_MEGABYTES = 2
+_ANGLES = ("roll", "pitch", "yaw")
+# Tables whose keys are themselves dotted paths.
+_BY_PATH = (("dispersions",), ("truth",), ("tune", "parameters"))
+
+
+@dataclass(frozen=True)
+class Source:
+    """TOML text, the `name` that errors call it by, and the `folder` that its files are relative to."""
+
+    text: str
+    name: str
+    folder: Path
+
+    @staticmethod
+    def open(scenario: str | PathLike[str]) -> Source:
+        """A scenario file, or a bundled example by name."""
+        path = find_scenario(scenario)
+        return Source(read_text(path, MAX_MEGABYTES), str(scenario), path.absolute().parent)
+
+    @cached_property
+    def tables(self) -> dict[str, Any]:
+        try:
+            return tomllib.loads(self.text)
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"not valid TOML: {error}{self._syntax_hint(str(error))}", file=self.name) from None
+
+    @property
+    def study(self) -> Study:
+        return self._parsed[0]
+
+    @property
+    def files(self) -> dict[tuple[str, ...], Path]:
+        """The data files that it names, by the keys that lead to each name."""
+        return self._parsed[1]
+
+    def changed(self, changes: Mapping[str, Any]) -> Source:
+        """A copy with each value, as a file would give it, at its dotted path. None removes the key."""
+        if not changes:
+            return self
+        _ = self.tables  # so that a syntax error is reported in the usual way
+        document = tomlkit.parse(self.text)
+        for path, value in changes.items():
+            with located(path, file=self.name):
+                _put(document, path, _plain(value))
+        return replace(self, text=tomlkit.dumps(document))
+
+    def portable(self) -> tuple[str, dict[str, Path]]:
+        """The text with its format version, for a folder that holds its data files under the names returned."""
+        names = {keys: f"{'.'.join(keys)}{path.suffix}" for keys, path in self.files.items()}
+        names = {keys: re.sub(r"[^\w.-]", "_", name) for keys, name in names.items()}
+        text = self.changed({".".join(keys): name for keys, name in names.items()}).text
+        version = "" if "format_version" in self.tables else f"format_version = {FORMAT_VERSION}\n\n"
+        return version + text, {names[keys]: path for keys, path in self.files.items()}
+
+    def save(self, path: Path) -> list[Path]:
+        """Write it with copies of its data files beside it, so that it runs from anywhere. Returns all written."""
+        text, files = self.portable()
+        for name, original in files.items():
+            with atomically(path.parent / name) as temporary:
+                shutil.copyfile(original, temporary)
+        write_text(path, text)
+        return [path, *(path.parent / name for name in files)]
+
+    @cached_property
+    def _parsed(self) -> tuple[Study, dict[tuple[str, ...], Path]]:
+        parser = Parser(self.folder)
+        with located(file=self.name):
+            return parser.study(self.tables), parser.files
+
+    def _syntax_hint(self, message: str) -> str:
+        match = re.search(r"line (\d+)", message)
+        line = self.text.split("\n")[int(match[1]) - 1].strip()[:120] if match else ""
+        if not line:
+            return ""
+        hint = 'Text and values with units take straight quotes, as in "10 deg", and decimals take a point'
+        return f"\n    {line}\n{hint}"
+
+
+def load(scenario: str | PathLike[str], overrides: Mapping[str, Any] | None = None) -> Study:
+    """Read a scenario file or a bundled example, with `overrides` by dotted path, as `--set` gives them."""
+    return Source.open(scenario).changed(overrides or {}).study
+
+
+def parse_assignment(assignment: str) -> tuple[str, Any]:
+    """The path and value of `PATH=VALUE`. The value is TOML, or else text such as `10 deg`."""
+    path, equals, text = (part.strip() for part in assignment.partition("="))
+    if not (path and equals and text):
+        raise InputError(f"found {assignment!r}; give PATH=VALUE, such as simulation.duration=100", "--set")
+    try:
+        return path, tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return path, text
+
+
+def _plain(value: Any) -> Any:
+    """`value` in the types that TOML has."""
+    if isinstance(value, Mapping):
+        return {key: _plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, Choice):
+        return value.name
+    if isinstance(value, PathLike):
+        return str(value)
+    if isinstance(value, str | bool | None):
+        return value
+    return np.asarray(value if np.isscalar(value) or hasattr(value, "dtype") else as_array(value)).tolist()
+
+
+def _put(document: MutableMapping[str, Any], path: str, value: Any) -> None:
+    table, rest, trail = document, path.replace('"', ""), ()
+    while True:
+        present = [key for key in table if rest == key or rest.startswith(f"{key}.")]
+        key = max(present, key=len) if present else rest if trail in _BY_PATH else rest.partition(".")[0]
+        if key == rest:
+            break
+        if key not in table:
+            if value is None:
+                return
+            table[key] = tomlkit.inline_table() if isinstance(table, InlineTable) else {}
+        if not isinstance(table[key], Mapping):
+            raise InputError(f"{'.'.join((*trail, key))} is a single value here; set the whole of it")
+        table, rest, trail = table[key], rest[len(key) + 1 :], (*trail, key)
+    if value is None:
+        table.pop(key, None)
+        return
+    _keep_one_attitude(table, key)
+    table[key] = _inline(value) if trail and (trail in _BY_PATH or isinstance(table, InlineTable)) else value
+
+
+def _inline(value: Any) -> Any:
+    if not isinstance(value, Mapping):
+        return value
+    inline = tomlkit.inline_table()
+    inline.update({key: _inline(entry) for key, entry in value.items()})
+    return inline
+
+
+def _keep_one_attitude(table: MutableMapping[str, Any], key: str) -> None:
+    """Before one form of an attitude is set, take the other out of its way."""
+    if key == "quaternion":
+        for angle in _ANGLES:
+            table.pop(angle, None)
+    elif key in _ANGLES and "quaternion" in table:
+        quaternion = as_array(list(table.pop("quaternion")))
+        QUATERNION.require_shape(quaternion.shape)
+        table.update(zip(_ANGLES, map(float, Quaternion.from_wxyz(quaternion).to_roll_pitch_yaw()), strict=True))

@@ -1,0 +1,57 @@
+"""A scenario in words."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from jaxacs.core.fields import declared
+from jaxacs.core.model import Model
+from jaxacs.report.quantities import shown
+from jaxacs.simulation.metrics import metrics_of
+from jaxacs.studies.study import Study
+
+
+def explain(study: Study, controllers: Sequence[str]) -> list[tuple[str, str]]:
+    """A topic and a line of text for each part of the scenario."""
+    return [(topic, text) for topic, text in _lines(study, controllers) if text]
+
+
+def requirement_in_words(study: Study, name: str) -> str:
+    requirement = study.requirements[name]
+    limit = shown(float(requirement.limit), metrics_of(study)[requirement.metric].unit)
+    share = f"{100 * requirement.probability:.10g} % of cases, at {100 * requirement.confidence:.10g} % confidence"
+    return f"{requirement.metric} {requirement.side.replace('_', ' ')} {limit} in {share}"
+
+
+def _lines(study: Study, controllers: Sequence[str]) -> Iterator[tuple[str, str]]:
+    simulation, campaign = study.simulation, study.monte_carlo
+    solver = f"{simulation.solver}, step {simulation.step:g} s, {simulation.precision}"
+    periods = f"{simulation.periods:,} periods of {simulation.control_period:g} s"
+    yield (
+        "simulation",
+        f"{simulation.duration:g} s in {periods}; {solver}",
+    )
+    moments = ", ".join(f"{moment:.5g}" for moment in np.linalg.eigvalsh(study.get("spacecraft.inertia")))
+    yield "spacecraft", f"principal moments {moments} kg·m²"
+    angle, rate = shown(study.initial.quaternion.angle(), "rad"), shown(study.initial.rate.norm(), "rad/s")
+    yield "initial", f"{angle} from the {study.initial.relative_to} frame, turning at {rate}"
+    if study.orbit is not None:
+        yield (
+            "orbit",
+            f"period {2 * np.pi / study.orbit.angular_rate / 60:.1f} min, eccentricity {study.orbit.eccentricity:g}",
+        )
+    for name in declared(study):
+        value = {key: study.controllers[key] for key in controllers} if name == "controllers" else getattr(study, name)
+        if isinstance(value, Model):
+            yield name, value.type
+        elif isinstance(value, Mapping) and name != "requirements":
+            yield name, ", ".join(_entry(key, entry) for key, entry in value.items())
+    yield "metrics", ", ".join(metrics_of(study))
+    yield "campaign", f"{campaign.cases:,} {campaign.sampling} cases, seed {campaign.seed}"
+    for name in study.requirements:
+        yield "requirement", f"{name}: {requirement_in_words(study, name)}"
+
+
+def _entry(name: str, entry: Any) -> str:
+    return f"{name} ({entry.type})" if isinstance(entry, Model) and entry.type else name

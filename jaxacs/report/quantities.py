@@ -1,0 +1,29 @@
+"""Numbers for people: angles in degrees, four digits. Files keep SI and every digit."""
+
+import math
+from typing import Any
+
+_DEGREES = {"rad": "deg", "rad/s": "deg/s"}
+
+
+def display_unit(unit: str) -> tuple[float, str]:
+    """The factor from SI to the unit that people are shown, and that unit's name."""
+    if unit in _DEGREES:
+        return math.degrees(1), _DEGREES[unit]
+    return 1.0, unit.replace("**2", "²").replace("**3", "³").replace("*", "·")
+
+
+def labelled(name: str, unit: str) -> str:
+    return f"{name} ({display_unit(unit)[1]})" if unit else name
+
+
+def digits(value: Any, unit: str = "") -> str:
+    """An SI value in its display unit, without that unit's name."""
+    if value is None or math.isnan(value):
+        return "–"
+    scaled = float(value) * display_unit(unit)[0]
+    return "∞" if math.isinf(value) else f"{scaled:,.0f}" if 1e3 <= abs(scaled) < 1e7 else f"{scaled:.4g}"
+
+
+def shown(value: Any, unit: str) -> str:
+    return f"{digits(value, unit)} {display_unit(unit)[1]}".rstrip()

@@ -1,0 +1,116 @@
+"""From a seed and a case number to a point of the unit cube, and from that point to the values flown."""
+
+import functools
+import warnings
+from collections import OrderedDict
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxacs.core.errors import InputError
+from jaxacs.core.forms import Choice, as_array
+from jaxacs.core.model import assign, walk
+from jaxacs.core.noise import Noise, threefry
+from jaxacs.studies.study import MonteCarlo, Study
+
+Point = Mapping[str, jax.Array]
+"""Coordinates in the open unit cube, for each dispersed path."""
+
+_BATCH = 1024
+_MAX_ATTEMPTS = 2000
+
+
+def dimensions(study: Study) -> dict[str, int]:
+    return {path: spread.dimension(study.subject(path)) for path, spread in study.dispersions.items()}
+
+
+def values_at(study: Study, point: Point) -> OrderedDict[str, Any]:
+    """One case's draws, by path, as they are flown: arrays, or a `Choice`. Differentiable in `point`."""
+    values = OrderedDict()
+    for path, distribution in study.dispersions.items():
+        subject = study.subject(path)
+        held = subject.field.convert(distribution.draw(point[path], subject))
+        values[path] = held if isinstance(held, Choice) else as_array(held)
+    return values
+
+
+def is_admissible(study: Study, values: Mapping[str, Any]) -> jax.Array:
+    """Whether one case's draws are physically possible together."""
+    actual = study.with_truth(values).actual()
+    return functools.reduce(
+        jnp.logical_and, (model.is_admissible(actual) for _, model in walk(actual)), jnp.asarray(True)
+    )
+
+
+def draw(study: Study, cases: range) -> OrderedDict[str, Any]:
+    """The draws of consecutive cases of the study's campaign, as NumPy arrays with a row for each case."""
+    if not study.dispersions:
+        return OrderedDict()
+    seed = np.uint32(study.monte_carlo.seed)
+    # The campaign's size and seed are structure to a pytree, and must not cost a compilation.
+    unsized = assign(study, "monte_carlo", MonteCarlo())
+    sobol = _sobol_points(study, cases) if study.monte_carlo.sampling == "sobol" else None
+    batches = []
+    for first in range(0, len(cases), _BATCH):
+        rows = np.minimum(first + np.arange(_BATCH), len(cases) - 1)
+        start = None if sobol is None else {path: points[rows] for path, points in sobol.items()}
+        values, admissible = jax.device_get(_draw_batch(unsized, seed, (cases.start + rows).astype(np.uint32), start))
+        if not admissible.all():
+            raise InputError(
+                f"case {cases[rows[admissible.argmin()]]} found no possible vehicle in {_MAX_ATTEMPTS} draws "
+                "(an impossible inertia, or a fault that ends before it starts); narrow the dispersions",
+                "dispersions",
+            )
+        batches.append(values)
+    return jax.tree.map(lambda *parts: np.concatenate(parts)[: len(cases)], *batches)
+
+
+def case_of(study: Study, case: int) -> Study:
+    """One case of the study's campaign as a scenario of its own, with that case's truth and noise."""
+    values = jax.tree.map(lambda rows: rows[0], draw(study, range(case, case + 1)))
+    return study.with_truth(values).set("simulation.seed", study.monte_carlo.seed).set("simulation.case", case)
+
+
+def random_point(study: Study, seed: Any, case: Any, attempt: Any = 0) -> dict[str, jax.Array]:
+    """Each path has its own stream, so adding a dispersion leaves the others' draws as they were."""
+    point = {}
+    for path, count in dimensions(study).items():
+        stream = Noise(seed, case, f"dispersions.{path}").words(attempt, 1)[0]
+        high, low = threefry((seed, case), (stream, jnp.arange(count, dtype=jnp.uint32)), rounds=20)
+        unit = (high.astype(float) + (low.astype(float) + 0.5) * 2.0**-32) * 2.0**-32
+        point[path] = jnp.minimum(unit, 1 - jnp.finfo(unit.dtype).epsneg)
+    return point
+
+
+@jax.jit
+@functools.partial(jax.vmap, in_axes=(None, None, 0, 0))
+def _draw_batch(study: Study, seed: Any, case: jax.Array, start: Point | None) -> tuple[Any, jax.Array]:
+    """Redraws until the case is possible, which truncates the distribution and distorts it in no other way."""
+
+    def attempt(state: tuple[Any, Any, Any]) -> tuple[Any, Any, Any]:
+        number = state[2]
+        point = random_point(study, seed, case, number)
+        if start is not None:
+            point = {path: jnp.where(number == 0, start[path], point[path]) for path in point}
+        values = values_at(study, point)
+        return values, is_admissible(study, values), number + 1
+
+    blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(attempt, (None, None, jnp.uint32(0))))
+    values, admissible, _ = jax.lax.while_loop(lambda state: ~state[1] & (state[2] < _MAX_ATTEMPTS), attempt, blank)
+    return values, admissible
+
+
+def _sobol_points(study: Study, cases: range) -> dict[str, np.ndarray]:
+    from scipy.stats import qmc
+
+    sizes = dimensions(study)
+    sequence = qmc.Sobol(sum(sizes.values()), bits=30, rng=study.monte_carlo.seed)
+    if cases.start:
+        sequence.fast_forward(cases.start)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The balance properties")  # they are the campaign's, not a chunk's
+        points = sequence.random(len(cases)) + 2.0**-31
+    return dict(zip(sizes, np.split(points, np.cumsum(list(sizes.values()))[:-1], axis=1), strict=True))

@@ -1,0 +1,74 @@
+"""A scenario together with the tables that say how to study it: all that a scenario file holds."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any, Literal
+
+import jax
+import numpy as np
+
+from jaxacs.core.errors import InputError, located
+from jaxacs.core.fields import Number, Pick, Scope, part, setting, table
+from jaxacs.core.forms import as_array
+from jaxacs.core.model import Model, unit_at
+from jaxacs.simulation.checks import require_names
+from jaxacs.simulation.scenario import Scenario
+from jaxacs.studies.distributions import Distribution, Subject
+from jaxacs.studies.requirements import Requirement
+
+MAX_CASES = 100_000_000
+MAX_SEED = 2**32 - 1
+
+
+class MonteCarlo(Model):
+    """A case depends on the seed and its own number alone."""
+
+    cases: int = setting("How many cases each controller flies.", default=1000, min=1, max=MAX_CASES)
+    seed: int = setting("Picks the draws and the noise.", default=0, min=0, max=MAX_SEED)
+    sampling: Literal["random", "sobol"] = setting(
+        "Independent draws, or a scrambled Sobol sequence.", default="random"
+    )
+
+
+def _subject_unit(scope: Scope) -> str:
+    scope.scenario.variable(scope.key)
+    return unit_at(scope.scenario, scope.key)
+
+
+class Study(Scenario):
+    """What `jaxacs.load` returns."""
+
+    dispersions: Mapping[str, Distribution] = table(
+        "How the truth varies from case to case, by path.", Distribution, _subject_unit, by_path=True
+    )
+    monte_carlo: MonteCarlo = part("The campaign's size and seed.", MonteCarlo, default=MonteCarlo())
+    requirements: Mapping[str, Requirement] = table("What a campaign must show.", Requirement)
+
+    def subject(self, path: str) -> Subject:
+        """What the dispersion at `path` draws. Its nominal is the value that would be flown without it."""
+        value, field = self.actual().variable(path)
+        numeric = isinstance(field, Number) and not isinstance(value, Model | None)
+        return Subject(as_array(value) if numeric else None, field)
+
+    def validate(self) -> None:
+        super().validate()
+        on_host = jax.tree.map(np.asarray, self)
+        for path, distribution in on_host.dispersions.items():
+            with located(f'dispersions."{path}"'):
+                subject = on_host.subject(path)
+                distribution.check_subject(subject)
+                if isinstance(subject.field, Pick):
+                    require_names(distribution.values.options, self, subject.field.table, "values")
+                if inner := next((other for other in self.dispersions if other.startswith(f"{path}.")), None):
+                    raise InputError(f"{inner} is dispersed too, and lies inside it; keep one of the two")
+
+    def cautions(self, scenario: Any) -> Iterator[str]:
+        yield from super().cautions(scenario)
+        for name, requirement in self.requirements.items():
+            needed = requirement.cases_needed() or 0
+            if needed > self.monte_carlo.cases:
+                yield (
+                    f"requirements.{name}: {self.monte_carlo.cases:,} cases cannot prove it even if none fails; "
+                    f"that takes {needed:,}"
+                )

@@ -1,0 +1,1 @@
+"""Designing controllers, once, before any flight."""

@@ -1,0 +1,44 @@
+"""What tests share: a small scenario to vary, and finite differences."""
+
+from pathlib import Path
+
+import numpy as np
+
+from jaxacs.files.source import Source
+
+BASE = """
+[simulation]
+duration = 10
+control_period = 0.1
+
+[spacecraft]
+inertia = [[20, 0, 0.9], [0, 17, 0], [0.9, 0, 15]]
+
+[initial]
+quaternion = [0.5, 0.5, 0.5, 0.5]
+rate = [0.02, -0.03, 0.01]
+
+[actuators]
+x = { type = "torque", axis = [1, 0, 0], max_torque = 5 }
+y = { type = "torque", axis = [0, 1, 0], max_torque = 5 }
+z = { type = "torque", axis = [0, 0, 1], max_torque = 5 }
+
+[controllers.pd]
+type = "pd"
+kp = 4
+kd = 5
+"""
+INERTIA = np.array([[20, 0, 0.9], [0, 17, 0], [0.9, 0, 15]])
+
+
+def scenario(extra="", changes=None, base=BASE, folder=Path()):
+    """`base` with `extra` TOML appended, then `changes` by dotted path; None removes a key."""
+    return Source(base + extra, "test.toml", folder).changed(changes or {}).study
+
+
+def central_difference(function, x, step=1e-6):
+    """The derivative of `function` with respect to each element of `x`, those axes first."""
+    x = np.asarray(x, dtype=float)
+    nudges = step * np.eye(x.size).reshape(x.size, *x.shape)
+    slopes = np.array([(np.asarray(function(x + d)) - np.asarray(function(x - d))) / (2 * step) for d in nudges])
+    return slopes.reshape(x.shape + slopes.shape[1:])
