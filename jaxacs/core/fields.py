@@ -184,6 +184,7 @@ class Stored(Field):
     """Data that the scenario names by file, read by `read(path)` of the module `files.readers.<reader>`."""
 
     reader: str
+    needs_scenario: bool = False
 
 
 PLAIN_NUMBER = Number(doc="A number.", form=SCALAR, bounds=Bounds())
@@ -215,8 +216,8 @@ def table(doc: str, family: type | None, unit: Unit = "", *, by_path: bool = Fal
     return Table(doc=doc, unit=unit, family=family, by_path=by_path).declare({})
 
 
-def stored(doc: str, reader: str, *, default: Any = MISSING) -> Any:
-    return Stored(doc=doc, reader=reader).declare(default)
+def stored(doc: str, reader: str, *, default: Any = MISSING, needs_scenario: bool = False) -> Any:
+    return Stored(doc=doc, reader=reader, needs_scenario=needs_scenario).declare(default)
 
 
 def declared(model: Any) -> dict[str, Field]:
