@@ -46,12 +46,16 @@ class Vehicle:
 
 
 class Ephemeris(Protocol):
-    """Where the vehicle is, in inertial axes. Navigation is taken to be perfect."""
+    """Where the vehicle and the Sun are, and the Earth's field there, in inertial axes. All are known perfectly."""
 
     @property
     def position(self) -> Vec3: ...
     @property
     def velocity(self) -> Vec3: ...
+    @property
+    def sun_direction(self) -> Vec3: ...
+    @property
+    def magnetic_field(self) -> Vec3: ...
 
 
 @dataclass(frozen=True)
@@ -64,11 +68,15 @@ class Measurement:
 
 @dataclass(frozen=True)
 class Estimate:
-    """The onboard belief about the motion. `telemetry` holds the actuators' own columns, such as `w1.speed`."""
+    """The onboard belief about the motion. `telemetry` holds the actuators' own columns, such as `w1.speed`.
+
+    `magnetic_field` is the Earth's field in body axes, in T, or None without an orbit.
+    """
 
     attitude: Quaternion
     rate: Vec3
     telemetry: Mapping[str, Scalar] = field(default_factory=dict)
+    magnetic_field: Vec3 | None = None
 
 
 @dataclass(frozen=True)

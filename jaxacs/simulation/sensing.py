@@ -39,6 +39,8 @@ class Sensing:
         for name, sensor in self.actual.sensors.items():
             own_clock = clock.stream(f"sensors.{name}")
             sensors[name], measurements[name] = sensor.measure(state.sensors[name], motion, surroundings, own_clock)
-        unmeasured = Estimate(motion.attitude, motion.rate, telemetry)
+        field = None if surroundings.orbit is None else getattr(surroundings, "magnetic_field", None)
+        field = None if field is None else motion.attitude.to_body(field)
+        unmeasured = Estimate(motion.attitude, motion.rate, telemetry, field)
         estimator, estimate = self.actual.estimator.step(state.estimator, measurements, unmeasured, clock)
         return SensingState(sensors, estimator), estimate, {}
