@@ -1,0 +1,230 @@
+"""Reading CSV as people save it. What is ambiguous is refused, with its file, line and column."""
+
+from __future__ import annotations
+
+import csv
+import itertools
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from jaxacs.core.errors import InputError
+from jaxacs.files.csv_numbers import CellError, decimal_marks, pc, to_lists, to_numbers
+from jaxacs.files.text import read_text
+from jaxacs.files.units import factor
+
+MAX_ROWS = 1_000_000
+MAX_MEGABYTES = 500
+
+_DELIMITERS = ",;\t| "
+_NO_DELIMITER = "\x1f"
+_HEADER_WITHIN_LINES = 200
+_ROWS_AT_ONCE = 4096
+_BRACKETED_UNIT = re.compile(r"(.+?)[\s_]*(?:\((?!\d+\))(.*)\)|\[(?!\d+\])(.*)\])")
+_TRAILING_UNIT = re.compile(
+    r"(.+?)(?:\s+in\s+|\s*/\s*|[\s_]+)((?:deg(?:rees)?|rad(?:ians)?|°)(?:[/_]s)?|s|secs?|seconds|ms|min|h|rpm)", re.I
+)
+# A spreadsheet's failed cell, such as #N/A or #DIV/0!, is no comment: its row must not vanish.
+_COMMENT = re.compile(r"#(?![A-Z/0#]+[!?,;\t])")
+_NO_UNIT = ("", "-", "–", "1", "unitless", "dimensionless")
+
+
+@dataclass(frozen=True)
+class Column:
+    """One column. `heading` is as written; `name` and `unit` are its two parts, as in `roll (deg)`."""
+
+    file: str
+    heading: str
+    name: str
+    unit: str
+    cells: pa.Array
+    lines: np.ndarray
+    decimal: str | None
+
+    def numbers(self, unit: str = "") -> np.ndarray:
+        """Finite numbers of `unit`, one for each row. Where the file names no unit, it is taken to be `unit`."""
+        try:
+            return to_numbers(self.cells, self.decimal, self._scale(unit), unit)
+        except CellError as error:
+            raise self.error(error.message, error.row) from None
+
+    def arrays(self, unit: str = "") -> np.ndarray:
+        """As `numbers`, but if the cells hold lists such as `[1, 2, 3]`, of shape (rows, length)."""
+        if not self.cells[0].as_py().startswith(("[", "(")):
+            return self.numbers(unit)
+        try:
+            return to_lists(self.cells, self._scale(unit), unit)
+        except CellError as error:
+            raise self.error(error.message, error.row) from None
+
+    def texts(self) -> list[str]:
+        """The cells as text, without the apostrophe that keeps a spreadsheet from running one."""
+        return pc.replace_substring_regex(self.cells, r"^'([-=+@])", r"\1").to_pylist()
+
+    def error(self, message: str, row: int | None = None) -> InputError:
+        """The error for this column, or for its cell in `row`, counted from 0."""
+        line = "" if row is None else f"line {self.lines[row]}, "
+        return InputError(message, f"{line}column {self.heading!r}", self.file)
+
+    def _scale(self, unit: str) -> float:
+        # Headers come in capitals too, but MS is not ms to a library of units, so the lower case goes first.
+        spellings = [self.unit.lower(), self.unit] if self.unit.isupper() or self.unit.istitle() else [self.unit]
+        for spelling in spellings:
+            try:
+                return factor(spelling, unit)
+            except InputError:
+                continue
+        remedy = f"give one such as {unit}" if unit else "these are plain numbers, so remove it"
+        raise self.error(f"found the unit {self.unit!r}, which does not fit; {remedy}")
+
+
+@dataclass(frozen=True)
+class CsvTable:
+    """The columns that have a heading, and the line of the file that each row is on."""
+
+    file: str
+    columns: tuple[Column, ...]
+    lines: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def find(self, *names: str) -> Column | None:
+        """The column with one of `names`, whatever its case, spaces and underscores, or None."""
+        keys = set(map(_key, names))
+        found = [column for column in self.columns if keys & {_key(column.name), _key(column.heading)}]
+        if len(names) == 1:
+            found = [column for column in found if names[0] in (column.name, column.heading)] or found
+        if len(found) > 1:
+            headings = " and ".join(repr(column.heading) for column in found)
+            raise self.error(f"found the columns {headings}, which mean the same; keep one of them")
+        return found[0] if found else None
+
+    def column(self, *names: str) -> Column:
+        """As `find`, for a column that must be there."""
+        if (column := self.find(*names)) is None:
+            raise self.error(f"no column is named {' or '.join(map(repr, names))}; add one. Found: {self.headings}")
+        return column
+
+    @property
+    def headings(self) -> str:
+        return ", ".join(column.heading[:40] for column in self.columns[:30])
+
+    def error(self, message: str, row: int | None = None) -> InputError:
+        """The error for this file, or for its `row`, counted from 0."""
+        return InputError(message, "" if row is None else f"line {self.lines[row]}", self.file)
+
+
+def read_csv(
+    path: Path, names: Iterable[str], *, max_rows: int = MAX_ROWS, max_megabytes: float = MAX_MEGABYTES
+) -> CsvTable:
+    """A table of at least one row. `names` are columns that it may have, by which its header is told from a title."""
+    text, file = read_text(path, max_megabytes), str(path)
+    header_line, delimiter, headings = _find_header(text, list(names), file)
+    rows = _rows(text, header_line, delimiter, headings, file)
+    first = list(itertools.islice(rows, 2))
+    units = first.pop(0)[1] if _starts_with_units([cells for _, cells in first]) else [""] * len(headings)
+    lines, cells = _gather(itertools.islice(itertools.chain(first, rows), max_rows + 1), len(headings))
+    if not len(lines):
+        raise InputError("found a header but no rows below it; add them", f"line {header_line}", file)
+    if len(lines) > max_rows:
+        raise InputError(f"it has more than {max_rows:,} rows, which is the limit; split or thin it", file=file)
+    marks = decimal_marks(cells) or ({"."} if delimiter == "," and not _has_commas(cells) else set())
+    decimal = marks.pop() if len(marks) == 1 else None
+    columns = (
+        Column(file, heading, *_name_and_unit(heading, unit), own, lines, decimal)
+        for heading, unit, own in zip(headings, units, cells, strict=True)
+        if heading
+    )
+    return CsvTable(file, tuple(columns), lines)
+
+
+def _find_header(text: str, names: Sequence[str], file: str) -> tuple[int, str, list[str]]:
+    """The line, delimiter and cells that hold the most of `names`, or failing that the most words."""
+    keys, best, header = set(map(_key, names)), (0.0, 0), None
+    for number, line in enumerate(itertools.islice(_lines(text), _HEADER_WITHIN_LINES), 1):
+        for delimiter in _DELIMITERS:
+            cells = _headings(line[:100_000].strip("\n").lstrip("#%"), delimiter)
+            known = len(keys & {_key(name) for cell in cells for name in (cell, _name_and_unit(cell)[0])})
+            words = sum(cell[:1].isalpha() for cell in cells)
+            # Spaces part the words of any title, so they count only where they do clearly better.
+            score = (known, words) if delimiter != " " else (known - 0.5, 0) if known > 1 else (0, 0)
+            if score > best:
+                best, header = score, (number, delimiter if len(cells) > 1 else _NO_DELIMITER, cells)
+    if header is None:
+        example = f", such as {', '.join(names[:5])}" if names else ""
+        raise InputError(f"found no header; add a first row that names the columns{example}", file=file)
+    return header
+
+
+def _headings(line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+(?: [(\[]\S*)?', line)]
+    return [" ".join(cell.split()) for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]
+
+
+def _rows(text: str, header_line: int, delimiter: str, headings: list[str], file: str) -> Iterator[tuple[int, list]]:
+    """Each row's line and cells, without blank rows, comments and repeats of the header."""
+    lines, width = itertools.islice(_lines(text), header_line, None), len(headings)
+    uncommented = ("\n" if _COMMENT.match(line) else line for line in lines)
+    reader, ended = csv.reader(uncommented, delimiter=delimiter, skipinitialspace=True), header_line
+    named = max(position for position, heading in enumerate(headings, 1) if heading)
+    unclosed = "a double quote opens here and is not closed on this row; close or remove it"
+    try:
+        for cells in reader:
+            line, ended = ended + 1, header_line + reader.line_num
+            if not "".join(cells).strip() or cells == headings:
+                continue
+            if len(cells) > named and "".join(cells[named:]).strip():
+                remedy = "name every column, and put double quotes around a cell that holds a list or a decimal comma"
+                raise InputError(f"found {len(cells)} cells under {named} headings; {remedy}", f"line {line}", file)
+            # A note may run over several lines, but one that holds whole rows has swallowed them.
+            if line < ended and any(cell.partition("\n")[2].count(delimiter) >= named - 1 for cell in cells):
+                raise InputError(unclosed, f"line {line}", file)
+            yield line, cells if len(cells) == width else (cells + [""] * width)[:width]
+    except csv.Error:
+        raise InputError(unclosed, f"line {ended + 1}", file) from None
+
+
+def _gather(rows: Iterator[tuple[int, list]], width: int) -> tuple[np.ndarray, list[pa.Array]]:
+    """Rows as columns. A batch at a time, since a Python string takes several times the room of Arrow's."""
+    lines: list[int] = []
+    pieces: list[list[pa.Array]] = [[] for _ in range(width)]
+    while batch := list(itertools.islice(rows, _ROWS_AT_ONCE)):
+        numbers, cells = zip(*batch, strict=True)
+        lines += numbers
+        for own, column in zip(pieces, zip(*cells, strict=True), strict=True):
+            own.append(pc.utf8_trim_whitespace(pa.array(column, pa.string())))
+    return np.array(lines), [pa.concat_arrays(own) for own in pieces if own]
+
+
+def _starts_with_units(rows: list[list[str]]) -> bool:
+    """Whether the first of two rows has no number although the second has, as a row of units under a header."""
+    numeric = [any(re.match(r"\s*\[*[-+−]?[.,]?\d(?!/)", cell) for cell in cells) for cells in rows]
+    return numeric == [False, True]
+
+
+def _name_and_unit(heading: str, unit_below: str = "") -> tuple[str, str]:
+    name, unit = heading.removeprefix("'"), unit_below.strip()
+    unit = unit[1:-1] if unit.startswith(("(", "[")) else unit
+    if match := _BRACKETED_UNIT.fullmatch(name):
+        name, unit = match[1], match[2] or match[3] or ""
+    elif not unit and "." not in name and (match := _TRAILING_UNIT.fullmatch(name)):
+        name, unit = match[1], match[2].replace("_", "/")
+    return name, "" if unit.strip().lower() in _NO_UNIT else unit.strip()
+
+
+def _has_commas(columns: list[pa.Array]) -> bool:
+    return any(pc.any(pc.match_substring_regex(cells, r"^[-+]?\d+,\d+$")).as_py() for cells in columns)
+
+
+def _key(name: str) -> str:
+    return re.sub(r"[\s_\-\u200b\ufeff]+", "", name).casefold()
+
+
+def _lines(text: str) -> Iterator[str]:
+    return (match[0] for match in re.finditer(r".*\n|.+", text))
