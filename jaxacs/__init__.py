@@ -12,6 +12,8 @@ _HOMES = {
     "simulate": "simulation.results",
     "evaluate": "simulation.results",
     "Trajectory": "simulation.results",
+    "monte_carlo": "studies.campaign",
+    "open_results": "files.store",
     "case_of": "studies.sampling",
     "rotation_from_wxyz": "core.rotations",
     "wxyz_from_rotation": "core.rotations",

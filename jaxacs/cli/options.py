@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from jaxacs.files.source import Source
 
 ScenarioArgument = Annotated[str, typer.Argument(metavar="SCENARIO", help="A TOML file, or a bundled example's name.")]
+ResultsArgument = Annotated[Path, typer.Argument(metavar="DIR", help="The folder that `jaxacs mc` wrote.")]
 SetOption = Annotated[list[str] | None, typer.Option("--set", metavar="PATH=VALUE", help="Change a value. Repeatable.")]
 ControllerOption = Annotated[
     list[str] | None, typer.Option("--controller", metavar="NAME", help="Only this controller. Repeatable.")
@@ -27,7 +28,11 @@ ForceOption = Annotated[bool, typer.Option("--force", help="Replace the results 
 
 
 def open_scenario(
-    scenario: str, assignments: list[str] | None, plugins: list[Path] | None, flags: Mapping[str, Any] | None = None
+    scenario: str,
+    assignments: list[str] | None,
+    plugins: list[Path] | None,
+    flags: Mapping[str, Any] | None = None,
+    removed: Sequence[str] = (),
 ) -> Source:
     """Set up JAX, run the plugins, and read, change and validate the scenario. `flags` that are None are skipped."""
     from jaxacs.runtime import configure
@@ -40,6 +45,7 @@ def open_scenario(
         load_plugin(plugin)
     changes = dict(map(parse_assignment, assignments or ()))
     changes |= {path: value for path, value in (flags or {}).items() if value is not None}
+    changes = dict.fromkeys(removed) | changes
     source = Source.open(scenario).changed(changes)
     for warning in source.study.warnings():
         warn(warning)

@@ -1,7 +1,7 @@
 """Tables and progress bars. Users' names are printed as they are, never read as markup."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 from rich import box
 from rich.console import Console
@@ -40,3 +40,8 @@ def progress_bar(description: str, total: int, done: int = 0) -> Iterator[Callab
     with Progress(*columns, console=Console(stderr=True), refresh_per_second=4) as progress:
         task = progress.add_task("", total=total, completed=done)
         yield lambda count: progress.advance(task, count)
+
+
+def working(description: str) -> AbstractContextManager[object]:
+    """A spinner on standard error, if that is a terminal."""
+    return Console(stderr=True).status(description)

@@ -57,6 +57,10 @@ class Folder:
         )
         return [path for pattern in inside for path in self.path.glob(pattern) if path.is_file()]
 
+    def holds_results(self) -> bool:
+        """A dry run's draws do not count, so that the campaign itself can follow it."""
+        return any(path.name != "draws.csv" for path in self.own_files())
+
     def clear(self, keep: tuple[Path, ...] = ()) -> None:
         """Remove what jaxacs wrote here, but for the files in `keep`."""
         kept = {path.resolve() for path in keep}
@@ -79,7 +83,7 @@ def claim(path: Path, *, force: bool = False, resume: bool = False, keep: tuple[
         raise InputError(f"cannot write to {path}: {error.strerror}; choose another folder", "--out") from None
     with lock:
         folder = Folder(path)
-        if folder.own_files() and not resume:
+        if folder.holds_results() and not resume:
             if not force:
                 raise InputError(
                     f"{path} already holds results; give --force to replace them, or choose another", "--out"

@@ -137,7 +137,9 @@ class Parser:
         if not path.is_file():
             raise InputError(f"found {raw!r}, but there is no file {path}; give its path from the scenario's folder")
         try:
-            return importlib.import_module(f"jaxacs.files.readers.{field.reader}").read(path)
+            return importlib.import_module(f"jaxacs.files.readers.{field.reader}").read(
+                path, *[self.scenario] * field.needs_scenario
+            )
         except InputError as error:
             error.file = error.file or str(path)
             raise InputError(str(error)) from None

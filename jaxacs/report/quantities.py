@@ -1,6 +1,7 @@
 """Numbers for people: angles in degrees, four digits. Files keep SI and every digit."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 _DEGREES = {"rad": "deg", "rad/s": "deg/s"}
@@ -27,3 +28,9 @@ def digits(value: Any, unit: str = "") -> str:
 
 def shown(value: Any, unit: str) -> str:
     return f"{digits(value, unit)} {display_unit(unit)[1]}".rstrip()
+
+
+def statistic(values: Mapping[str, Any], key: str, unit: str) -> str:
+    """One of a metric's statistics from summary.json, where null is infinite unless no case had a value."""
+    infinite = values["count"] > values["finite"] and key != "std"
+    return digits(math.inf if values[key] is None and infinite else values[key], unit)

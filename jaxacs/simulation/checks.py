@@ -13,6 +13,7 @@ from jaxacs.core.forms import SCALAR, Choice
 from jaxacs.core.model import Model, walk
 from jaxacs.core.signals import Axes, Signal, Sine
 from jaxacs.core.vectors import Vec3
+from jaxacs.simulation.metrics import metrics_of
 from jaxacs.truth.body import hub_inertia
 
 if TYPE_CHECKING:
@@ -70,6 +71,9 @@ def check_names(scenario: Scenario) -> None:
             and not getattr(declared(scenario)[name], "by_path", False)
         ):
             raise InputError(f"found {len(entries)} entries; the limit is {MAX_ENTRIES}", name)
+    reserved = {"controller", "case", "status", "ok", "failure_time", *metrics_of(scenario.replaced("indices", {}))}
+    for name in reserved.intersection(scenario.indices):
+        raise InputError("this name is taken by a column of the results; rename it", f"indices.{name}")
     taken = {"controller": "the controller's columns", "estimator": "the estimator's columns"}
     for table in _NAMED_COLUMNS:
         for name in getattr(scenario, table):

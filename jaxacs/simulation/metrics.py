@@ -49,7 +49,7 @@ class Sample:
 
 
 class Fold(Protocol):
-    """A metric: `start` from something, `add` each sample, and `finish` with one number."""
+    """A metric: `start` from something, `add` each sample, and `finish` with one number from its scalars."""
 
     @property
     def doc(self) -> str: ...

@@ -1,5 +1,6 @@
 """Flying the loop from start to end, scoring it on the way."""
 
+import functools
 import math
 from collections import OrderedDict
 from collections.abc import Mapping
@@ -8,7 +9,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxacs.core.numerics import Scalar, cast, select
+from jaxacs.core.numerics import Scalar, cast
 from jaxacs.flight.controllers import Controller
 from jaxacs.simulation.flight import FLOWN, Flight
 from jaxacs.simulation.loop import Loop, LoopState
@@ -61,7 +62,7 @@ def fly(flight: Flight, *, segment: int | None = None, record: bool = False, tru
         glimpse = jnp.where(index % segment == 0, sample.squared_error, score.glimpse)
         scored = cast(_Score(totals, *_judge(score, sample), glimpse), loop.dtype)
         if samples % segment:  # the last segment runs on past the end, unscored
-            scored = select(index < samples, scored, score)
+            scored = jax.tree.map(functools.partial(_unless_past_the_end, index < samples), scored, score)
         return (state, scored), cast(OrderedDict(sample.columns if record else {}), loop.dtype)
 
     def stretch(carry: tuple[LoopState, _Score], first: jax.Array) -> tuple[Any, Any]:
@@ -98,3 +99,8 @@ def _judge(score: _Score, sample: Sample) -> tuple[jax.Array, jax.Array]:
     first_raised = jnp.where((score.status == OK) & (raised > 0), raised + DIVERGED, score.status)
     status = jnp.where(sound, first_raised, DIVERGED)
     return status, score.sound_samples + (status == OK).astype(jnp.int32)
+
+
+def _unless_past_the_end(scoring: jax.Array, new: jax.Array, old: jax.Array) -> jax.Array:
+    # An array is a fold's scratch space, which would cost its whole length to hold back at every sample.
+    return new if new.ndim else jnp.where(scoring, new, old)

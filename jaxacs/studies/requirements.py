@@ -1,6 +1,8 @@
 """Requirements, and what a campaign of a given size can prove about them."""
 
 import math
+from collections import OrderedDict
+from collections.abc import Callable, Mapping
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -11,6 +13,7 @@ from jaxacs.core.model import Model
 from jaxacs.core.numerics import Scalar
 from jaxacs.simulation.checks import require_names
 from jaxacs.simulation.metrics import metrics_of
+from jaxacs.simulation.pointing import PointingIndex
 
 
 def metric_unit(scenario: Any, metric: Any, path: str = "") -> str:
@@ -47,6 +50,10 @@ class Requirement(Model):
     side: Literal["at_most", "at_least"] = setting("Which side of the limit is good.", default="at_most")
     probability: float = setting("The share of cases that must meet it.", default=0.99, above=0, below=1)
     confidence: float = setting("The confidence with which that is shown.", default=0.95, above=0, below=1)
+    interpretation: Literal["ensemble", "temporal", "mixed"] = setting(
+        "For a pointing index, what `probability` is a share of: cases, time in every case, or both.",
+        default="ensemble",
+    )
     controllers: tuple[str, ...] | None = setting("Whom it binds; all, if not given.", default=None)
 
     def check(self, scenario: Any) -> None:
@@ -56,16 +63,21 @@ class Requirement(Model):
             if self.binds(name) and self.metric not in metrics_of(scenario, name):
                 remedy = "list in `controllers` only those that have it"
                 raise InputError(f"controller {name!r} has no metric {self.metric!r}; {remedy}", "metric")
+        index = scenario.indices.get(self.metric)
+        over_time = isinstance(index, PointingIndex) and index.statistic == "max" and self.side == "at_most"
+        if self.interpretation != "ensemble" and not over_time:
+            remedy = "name one of [indices] as the metric, leaving its `statistic` and this `side` at their defaults"
+            raise InputError(
+                f"found {self.interpretation!r}, which needs an error over time; {remedy}", "interpretation"
+            )
 
     def binds(self, controller: str) -> bool:
         return self.controllers is None or controller in self.controllers
 
-    def met(self, values: np.ndarray, ok: np.ndarray) -> np.ndarray:
-        """Which cases meet it. NaN never does."""
-        return ok & (values <= self.limit if self.side == "at_most" else values >= self.limit)
-
     def verdict(self, failures: int, cases: int) -> Verdict:
         bound = lower_bound(failures, cases, self.confidence)
+        if self.interpretation == "temporal" and failures:  # it speaks of the worst case
+            return Verdict(False, cases, failures, bound, None)
         passed = bound >= self.probability
         return Verdict(passed, cases, failures, bound, None if passed else self.cases_needed(failures / cases))
 
@@ -82,6 +94,35 @@ class Requirement(Model):
             middle = (low + high) // 2
             low, high = (low, middle) if proves(middle) else (middle, high)
         return high
+
+
+def failing(name: str, terms: Mapping[str, Any], column: Callable[[str], np.ndarray], seed: int) -> np.ndarray:
+    """Which cases fail a requirement, given by its fields. `column` gives one controller's results by case."""
+    if terms["interpretation"] == "ensemble":
+        values = column(terms["metric"])
+        met = values <= terms["limit"] if terms["side"] == "at_most" else values >= terms["limit"]
+    elif terms["interpretation"] == "temporal":
+        met = column(time_share(name)) <= 1 - terms["probability"] + 1e-12
+    else:
+        # Each case is judged at one random instant, which makes the trials independent and the bound exact.
+        shares = column(time_share(name))
+        met = shares <= np.random.default_rng(seed).random(len(shares))
+    return ~(met & column("ok"))
+
+
+def time_share(requirement: str) -> str:
+    """The column that holds each case's share of time beyond a requirement's limit."""
+    return f"{requirement}.time_outside"
+
+
+def with_time_shares(study: Any) -> Any:
+    """The study with an index for each requirement whose probability is over time."""
+    shares = {
+        time_share(name): study.indices[r.metric].replaced("statistic", "share_above").replaced("threshold", r.limit)
+        for name, r in study.requirements.items()
+        if r.interpretation != "ensemble"
+    }
+    return study.replaced("indices", OrderedDict({**study.indices, **shares}))
 
 
 def lower_bound(failures: float, cases: int, confidence: float) -> float:

@@ -14,7 +14,8 @@ from jaxacs.core.errors import InputError
 from jaxacs.core.forms import Choice, as_array
 from jaxacs.core.model import assign, walk
 from jaxacs.core.noise import Noise, threefry
-from jaxacs.studies.study import MonteCarlo, Study
+from jaxacs.studies.monte_carlo import MonteCarlo
+from jaxacs.studies.study import Study
 
 Point = Mapping[str, jax.Array]
 """Coordinates in the open unit cube, for each dispersed path."""
@@ -47,6 +48,10 @@ def is_admissible(study: Study, values: Mapping[str, Any]) -> jax.Array:
 
 def draw(study: Study, cases: range) -> OrderedDict[str, Any]:
     """The draws of consecutive cases of the study's campaign, as NumPy arrays with a row for each case."""
+    if rows := study.monte_carlo.rows:
+        if cases.stop > rows:
+            raise InputError(f"has only {rows:,} rows, so no case {cases.stop - 1:,}", "monte_carlo.cases_from")
+        return jax.tree.map(lambda values: values[cases.start : cases.stop], study.monte_carlo.cases_from)
     if not study.dispersions:
         return OrderedDict()
     seed = np.uint32(study.monte_carlo.seed)

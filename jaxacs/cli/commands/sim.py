@@ -43,7 +43,7 @@ def command(
     from jaxacs.studies.sampling import case_of
 
     names = chosen_controllers(source, controller)
-    with output_folder(source, "sim", out, force) as folder:
+    with output_folder(source, "sim" if case is None else f"case-{case}", out, force) as folder:
         study = (source.study if case is None else case_of(source.study, case)).designed(*names)
         flights = [simulate(study, name) for name in names]
         write_csv(folder.file("trajectory.csv"), [flight.to_frame() for flight in flights])

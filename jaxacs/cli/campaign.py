@@ -1,0 +1,177 @@
+"""The steps of `jaxacs mc`: rehearse, or fly, show and publish."""
+
+import time
+from collections.abc import Sequence
+from contextlib import nullcontext
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+from rich.text import Text
+
+from jaxacs.cli.options import warn
+from jaxacs.cli.terminal import progress_bar, say, show_table, working
+from jaxacs.core.errors import InputError
+from jaxacs.files.bundle import Bundle, fly_on_worker
+from jaxacs.files.csv_out import stream_csv
+from jaxacs.files.folder import Folder, read_json
+from jaxacs.files.source import Source
+from jaxacs.files.store import Encoded, Store, encode, stored_results
+from jaxacs.files.text import write_text
+from jaxacs.report.quantities import labelled, statistic
+from jaxacs.report.verdicts import verdicts
+from jaxacs.studies.campaign import HISTORY_CASES, Campaign, Chunk, draw_columns, split
+from jaxacs.studies.cluster import Cluster
+from jaxacs.studies.results import Results, flat_columns
+from jaxacs.studies.sampling import draw
+from jaxacs.studies.summary import describe, summarise
+
+_REHEARSAL_SECONDS = 0.5
+
+
+def fly(
+    source: Source,
+    names: Sequence[str],
+    plugins: Sequence[Path],
+    folder: Folder,
+    chunk: int | None,
+    scheduler: str | None,
+    *,
+    sized: bool,
+) -> Results:
+    """Fly whichever cases the folder lacks, and summarise all of them. `sized` says that --cases was given."""
+    source = _begin(source, Bundle.of(source, plugins, names), folder, sized)
+    count, store = source.study.monte_carlo.cases, Store(folder)
+    for lost in store.repair():
+        warn(f"the stored cases {lost.start} to {lost[-1]} are damaged, and will be flown again")
+    missing, campaign = store.missing(count), Campaign(source.study, names)
+    remote = (
+        Cluster(scheduler, fly_on_worker, Bundle.of(source, plugins, names)) if scheduler else nullcontext(campaign)
+    )
+    with remote as runner:
+        began = time.perf_counter()
+        if missing:
+            with working("compiling"):
+                runner.compile()
+        compiled = time.perf_counter()
+        with progress_bar("cases", count, count - sum(map(len, missing))) as advance:
+
+            def deliver(done: Chunk | Encoded) -> None:
+                store.write(encode(done) if isinstance(done, Chunk) else done)
+                advance(len(done.cases))
+
+            runner.run(split(missing, chunk or campaign.chunk_size(count, runner.workers)), deliver)
+        timing = {"compile_seconds": compiled - began, "run_seconds": time.perf_counter() - compiled}
+    timing["cases_flown"] = sum(map(len, missing))
+    described = describe(campaign) | {"name": Path(source.name).stem, "plugins": list(map(str, plugins))}
+    folder.write_json("summary.json", summarise(campaign, stored_results(folder.path, described)) | {"timing": timing})
+    return stored_results(folder.path, read_json(folder.path / "summary.json"))
+
+
+def rehearse(source: Source, names: Sequence[str], folder: Folder) -> None:
+    """Write the draws, and estimate the campaign's time and size from a few cases."""
+    study, count = source.study, source.study.monte_carlo.cases
+    tables = (
+        pa.table({"case": list(cases)} | draw_columns(draw(study, cases))) for cases in split([range(count)], 2**16)
+    )
+    stream_csv(folder.file("draws.csv"), (pd.DataFrame(flat_columns(table)) for table in tables))
+
+    campaign, began = Campaign(study, names), time.perf_counter()
+    with working("timing a few cases"):
+        campaign.compile()
+        compiling, size = time.perf_counter() - began, campaign.layout.width
+        while True:
+            began = time.perf_counter()
+            sample = encode(campaign.fly(range(min(size, count))))
+            seconds, size = time.perf_counter() - began, 4 * size
+            if seconds > _REHEARSAL_SECONDS or len(sample.cases) == count:
+                break
+    flown = len(sample.cases)
+    history = len(sample.files["history"]) * min(count, HISTORY_CASES) / min(flown, HISTORY_CASES)
+    megabytes = (len(sample.files["cases"]) * count / flown + history) / 1e6
+    say(f"Wrote the draws of {count:,} cases to {folder.path / 'draws.csv'}")
+    flying = seconds * count / flown / campaign.workers
+    say(f"Estimated time: {flying:,.1f} s on {campaign.workers} workers, after {compiling:.1f} s to compile")
+    say(f"Estimated disk: {megabytes:,.1f} MB")
+
+
+def show(title: str, results: Results) -> None:
+    summary = results.summary
+    rows = []
+    for metric, about in summary["metrics"].items():
+        scored = {name: scores["metrics"][metric] for name, scores in summary["controllers"].items()}
+        for position, (name, values) in enumerate(scored.items()):
+            cells = [statistic(values, key, about["unit"]) for key in ("mean", "p50", "p99", "max")]
+            rows.append([labelled(metric, about["unit"]) if position == 0 else "", name, *cells])
+    show_table(
+        f"{title}: {summary['cases']:,} cases, seed {summary['seed']}",
+        ["metric", "controller", "mean", "p50", "p99", "max"],
+        rows,
+        left=2,
+    )
+
+    if judged := verdicts(summary):
+        styles = {"pass": "bold green", "fail": "bold red"}
+        rows = [
+            [
+                v.requirement,
+                v.controller,
+                Text(v.word, styles.get(v.kind, "dim")),
+                f"{v.failures:,}",
+                v.bound,
+                v.required,
+            ]
+            for v in judged
+        ]
+        show_table(
+            "Requirements",
+            ["requirement", "controller", "verdict", "failures", "lower bound", "required"],
+            rows,
+            left=3,
+        )
+    for verdict in judged:
+        if verdict.kind == "fail":
+            say(f"{verdict.requirement}, {verdict.controller}: {verdict.remark}")
+    for name, scores in summary["controllers"].items():
+        for status, cases in scores["statuses"].items():
+            if status != "ok":
+                warn(f"{name}: {cases:,} cases have the status {status!r}")
+    timing = summary["timing"]
+    if flights := timing["cases_flown"] * len(results.controllers):
+        rate = f"{flights / timing['run_seconds']:,.0f} a second"
+        say(
+            f"Compiled in {timing['compile_seconds']:.1f} s; "
+            f"flew {flights:,} runs in {timing['run_seconds']:.1f} s, {rate}."
+        )
+
+
+def publish(results: Results, folder: Folder, *, report: bool = True) -> None:
+    if report:
+        from jaxacs.report.page import render
+
+        with working("writing the report"):
+            write_text(folder.file("report.html"), render(results, folder.path))
+    elif "report.html" in folder.patterns:
+        folder.file("report.html").unlink(missing_ok=True)  # it would describe fewer cases than the folder holds
+    say(f"Wrote {folder.path / 'report.html' if report else folder.path}")
+
+
+def _begin(source: Source, bundle: Bundle, folder: Folder, sized: bool) -> Source:
+    """Record what this campaign is, or check it against the record. Returns the scenario at its final size."""
+    record = folder.path / "campaign.json"
+    if "campaign.json" in folder.patterns and record.exists():
+        begun = read_json(record)
+        bundle.require_same(begun["identity"], folder.path)
+        if not sized:
+            source = source.changed({"monte_carlo.cases": max(begun["cases"], source.study.monte_carlo.cases)})
+        if source.study.monte_carlo.cases < (stored := Store(folder).extent()):
+            raise InputError(
+                f"found {source.study.monte_carlo.cases:,}, but {folder.path} already reaches {stored:,}; "
+                "ask for at least that many",
+                "--cases",
+            )
+    elif folder.holds_results():
+        raise InputError(f"{folder.path} holds results that are not a campaign's; choose another folder", "--resume")
+    folder.write_json("campaign.json", {"cases": source.study.monte_carlo.cases, "identity": bundle.identity})
+    folder.save_scenario("scenario.toml", source)
+    return source

@@ -1,0 +1,57 @@
+"""`jaxacs mc`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from jaxacs.cli.options import (
+    ControllerOption,
+    ForceOption,
+    OutOption,
+    PluginOption,
+    ScenarioArgument,
+    SetOption,
+    chosen_controllers,
+    open_scenario,
+    output_folder,
+)
+from jaxacs.core.errors import InputError
+
+
+def command(
+    scenario: ScenarioArgument,
+    cases: Annotated[int | None, typer.Option(metavar="N", help="How many cases.")] = None,
+    seed: Annotated[int | None, typer.Option(metavar="S", help="Picks the draws and the noise.")] = None,
+    chunk: Annotated[
+        int | None, typer.Option(metavar="N", min=1, max=1_000_000, help="Cases in each stored piece.")
+    ] = None,
+    cases_from: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Fly this table of draws.")] = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Finish, repair or extend the campaign in DIR.")] = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Write the draws; estimate time and disk.")] = False,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Leave out report.html.")] = False,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Fly on this Dask cluster.")] = None,
+    assignments: SetOption = None,
+    controller: ControllerOption = None,
+    plugin: PluginOption = None,
+    out: OutOption = None,
+    force: ForceOption = False,
+) -> None:
+    """Fly a Monte Carlo campaign. Writes cases/, summary.json, scenario.toml and report.html."""
+    if resume and (force or dry_run):
+        raise InputError(f"cannot go with {'--force' if force else '--dry-run'}; give one of the two", "--resume")
+    table = cases_from and cases_from.absolute()
+    flags = {"monte_carlo.cases": cases, "monte_carlo.seed": seed, "monte_carlo.cases_from": table}
+    source = open_scenario(scenario, assignments, plugin, flags, removed=["monte_carlo.cases"] if table else [])
+    from jaxacs.cli import REQUIREMENT_FAILED, campaign
+
+    names = chosen_controllers(source, controller)
+    with output_folder(source, "dry-run" if dry_run else "mc", out, force, resume) as folder:
+        if dry_run:
+            campaign.rehearse(source, names, folder)
+            return
+        results = campaign.fly(source, names, plugin or [], folder, chunk, scheduler, sized=cases is not None)
+        campaign.show(source.name, results)
+        campaign.publish(results, folder, report=not no_report)
+    if not results.summary["passed"]:
+        raise typer.Exit(REQUIREMENT_FAILED)

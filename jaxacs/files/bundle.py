@@ -1,0 +1,104 @@
+"""A campaign with everything it depends on, as plain data: to tell it from another, and to send it to workers."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import tempfile
+import threading
+import tomllib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from jaxacs.core.errors import InputError, RunError
+from jaxacs.files.catalogue import load_plugin
+from jaxacs.files.source import Source
+from jaxacs.files.store import Encoded, encode
+from jaxacs.runtime import configure
+from jaxacs.studies.campaign import Campaign
+
+_opened: dict[str, Campaign] = {}
+_opening = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Bundle:
+    scenario: str
+    data: Mapping[str, bytes]
+    plugins: Sequence[tuple[str, bytes]]
+    controllers: Sequence[str]
+    release: str
+
+    @staticmethod
+    def of(source: Source, plugins: Sequence[Path], controllers: Sequence[str]) -> Bundle:
+        text, files = source.portable()
+        data = {name: path.read_bytes() for name, path in files.items()}
+        return Bundle(text, data, [(path.name, path.read_bytes()) for path in plugins], controllers, version("jaxacs"))
+
+    @cached_property
+    def identity(self) -> dict[str, Any]:
+        """All that decides a case's result, by path. Comments, layout and the campaign's size are not part of it."""
+        settings = dict(_flattened(tomllib.loads(self.scenario)))
+        settings.pop("monte_carlo.cases", None)
+        settings.setdefault("monte_carlo.seed", 0)
+        files = {f"the file {name}": _digest(content) for name, content in self.data.items()}
+        plugins = [_digest(content) for _, content in self.plugins]
+        return (
+            settings
+            | files
+            | {"--plugin": plugins, "--controller": list(self.controllers), "the release of jaxacs": self.release}
+        )
+
+    def require_same(self, stored: Mapping[str, Any], folder: Path) -> None:
+        """Refuse to add to a campaign whose identity differs."""
+        changed = [key for key in {**stored, **self.identity} if stored.get(key) != self.identity.get(key)]
+        if changed:
+            values = f" (it was {stored.get(changed[0])!r}, and is {self.identity.get(changed[0])!r})"
+            raise InputError(
+                f"the scenario has changed since {folder} was begun: {', '.join(changed[:5])}"
+                f"{values if len(changed) == 1 and len(values) < 80 else ''}. Undo that, or start afresh with --force",
+                "--resume",
+            )
+
+
+def fly_on_worker(bundle: Bundle, cases: range) -> Encoded | None:
+    """A cluster worker's task. With no cases it only compiles."""
+    key = _digest(json.dumps([bundle.scenario, bundle.identity]).encode())
+    with _opening:
+        if key not in _opened:
+            _opened.clear()
+            _opened[key] = _open(bundle)
+        campaign = _opened[key]
+    device = campaign.devices[threading.get_native_id() % len(campaign.devices)]
+    return encode(campaign.fly(cases, device)) if cases else None
+
+
+def _open(bundle: Bundle) -> Campaign:
+    if bundle.release != version("jaxacs"):
+        raise RunError(f"a worker has jaxacs {version('jaxacs')}; install {bundle.release} there too")
+    configure()
+    with tempfile.TemporaryDirectory() as directory:
+        folder = Path(directory)
+        for name, content in (*bundle.data.items(), *bundle.plugins):
+            (folder / Path(name).name).write_bytes(content)
+            if name not in bundle.data:
+                load_plugin(folder / Path(name).name)
+        campaign = Campaign(Source(bundle.scenario, "scenario.toml", folder).study, bundle.controllers)
+    campaign.compile()
+    return campaign
+
+
+def _flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in table.items():
+        if isinstance(value, Mapping):
+            yield from _flattened(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()

@@ -1,0 +1,126 @@
+"""A campaign on disk. Each chunk is one Parquet file, whole or absent, named by its cases and its checksum."""
+
+from __future__ import annotations
+
+import re
+import zlib
+from collections.abc import Iterator, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+import pyarrow.dataset as ds
+import pyarrow.parquet as pq
+
+from jaxacs.core.errors import InputError
+from jaxacs.files.folder import Folder, read_json
+from jaxacs.files.text import atomically
+from jaxacs.studies.campaign import HISTORY_CASES, Chunk
+from jaxacs.studies.results import Results
+
+_PART = re.compile(r"(\d{9})-(\d{9})-([0-9a-f]{8})\.parquet")
+_PART_PATTERN = "[0-9]" * 9 + "-*-????????.parquet"
+
+
+class Encoded(NamedTuple):
+    """A chunk as the bytes of its files, which is also how it crosses a network."""
+
+    cases: range
+    files: Mapping[str, bytes]
+
+
+class Part(NamedTuple):
+    cases: range
+    path: Path
+    checksum: int
+
+    def is_intact(self) -> bool:
+        return zlib.crc32(self.path.read_bytes()) == self.checksum
+
+
+def encode(chunk: Chunk) -> Encoded:
+    # The history goes first, so that a chunk whose cases are stored is complete.
+    tables = {"history": chunk.history, "cases": chunk.table}
+    return Encoded(chunk.cases, {kind: _parquet(table) for kind, table in tables.items() if table is not None})
+
+
+class Store:
+    """The chunks of one campaign, in a folder that this process holds."""
+
+    def __init__(self, folder: Folder) -> None:
+        self.path = folder.path
+        for kind in ("cases", "history"):
+            folder.file(f"{kind}/{_PART_PATTERN}")
+            folder.file(f"{kind}/.{_PART_PATTERN}.partial")
+
+    def write(self, chunk: Encoded) -> None:
+        for kind, data in chunk.files.items():
+            name = f"{chunk.cases.start:09d}-{chunk.cases.stop:09d}-{zlib.crc32(data):08x}.parquet"
+            with atomically(self.path / kind / name) as temporary:
+                temporary.write_bytes(data)
+
+    def repair(self) -> list[range]:
+        """Remove whatever is damaged or half written, and return the cases that were lost with it."""
+        for leftover in self.path.glob(f"*/.{_PART_PATTERN}.partial"):
+            leftover.unlink()
+        cases, histories = _parts(self.path / "cases"), _parts(self.path / "history")
+        with_history = {part.cases for part in histories if part.is_intact()}
+        sound = {
+            part.cases
+            for part in cases
+            if part.is_intact() and (part.cases in with_history or part.cases.start >= HISTORY_CASES)
+        }
+        for part in (*cases, *histories):
+            if part.cases not in sound:
+                part.path.unlink()
+        return [part.cases for part in cases if part.cases not in sound]
+
+    def missing(self, count: int) -> list[range]:
+        """The cases, of the first `count`, that are not stored."""
+        return list(_gaps(_parts(self.path / "cases"), count))
+
+    def extent(self) -> int:
+        """One more than the highest case stored."""
+        return max((part.cases.stop for part in _parts(self.path / "cases")), default=0)
+
+
+def open_results(folder: str | PathLike[str]) -> Results:
+    """Load the folder that `jaxacs mc` wrote, once its files are found complete and intact."""
+    path, remedy = Path(folder), "run the same `jaxacs mc` again with --resume"
+    if not (path / "campaign.json").exists():
+        raise InputError("holds no campaign; give the folder that `jaxacs mc` wrote", file=str(path))
+    if not (path / "summary.json").exists():
+        raise InputError(f"the campaign is not finished; {remedy}", file=str(path))
+    summary = read_json(path / "summary.json")
+    for kind, count in {"cases": summary["cases"], "history": min(summary["cases"], HISTORY_CASES)}.items():
+        if gap := next(_gaps([part for part in _parts(path / kind) if part.is_intact()], count), None):
+            raise InputError(f"cases {gap.start} to {gap[-1]} are missing or damaged; {remedy}", file=str(path / kind))
+    return stored_results(path, summary)
+
+
+def stored_results(path: Path, summary: Mapping[str, Any]) -> Results:
+    def dataset(kind: str) -> ds.Dataset:
+        # An extension that was interrupted has stored cases that the summary does not yet cover.
+        return ds.dataset([str(part.path) for part in _parts(path / kind) if part.cases.stop <= summary["cases"]])
+
+    return Results(summary, (path / "scenario.toml").read_text(encoding="utf-8"), dataset("cases"), dataset("history"))
+
+
+def _parts(folder: Path) -> list[Part]:
+    matches = ((path, _PART.fullmatch(path.name)) for path in sorted(folder.glob("*.parquet")))
+    return [Part(range(int(match[1]), int(match[2])), path, int(match[3], 16)) for path, match in matches if match]
+
+
+def _gaps(parts: list[Part], count: int) -> Iterator[range]:
+    starts, stops = [*(part.cases.start for part in parts), count], [0, *(part.cases.stop for part in parts)]
+    return (
+        range(stop, min(start, count)) for stop, start in zip(stops, starts, strict=True) if stop < min(start, count)
+    )
+
+
+def _parquet(table: pa.Table) -> bytes:
+    sink = pa.BufferOutputStream()
+    # Dictionaries pay only for words; for random numbers they cost more time than the flight.
+    pq.write_table(table, sink, use_dictionary=[field.name for field in table.schema if field.type == pa.string()])
+    return sink.getvalue().to_pybytes()

@@ -1,0 +1,92 @@
+"""Plots of a campaign. Their size does not depend on the number of cases."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from jaxacs.report.quantities import display_unit, labelled
+from jaxacs.report.style import LIMIT, colour, figure, plain
+from jaxacs.studies.results import Results
+
+_ACROSS = 3
+_BINS = 60
+_SMALLEST_ERROR = 1e-7
+_BANDS = {"all": (0, 100, 0.12), "5 to 95 %": (5, 95, 0.22), "25 to 75 %": (25, 75, 0.35)}
+
+
+def plot_bands(results: Results, target: Any) -> None:
+    """The error over time, as percentile bands, with a panel for each controller."""
+    rows, columns = _grid(len(results.controllers))
+    with figure(target, rows, columns, (10, 0.6 + 2.8 * rows), sharex=True, sharey=True) as axes:
+        for position, (ax, name) in enumerate(_panels(axes, results.controllers)):
+            time, angles = results.history(name)
+            degrees = np.maximum(np.degrees(angles[results.column("ok", name)[: len(angles)]]), _SMALLEST_ERROR)
+            if len(degrees):
+                for low, high, opacity in _BANDS.values():
+                    band = np.percentile(degrees, [low, high], axis=0)
+                    ax.fill_between(time, *band, color=colour(position), alpha=opacity, linewidth=0)
+                ax.semilogy(time, np.median(degrees, axis=0), color=colour(position))
+            ax.set(title=plain(name if len(degrees) else f"{name}: no case is ok"), xlabel="time (s)")
+        for ax in axes[:, 0]:
+            ax.set_ylabel("error angle (deg)")
+        shades = np.cumsum([opacity for *_, opacity in _BANDS.values()])
+        keys = [
+            Patch(facecolor="#555555", alpha=shade, label=label) for label, shade in zip(_BANDS, shades, strict=True)
+        ]
+        axes[0, 0].figure.legend(
+            handles=[*keys, Line2D([], [], color="#333333", label="median")], loc="outside upper right", ncols=4
+        )
+
+
+def plot_distributions(results: Results, target: Any) -> None:
+    """A histogram of each metric for every controller, with the limits that requirements put on it."""
+    metrics = results.summary["metrics"]
+    rows, columns = _grid(len(metrics))
+    with figure(target, rows, columns, (10, 0.5 + 2.2 * rows)) as axes:
+        for ax, metric in _panels(axes, list(metrics)):
+            _histogram(ax, results, metric)
+        keys = [Patch(color=colour(position), label=plain(name)) for position, name in enumerate(results.controllers)]
+        if results.summary["requirements"]:
+            keys.append(Line2D([], [], color=LIMIT, linestyle="--", label="limit"))  # pyright: ignore
+        axes[0, 0].figure.legend(handles=keys, loc="outside upper right", ncols=min(len(keys), 6))
+
+
+def _histogram(ax: Any, results: Results, metric: str) -> None:
+    summary = results.summary
+    unit = summary["metrics"][metric]["unit"]
+    scale = display_unit(unit)[0]
+    limits = [terms["limit"] * scale for terms in summary["requirements"].values() if terms["metric"] == metric]
+    samples = [
+        values[np.isfinite(values)] * scale for values in (results.column(metric, name) for name in results.controllers)
+    ]
+    ax.set(xlabel=plain(labelled(metric, unit)), ylabel="% of cases")
+    ends = [end for values in samples if len(values) for end in (values.min(), values.max())]
+    if not ends:
+        ax.text(0.5, 0.5, "no finite value", ha="center", transform=ax.transAxes)
+        return
+    low, high = min(ends + limits), max(ends + limits)
+    if low > 0 and high > 30 * low:
+        ax.set_xscale("log")
+        edges = np.geomspace(low / 1.01, high * 1.01, _BINS + 1)
+    else:
+        margin = max((high - low) / 100, abs(high) * 1e-3) or 1
+        edges = np.linspace(low - margin, high + margin, _BINS + 1)
+    for position, values in enumerate(samples):
+        shares = 100 * np.histogram(values, edges)[0] / summary["cases"]
+        ax.stairs(shares, edges, fill=True, color=colour(position), alpha=0.3)
+        ax.stairs(shares, edges, color=colour(position))
+    for limit in limits:
+        ax.axvline(limit, color=LIMIT, linestyle="--")
+
+
+def _grid(panels: int) -> tuple[int, int]:
+    return math.ceil(panels / _ACROSS), min(panels, _ACROSS)
+
+
+def _panels(axes: Any, names: list[str]) -> list[tuple[Any, str]]:
+    for spare in axes.flat[len(names) :]:
+        spare.set_visible(False)
+    return list(zip(axes.flat, names, strict=False))

@@ -1,0 +1,81 @@
+"""A campaign's statistics and verdicts: the content of summary.json."""
+
+import functools
+from collections import Counter
+from collections.abc import Mapping
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import pyarrow.compute as pc
+
+from jaxacs.core.fields import declared
+from jaxacs.core.model import unit_at
+from jaxacs.studies.campaign import Campaign
+from jaxacs.studies.requirements import failing
+from jaxacs.studies.results import Results
+
+PERCENTILES = (1, 5, 50, 95, 99)
+
+
+def describe(campaign: Campaign) -> dict[str, Any]:
+    """All that a reader of the results needs to know of the scenario, so that none needs its plugins."""
+    study, settings = campaign.study, campaign.study.monte_carlo
+    return {
+        "command": "mc",
+        "cases": settings.cases,
+        "seed": settings.seed,
+        "sampling": "table" if settings.cases_from else settings.sampling,
+        "precision": study.simulation.precision,
+        "history_interval": campaign.history_interval,
+        "metrics": {name: {"unit": fold.unit, "description": fold.doc} for name, fold in campaign.metrics.items()},
+        "draws": {path: {"unit": unit_at(study, path)} for path in settings.cases_from or study.dispersions},
+        "requirements": {
+            name: {key: getattr(requirement, key) for key in declared(requirement)}
+            | {"limit": float(requirement.limit)}
+            for name, requirement in study.requirements.items()
+            if requirement.metric in campaign.metrics
+        },
+        "controllers": {name: {} for name in campaign.controllers},
+        "versions": {package: version(package) for package in ("jaxacs", "jax", "jaxlib", "diffrax", "numpy", "scipy")},
+    }
+
+
+def summarise(campaign: Campaign, results: Results) -> dict[str, Any]:
+    """`results.summary`, which `describe` made, with each controller's statistics and verdicts filled in."""
+    controllers = {name: _score(campaign, results, name) for name in campaign.controllers}
+    verdicts = (verdict for scores in controllers.values() for verdict in scores["requirements"].values())
+    passed = all(verdict["passed"] for verdict in verdicts if verdict["binding"])
+    return {"passed": passed, **results.summary, "controllers": controllers}
+
+
+def statistics(values: np.ndarray) -> dict[str, Any]:
+    """Over the cases that have a value. Percentiles count infinite ones; `mean` and `std` are over the finite."""
+    known = values[~np.isnan(values)]
+    finite = known[np.isfinite(known)]
+    # Between a number and infinity lies infinity; NumPy's interpolation would give NaN, even beside one.
+    huge = np.finfo(float).max / 4
+    levels = np.percentile(np.clip(known, -huge, huge), [0, *PERCENTILES, 100]) if known.size else np.full(7, np.nan)
+    levels = np.where(levels > (finite.max() if finite.size else -np.inf), np.inf, levels)
+    return {
+        "count": known.size,
+        "finite": finite.size,
+        "mean": finite.mean() if finite.size else np.nan,
+        "std": finite.std(ddof=1) if finite.size > 1 else np.nan,
+        **dict(zip(("min", *(f"p{level}" for level in PERCENTILES), "max"), levels, strict=True)),
+        "worst_case": np.nanargmax(values) if known.size else None,
+    }
+
+
+def _score(campaign: Campaign, results: Results, controller: str) -> Mapping[str, Any]:
+    column = functools.partial(results.column, controller=controller)
+    statuses: Counter[str] = Counter()
+    for batch in results.batches(["status"], controller):
+        statuses.update({entry["values"]: entry["counts"] for entry in pc.value_counts(batch["status"]).to_pylist()})  # pyright: ignore
+    verdicts = {}
+    for name, terms in results.summary["requirements"].items():
+        requirement, failed = campaign.study.requirements[name], failing(name, terms, column, results.summary["seed"])
+        verdict = requirement.verdict(int(failed.sum()), len(failed))
+        verdicts[name] = {**verdict._asdict(), "binding": requirement.binds(controller)}
+    metrics = {name: statistics(column(name)) for name in campaign.metrics}
+    return {"statuses": dict(statuses), "metrics": metrics, "requirements": verdicts}
