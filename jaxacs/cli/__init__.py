@@ -4,6 +4,7 @@ import errno
 import importlib
 import pkgutil
 import sys
+import traceback
 from collections.abc import Sequence
 
 import typer
@@ -41,6 +42,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except OSError as error:
         remedy = "; free some space and run it again (a campaign with --resume)" if error.errno == errno.ENOSPC else ""
         return _fail(f"{error}{remedy}", NOT_COMPLETED)
+    except Exception:  # a bug, ours or a plugin's: Python's own status would say that a requirement failed
+        traceback.print_exc()
+        return NOT_COMPLETED
     return 0
 
 

@@ -53,11 +53,15 @@ class Bounds:
         limits = {"at least": self.min, "above": self.above, "at most": self.max, "below": self.below}
         return " and ".join(f"{words} {limit:,.10g}" for words, limit in limits.items() if limit is not None)
 
+    def admit(self, array: np.ndarray) -> np.ndarray:
+        low, high = self.interval
+        return (array >= low) & (array <= high) & (array != self.above) & (array != self.below)
+
     def check(self, value: Any) -> None:
-        array, (low, high) = np.asarray(value, dtype=float), self.interval
+        array = np.asarray(value, dtype=float)
         if not np.isfinite(array).all():
             raise InputError(f"found {array.tolist()}; give finite numbers")
-        if ((array < low) | (array > high) | (array == self.above) | (array == self.below)).any():
+        if not self.admit(array).all():
             raise InputError(f"found {np.asarray(value).tolist()}; it must be {self}")
 
 

@@ -44,7 +44,12 @@ class Form:
     description: str
     shapes: tuple[tuple[int | None, ...], ...]
     hold: Callable[[Any], Any] = lambda array: array
-    check: Callable[[np.ndarray], None] = lambda array: None
+    admit: Callable[[np.ndarray], Any] = lambda rows: True  # takes many values at once, one in each row
+    complaint: str = ""
+
+    def check(self, array: np.ndarray) -> None:
+        if not np.all(self.admit(array[None])):
+            raise InputError(f"found {array.tolist()}, {self.complaint}")
 
     def require_shape(self, shape: tuple[int, ...]) -> None:
         for allowed in self.shapes:
@@ -72,23 +77,19 @@ def as_array(value: Any) -> Any:
         ) from None
 
 
-def _check_direction(array: np.ndarray) -> None:
-    if not 0 < np.linalg.norm(array) < np.inf:
-        raise InputError(f"found {array.tolist()}, which points nowhere; give a direction such as [1, 0, 0]")
+def _points_somewhere(rows: np.ndarray) -> np.ndarray:
+    length = np.linalg.norm(rows, axis=-1)
+    return (length > 0) & (length < np.inf)
 
 
-def _check_quaternion(array: np.ndarray) -> None:
-    length = np.linalg.norm(array)
-    if abs(length - 1) > _QUATERNION_LENGTH_TOLERANCE:
-        raise InputError(
-            f"found {array.tolist()}, of length {length:.4g}; give a unit quaternion [w, x, y, z], "
-            f"to within {_QUATERNION_LENGTH_TOLERANCE:.0%}, such as [1, 0, 0, 0]"
-        )
+def _has_unit_length(rows: np.ndarray) -> np.ndarray:
+    return abs(np.linalg.norm(rows, axis=-1) - 1) <= _QUATERNION_LENGTH_TOLERANCE
 
 
-def _check_symmetry(array: np.ndarray) -> None:
-    if np.abs(array - array.T).max() > 1e-6 * np.abs(array).max():
-        raise InputError(f"found {array.tolist()}, which is not symmetric; make each J[i][j] equal J[j][i]")
+def _is_symmetric(rows: np.ndarray) -> np.ndarray:
+    if rows.ndim < 3:
+        return np.asarray(True)
+    return abs(rows - rows.swapaxes(1, 2)).max(axis=(1, 2)) <= 1e-6 * abs(rows).max(axis=(1, 2))
 
 
 def _hold_inertia(array: Any) -> Mat3:
@@ -98,11 +99,27 @@ def _hold_inertia(array: Any) -> Mat3:
 SCALAR = Form("a number", ((),))
 VECTOR = Form("three numbers [x, y, z]", ((3,),), Vec3.from_array)
 PER_AXIS = Form("a number, or one for each axis", ((), (3,)), lambda a: Vec3.from_array(a) if a.ndim else a)
-DIRECTION = Form("a direction [x, y, z]", ((3,),), lambda a: Vec3.from_array(a).normalised(), _check_direction)
-QUATERNION = Form(
-    "a quaternion [w, x, y, z]", ((4,),), lambda a: Quaternion.from_wxyz(a).normalised(), _check_quaternion
+DIRECTION = Form(
+    "a direction [x, y, z]",
+    ((3,),),
+    lambda array: Vec3.from_array(array).normalised(),
+    _points_somewhere,
+    "which points nowhere; give a direction such as [1, 0, 0]",
 )
-INERTIA = Form("a 3×3 matrix, or three principal moments", ((3, 3), (3,)), _hold_inertia, _check_symmetry)
+QUATERNION = Form(
+    "a quaternion [w, x, y, z]",
+    ((4,),),
+    lambda array: Quaternion.from_wxyz(array).normalised(),
+    _has_unit_length,
+    f"whose length is not within {_QUATERNION_LENGTH_TOLERANCE:.0%} of 1; give a unit quaternion, such as [1, 0, 0, 0]",
+)
+INERTIA = Form(
+    "a 3×3 matrix, or three principal moments",
+    ((3, 3), (3,)),
+    _hold_inertia,
+    _is_symmetric,
+    "which is not symmetric; make each J[i][j] equal J[j][i]",
+)
 LIST = Form("a list of numbers", ((None,),))
 MATRIX = Form("a matrix, as a list of rows", ((None, None),))
 ANY_SHAPE = Form("a number, a list or a matrix", ((), (None,), (None, None)))

@@ -1,0 +1,101 @@
+"""The user's own table of draws: a row for each case, and a column for each path."""
+
+import functools
+import math
+import re
+from collections import OrderedDict
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxacs.core.errors import InputError, unknown
+from jaxacs.core.fields import Number, Pick, declared
+from jaxacs.core.forms import DIRECTION, INERTIA, QUATERNION, Choice
+from jaxacs.core.model import unit_at, walk
+from jaxacs.files.csv_in import Column, CsvTable, read_csv
+from jaxacs.studies.sampling import is_admissible
+from jaxacs.studies.study import Study
+
+_ELEMENT = re.compile(r"(.*?)(?:\[(\d+)\])?")
+
+
+def read(path: Path, study: Study) -> OrderedDict[str, Any]:
+    """Draws by path, with a row for each case. An array is a list in one cell, or columns `PATH[0]`, `PATH[1]`, …"""
+    paths = list(_variable_paths(study))
+    table = read_csv(path, ["case", *paths, *(f"{name}[0]" for name in paths)])
+    _check_case_numbers(table)
+    draws = OrderedDict((name, _values(study, name, columns)) for name, columns in _by_path(table, paths).items())
+    if not draws:
+        raise table.error("it has no column of draws; name each by its path, as in initial.yaw")
+    possible = np.asarray(jax.jit(jax.vmap(functools.partial(is_admissible, study)))(draws))
+    if not possible.all():
+        cause = "an impossible inertia, or a fault that ends before it starts"
+        raise table.error(f"this case cannot exist ({cause}); correct the row", int(possible.argmin()))
+    return draws
+
+
+def _variable_paths(study: Study) -> Iterator[str]:
+    for path, model in walk(study):
+        if not path.startswith(("dispersions", "truth")):
+            yield from (f"{path}.{key}" for key, field in declared(model).items() if isinstance(field, Number | Pick))
+
+
+def _check_case_numbers(table: CsvTable) -> None:
+    """A case's number picks its noise, and is its row's; a column that says otherwise would mislead."""
+    if column := table.find("case"):
+        wrong = np.flatnonzero(column.numbers() != np.arange(len(table)))
+        if wrong.size:
+            raise column.error(f"cases go by row from 0, so this is {wrong[0]}; renumber, or drop the column", wrong[0])
+
+
+def _by_path(table: CsvTable, paths: list[str]) -> dict[str, list[Column]]:
+    spellings = {path.lower(): path for path in paths} | {path: path for path in paths}
+    elements: dict[str, dict[int, Column]] = {}
+    for column in table.columns:
+        name, index = _ELEMENT.fullmatch(column.name).groups()  # pyright: ignore[reportOptionalMemberAccess]
+        if name.lower() == "case":
+            continue
+        if not (path := spellings.get(name) or spellings.get(name.lower())):
+            raise column.error(unknown("path", name, paths).message.partition(" Choose")[0])
+        if elements.setdefault(path, {}).setdefault(int(index or 0), column) is not column:
+            raise column.error("it repeats another column; keep one of the two")
+    for path, columns in elements.items():
+        if sorted(columns) != list(range(len(columns))):
+            raise table.error(f"found the elements {sorted(columns)} of {path}; number them from 0, with none missing")
+    return {path: [columns[index] for index in sorted(columns)] for path, columns in elements.items()}
+
+
+def _values(study: Study, path: str, columns: list[Column]) -> Any:
+    field, first = study.variable(path).field, columns[0]
+    if isinstance(field, Pick):
+        return _names(first, list(getattr(study, field.table)))
+    assert isinstance(field, Number)
+    unit = unit_at(study, path)
+    values = first.arrays(unit) if len(columns) == 1 else np.stack([column.numbers(unit) for column in columns], axis=1)
+    shape = (3, 3) if field.form is INERTIA else np.shape(study.subject(path).nominal)
+    if values[0].size == math.prod(shape):
+        values = values.reshape(len(values), *shape)
+    # The first row shows a wrong shape; the first one refused, a wrong value.
+    acceptable = field.bounds.admit(values).reshape(len(values), -1).all(axis=1)
+    for row in (0, int(acceptable.argmin())):
+        _check_row(field, values, row, first)
+    _check_row(field, values, int(np.argmin(field.form.admit(values))), first)
+    return values / np.linalg.norm(values, axis=1, keepdims=True) if field.form in (DIRECTION, QUATERNION) else values
+
+
+def _check_row(field: Number, values: np.ndarray, row: int, column: Column) -> None:
+    try:
+        field.check(values[row])
+    except InputError as error:
+        raise column.error(error.message, row) from None
+
+
+def _names(column: Column, known: list[str]) -> Choice:
+    options, index = np.unique(column.texts(), return_inverse=True)
+    for position, name in enumerate(options.tolist()):
+        if name not in known:
+            raise column.error(unknown("name", name, known).message, int(np.argmax(index == position)))
+    return Choice(tuple(options.tolist()), index.astype(np.int32))
