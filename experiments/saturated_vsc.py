@@ -13,7 +13,9 @@ from jaxacs.report.trajectory import plot_trajectories
 AXES = "xyz"
 SEGMENT_SECONDS, TAIL_SECONDS, NOISY_RUNS = 50, 10, 20
 # The deterministic benchmark: no rate noise, and the fault's random term at its mean.
-DETERMINISTIC = {"sensors.gyro.proportional": 0} | {f"faults.{a}.effectiveness.terms.level.spread": 0 for a in AXES}
+DETERMINISTIC = {"sensors.gyro.proportional": 0, "dispersions": None} | {
+    f"faults.{a}.effectiveness.terms.level.spread": 0 for a in AXES
+}
 
 
 class Row(NamedTuple):

@@ -31,10 +31,10 @@ def located(path: str = "", *, file: str = "") -> Iterator[None]:
         raise
 
 
-def unknown(what: str, name: object, known: Iterable[str], path: str = "") -> InputError:
+def unknown(what: str, name: object, known: Iterable[str], path: str = "", within: str = "") -> InputError:
     """The error for a name that is not among `known`, with the nearest match."""
     names = list(known)
     nearest = difflib.get_close_matches(str(name).lower(), names, n=1)
     hint = f"; did you mean {nearest[0]!r}?" if nearest else "."
     choices = f"Choose from: {', '.join(names)}" if names else "There are none to choose from"
-    return InputError(f"unknown {what} {name!r}{hint} {choices}", path)
+    return InputError(f"unknown {what} {name!r}{f' in {within}' if within else ''}{hint} {choices}", path)

@@ -10,7 +10,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import equinox as eqx
 
-from jaxacs.core.errors import InputError, located, unknown
+from jaxacs.core.errors import InputError, unknown
 from jaxacs.core.fields import INHERITED, PLAIN_NUMBER, Field, Part, Scope, Table, declared
 from jaxacs.core.forms import Choice, as_array
 from jaxacs.core.metric import Metric
@@ -75,24 +75,15 @@ def walk(model: Model, path: str = "") -> Iterator[tuple[str, Model]]:
                     yield from walk(entry, f"{place}.{key}")
 
 
-def split_path(path: str, names: Any, what: str = "key") -> tuple[str, str]:
-    """The longest of `names` that starts `path`, and the rest. Names may hold dots, as dispersions' do."""
-    starts = [name for name in names if path == name or path.startswith(f"{name}.")]
-    if not starts:
-        raise unknown(what, path.partition(".")[0], names)
-    head = max(starts, key=len)
-    return head, path[len(head) + 1 :]
-
-
 def find(model: Model, path: str) -> Place:
     """The value at `path`, and its field with any inherited unit filled in."""
-    return _descend(model, path, "")[-1][2]
+    return _descend(model, path)[-1][2]
 
 
 def unit_at(model: Model, path: str, scenario: Any = None) -> str:
     """The unit of the value at `path`, where `model` is a scenario or a part of `scenario`."""
     unit = ""
-    for owner, name, (_, field) in _descend(model, path, ""):
+    for owner, name, (_, field) in _descend(model, path):
         if isinstance(field.unit, str):
             unit = field.unit
         elif isinstance(owner, Model) and declared(owner)[name].unit != INHERITED:
@@ -104,25 +95,37 @@ def unit_at(model: Model, path: str, scenario: Any = None) -> str:
 
 def assign(model: Any, path: str, value: Any) -> Any:
     """A copy of `model` with `value`, already in the form its field holds, at `path`."""
-    for owner, name, _ in reversed(_descend(model, path, "")):
+    for owner, name, _ in reversed(_descend(model, path)):
         value = owner.replaced(name, value) if isinstance(owner, Model) else OrderedDict({**owner, name: value})
     return value
 
 
-def _descend(owner: Any, path: str, unit: Any, table: Table | None = None) -> list[tuple[Any, str, Place]]:
-    if table:
-        name, rest = split_path(path, owner, "name")
-        entry = PLAIN_NUMBER if table.family is float else Part(doc=table.doc, family=table.family or object)
-        value, field = owner[name], replace(entry, unit=unit)
-    elif isinstance(owner, Model):
-        name, rest = split_path(path, declared(owner))
-        value, field = getattr(owner, name), declared(owner)[name]
-        field = replace(field, unit=unit) if field.unit == INHERITED else field
-    else:
-        state = "is not in this scenario" if owner is None else "is a single value"
-        raise InputError(f"this {state}, so it has no {path!r}")
-    step = (owner, name, Place(value, field))
-    if not rest:
-        return [step]
-    with located(name):
-        return [step, *_descend(value, rest, field.unit, field if isinstance(field, Table) else None)]
+def _descend(owner: Any, path: str) -> list[tuple[Any, str, Place]]:
+    """Each step down `path`: the model or table that owns a name, the name, and what is there."""
+    steps: list[tuple[Any, str, Place]] = []
+    above = Field(doc="")
+    while path or not steps:
+        trail = ".".join(name for _, name, _ in steps)
+        if isinstance(above, Table):
+            name, path = _split(path, owner, "name", trail)
+            entry = PLAIN_NUMBER if above.family is float else Part(doc=above.doc, family=above.family or object)
+            place = Place(owner[name], replace(entry, unit=above.unit))
+        elif isinstance(owner, Model):
+            name, path = _split(path, declared(owner), "key", trail)
+            field = declared(owner)[name]
+            place = Place(getattr(owner, name), replace(field, unit=above.unit) if field.unit == INHERITED else field)
+        else:
+            state = "is not in this scenario" if owner is None else "is a single value"
+            raise InputError(f"{trail} {state}, so it has no {path!r}")
+        steps.append((owner, name, place))
+        owner, above = place
+    return steps
+
+
+def _split(path: str, names: Any, what: str, within: str) -> tuple[str, str]:
+    """The longest of `names` that starts `path`, and the rest. Names may hold dots, as dispersions' do."""
+    starts = [name for name in names if path == name or path.startswith(f"{name}.")]
+    if not starts:
+        raise unknown(what, path.partition(".")[0], names, within=within)
+    head = max(starts, key=len)
+    return head, path[len(head) + 1 :]
