@@ -44,8 +44,17 @@ def sign(x: Scalar) -> Scalar:
 
 
 def straight_through(hard: Scalar, smooth: Scalar) -> Scalar:
-    """Exactly the value of `hard`, with the derivative of `smooth`."""
-    return jax.lax.stop_gradient(hard) + (smooth - jax.lax.stop_gradient(smooth))
+    """Exactly the value of `hard`, with the derivative of `smooth`, which is computed only for a derivative."""
+    dtype = jnp.result_type(hard, smooth, float)
+    return _straight_through(*(value.astype(dtype) for value in jnp.broadcast_arrays(hard, smooth)))
+
+
+@jax.custom_jvp
+def _straight_through(hard: jax.Array, smooth: jax.Array) -> jax.Array:
+    return hard
+
+
+_straight_through.defjvp(lambda primals, tangents: (_straight_through(*primals), tangents[1]))
 
 
 def select(condition: Any, chosen: T, otherwise: T) -> T:
