@@ -3,32 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from typing import Any, Literal
+from typing import Any
 
 import jax
 import numpy as np
 
 from jaxacs.core.errors import InputError, located
-from jaxacs.core.fields import Number, Pick, Scope, part, setting, table
+from jaxacs.core.fields import Number, Pick, Scope, part, table
 from jaxacs.core.forms import as_array
 from jaxacs.core.model import Model, unit_at
 from jaxacs.simulation.checks import require_names
 from jaxacs.simulation.scenario import Scenario
 from jaxacs.studies.distributions import Distribution, Subject
+from jaxacs.studies.monte_carlo import MonteCarlo
+from jaxacs.studies.optimisation.tables import Train, Tune
 from jaxacs.studies.requirements import Requirement
-
-MAX_CASES = 100_000_000
-MAX_SEED = 2**32 - 1
-
-
-class MonteCarlo(Model):
-    """A case depends on the seed and its own number alone."""
-
-    cases: int = setting("How many cases each controller flies.", default=1000, min=1, max=MAX_CASES)
-    seed: int = setting("Picks the draws and the noise.", default=0, min=0, max=MAX_SEED)
-    sampling: Literal["random", "sobol"] = setting(
-        "Independent draws, or a scrambled Sobol sequence.", default="random"
-    )
 
 
 def _subject_unit(scope: Scope) -> str:
@@ -44,6 +33,8 @@ class Study(Scenario):
     )
     monte_carlo: MonteCarlo = part("The campaign's size and seed.", MonteCarlo, default=MonteCarlo())
     requirements: Mapping[str, Requirement] = table("What a campaign must show.", Requirement)
+    tune: Tune | None = part("What `jaxacs tune` optimises.", Tune, default=None)
+    train: Train = part("How `jaxacs train` fits networks.", Train, default=Train())
 
     def subject(self, path: str) -> Subject:
         """What the dispersion at `path` draws. Its nominal is the value that would be flown without it."""

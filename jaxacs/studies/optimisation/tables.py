@@ -1,0 +1,158 @@
+"""The `[tune]` and `[train]` tables."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import jax
+import numpy as np
+
+from jaxacs.core.errors import InputError, located, unknown
+from jaxacs.core.fields import INHERITED, Bounds, Number, Scope, declared, number, setting, table
+from jaxacs.core.forms import ANY_SHAPE, DIRECTION, INERTIA, PER_AXIS, QUATERNION, as_array
+from jaxacs.core.model import Model, require_order, unit_at
+from jaxacs.simulation.batch import CPU_BLOCK
+from jaxacs.simulation.metrics import metrics_of
+from jaxacs.simulation.scenario import Scenario
+from jaxacs.studies.requirements import metric_unit
+
+MAX_STEPS = 10_000
+MAX_BATCH = 65_536
+_CASES_IN_TAIL = 8
+
+
+def parameter_path(scenario: Scenario, controller: Any, key: str) -> str:
+    """The full path of a parameter, which is named either within the controller or from the scenario's top."""
+    if not isinstance(controller, str | None) or (controller and controller not in scenario.controllers):
+        raise unknown("controller", controller, scenario.controllers)
+    name, head = scenario.controller_name(controller), key.partition(".")[0]
+    own = declared(scenario.controllers[name])
+    if head not in own and head not in declared(Scenario):
+        raise unknown(f"parameter of controller {name!r}:", head, own)
+    path = f"controllers.{name}.{key}" if head in own else key
+    if path.startswith("controllers.") and not path.startswith(f"controllers.{name}."):
+        raise InputError(f"this belongs to another controller than {name!r}; tune one at a time")
+    return path
+
+
+def _parameter_unit(scope: Scope) -> str:
+    return unit_at(scope.scenario, parameter_path(scope.scenario, scope.table.get("controller"), scope.key))
+
+
+def _limit_unit(scope: Scope) -> str:
+    return metric_unit(scope.scenario, scope.key)
+
+
+class Range(Model):
+    """Where one parameter may go. Each element of an array is tuned on its own."""
+
+    low: jax.Array = number("The least value.", INHERITED, ANY_SHAPE)
+    high: jax.Array = number("The greatest value.", INHERITED, ANY_SHAPE)
+    scale: Literal["log", "linear"] | None = setting(
+        "How steps are measured; log wherever `low` is above 0, if not given.", default=None
+    )
+
+    def check(self, scenario: Any) -> None:
+        require_order(self, "low", "high")
+        if self.scale == "log" and np.any(self.low <= 0):
+            raise InputError(f'found {self.low.tolist()}; give a bound above 0, or scale = "linear"', "low")
+
+    def check_subject(self, scenario: Scenario, path: str) -> None:
+        """Refuse a path that cannot be tuned, or bounds that its value cannot take."""
+        try:
+            value, field = scenario.variable(path)
+        except InputError as error:
+            raise InputError(error.message.replace("differ between cases", "be tuned")) from None
+        if not isinstance(field, Number) or isinstance(value, Model | None):
+            raise InputError(f"{path} holds no number to start from; give it one, or name a number inside it")
+        if field.form in (DIRECTION, QUATERNION, INERTIA):
+            raise InputError(f"{path} is {field.form.description}, whose elements cannot move on their own")
+        shape = as_array(value).shape
+        for name, bound in (("low", self.low), ("high", self.high)):
+            with located(name):
+                field.bounds.check(bound)
+                if bound.shape not in ((), shape) and not (field.form is PER_AXIS and bound.shape == (3,)):
+                    raise InputError(f"found {bound.tolist()}; give one number, or an array of the shape of {path}")
+
+
+class Goal(Model):
+    """What is minimised, and on how many cases."""
+
+    controller: str | None = setting("Whose cost it is.", default=None)
+    cost: Mapping[str, Any] = table("The weight on each metric, in SI units. A case costs their weighted sum.", float)
+    limits: Mapping[str, Any] = table(
+        "The most that each metric may be, measured by the same `risk` as the cost.", float, _limit_unit
+    )
+    risk: Literal["mean", "cvar"] = setting("The mean of all cases, or of the worst 1 − `level`.", default="mean")
+    level: float = setting("The level of the CVaR.", default=0.95, above=0, max=0.999)
+    cases: int | None = setting(
+        f"Fresh cases in each step: {CPU_BLOCK}, or enough to put {_CASES_IN_TAIL} in the CVaR's tail, if not given.",
+        default=None,
+        min=1,
+        max=MAX_BATCH,
+    )
+    held_out: int = setting("Cases kept for the final comparison.", default=1024, min=2, max=1_000_000)
+    truncate: float | None = setting(
+        "Cut gradients through the state at this interval; never, if not given.", "s", default=None, above=0
+    )
+
+    @property
+    def tail(self) -> float:
+        """The share of the cases that the risk averages over."""
+        return 1.0 if self.risk == "mean" else 1 - self.level
+
+    @property
+    def batch(self) -> int:
+        return self.cases or CPU_BLOCK * math.ceil(round(_CASES_IN_TAIL / self.tail) / CPU_BLOCK)
+
+    def check(self, scenario: Any) -> None:
+        if self.controller is not None and self.controller not in scenario.controllers:
+            raise unknown("controller", self.controller, scenario.controllers, "controller")
+        metrics = metrics_of(scenario, self.controller)
+        for key, bounds in (("cost", Bounds(min=0)), ("limits", Bounds(above=0))):
+            for metric, value in getattr(self, key).items():
+                with located(f"{key}.{metric}"):
+                    if metric not in metrics:
+                        raise unknown("metric", metric, metrics)
+                    bounds.check(value)
+        if self.cost and not any(self.cost.values()):
+            raise InputError("every weight is zero; give at least one above 0", "cost")
+
+
+class Tune(Goal):
+    """What `jaxacs tune` changes, and to what end. Its controller is the first, unless named."""
+
+    parameters: Mapping[str, Range] = table(
+        "What to tune, by its path within the controller or from the top.", Range, _parameter_unit, by_path=True
+    )
+    method: Literal["gradient", "cmaes"] = setting("Adam on gradients, or CMA-ES without them.", default="gradient")
+    steps: int = setting("Steps of Adam, or generations of CMA-ES.", default=60, min=1, max=MAX_STEPS)
+    learning_rate: float = setting("The first steps' size: 0.25 changes a gain by about 25 %.", default=0.25, above=0)
+
+    def ranges(self, scenario: Scenario) -> dict[str, Range]:
+        """The parameters by full path."""
+        return {parameter_path(scenario, self.controller, key): limits for key, limits in self.parameters.items()}
+
+    def check(self, scenario: Any) -> None:
+        super().check(scenario)
+        if not self.parameters:
+            raise InputError("found none; give some, as in { kp = { low = 0.1, high = 100 } }", "parameters")
+        if not self.cost:
+            raise InputError("found none; give weights on metrics, as in { itae = 1, effort = 0.1 }", "cost")
+        for key, limits in self.parameters.items():
+            with located(f"parameters.{key}"):
+                limits.check_subject(scenario, parameter_path(scenario, self.controller, key))
+
+
+class Train(Goal):
+    """How `jaxacs train` fits a controller's networks.
+
+    Its controller is the first that has networks, unless named. Without a `cost` of its own, it takes the
+    `cost`, `limits`, `risk` and `level` of `[tune]`.
+    """
+
+    mode: Literal["loop", "supervised"] = setting(
+        "Minimise the closed-loop cost, or fit the dynamics of recorded flights.", default="loop"
+    )
+    steps: int = setting("Steps of Adam.", default=300, min=1, max=MAX_STEPS)
+    learning_rate: float = setting("The first steps' size, in units of a weight.", default=0.01, above=0)
