@@ -8,7 +8,8 @@ from jaxacs.core.numerics import Scalar
 class Health(NamedTuple):
     """output = responsive × (effectiveness × healthy output + bias) + stuck + frozen × previous output.
 
-    `responsive` and `frozen` are shares of the step, and `friction` multiplies a wheel's friction.
+    `responsive` and `frozen` are shares of the step, as is `jammed`, for which a thruster's valve is stuck open.
+    `friction` multiplies a wheel's friction.
     """
 
     effectiveness: Scalar = 1.0
@@ -17,6 +18,7 @@ class Health(NamedTuple):
     stuck: Scalar = 0.0
     frozen: Scalar | None = None
     friction: Scalar = 1.0
+    jammed: Scalar | None = None
 
     @property
     def authority(self) -> Scalar:
@@ -33,4 +35,9 @@ class Health(NamedTuple):
         frozen = None if self.frozen is None else self.frozen * rest
         if output is None:
             frozen, output = share if frozen is None else frozen + share, 0.0
-        return self._replace(responsive=self.responsive * rest, stuck=self.stuck * rest + share * output, frozen=frozen)
+        return self._replace(
+            responsive=self.responsive * rest,
+            stuck=self.stuck * rest + share * output,
+            frozen=frozen,
+            jammed=None if self.jammed is None else self.jammed * rest,
+        )

@@ -23,6 +23,19 @@ class Mount(NamedTuple):
     motion: Any
 
 
+class Order(NamedTuple):
+    """Where a tick's command comes from, which matters to an actuator that can only be on or off.
+
+    `rated` is the limit that the onboard software believes in, and `unmodulated` what allocation asked for.
+    A command that outlasts an integration step is cut into `pieces` ticks, of which this is number `piece`.
+    """
+
+    rated: Scalar = 1.0
+    unmodulated: Scalar = 0.0
+    piece: Any = 0
+    pieces: int = 1
+
+
 class Tick(NamedTuple):
     """What an actuator meets for `duration` seconds. `previous` is its output over the tick before."""
 
@@ -31,6 +44,12 @@ class Tick(NamedTuple):
     health: Health
     previous: Scalar
     mount: Mount | None
+    order: Order = Order()
+
+
+def limited(value: Scalar, low: Scalar, high: Scalar) -> Scalar:
+    """`jnp.clip`, but with the whole slope at a limit rather than half, since a pulse lies exactly on one."""
+    return jnp.where(value < low, low, jnp.where(value > high, high, value))
 
 
 class Actuator(Model):
@@ -53,7 +72,7 @@ class Actuator(Model):
     def respond(self, state: Any, tick: Tick) -> tuple[Any, Scalar]:
         """The next state, and the mean output over the tick."""
         channel = self.channel()
-        return state, tick.health.output(jnp.clip(tick.command, channel.low, channel.high), tick.previous)
+        return state, tick.health.output(limited(tick.command, channel.low, channel.high), tick.previous)
 
     def external_torque(self, output: Scalar, attitude: Quaternion, surroundings: Surroundings) -> Vec3 | None:
         """The torque on the whole vehicle; None if it only moves momentum about inside it."""
