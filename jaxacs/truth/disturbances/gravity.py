@@ -1,7 +1,5 @@
 """The gravity-gradient torque."""
 
-import jax
-
 from jaxacs.core.clock import Clock
 from jaxacs.core.vectors import Mat3, Vec3
 from jaxacs.truth.disturbances import Disturbance
@@ -17,6 +15,5 @@ class GravityGradient(Disturbance):
     needs_orbit = True
 
     def torque_on(self, motion: Motion, inertia: Mat3, surroundings: Surroundings, clock: Clock) -> Vec3:
-        nearness = jax.lax.rsqrt(surroundings.position.dot(surroundings.position))
-        zenith = motion.attitude.to_body(surroundings.position * nearness)
+        zenith, nearness = motion.attitude.to_body(surroundings.zenith), surroundings.nearness
         return zenith.cross(inertia @ zenith) * (3 * EARTH_MU * nearness * nearness * nearness)

@@ -1,0 +1,76 @@
+"""The torques of air and of sunlight, which both press on the area that faces them."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import jax.numpy as jnp
+
+from jaxacs.core.clock import Clock
+from jaxacs.core.errors import InputError
+from jaxacs.core.fields import number
+from jaxacs.core.forms import DIRECTION, PER_AXIS, VECTOR
+from jaxacs.core.numerics import Scalar
+from jaxacs.core.vectors import Mat3, PerAxis, Vec3
+from jaxacs.truth.disturbances import Disturbance
+from jaxacs.truth.motion import Motion
+from jaxacs.truth.orbit import EARTH_RADIUS
+from jaxacs.truth.surroundings import Surroundings
+
+LIGHT_SPEED = 299_792_458.0
+_TRUSTED_SCALE_HEIGHTS = 3
+
+
+class Surface(Disturbance):
+    """A sphere, a box or one side of a flat plate, pushed straight downstream. Surfaces do not shade each other."""
+
+    area: PerAxis = number("Seen from any side; or three, of a box's faces across x, y and z.", "m**2", PER_AXIS, min=0)
+    centre_of_pressure: Vec3 = number("c, from the mass centre, in body axes.", "m", VECTOR)
+    normal: Vec3 | None = number("Makes it one side of a flat plate, facing this way.", "", DIRECTION, default=None)
+
+    def check(self, scenario: Any) -> None:
+        if self.normal is not None and isinstance(self.area, Vec3):
+            raise InputError(
+                "found three areas and a normal; give one area for a plate, or no normal for a box", "area"
+            )
+
+    def torque_from(self, upstream: Vec3, pressure: Scalar) -> Vec3:
+        """The torque of a flow that comes from the unit vector `upstream`, in body axes."""
+        return upstream.cross(self.centre_of_pressure) * (pressure * self._facing(upstream))
+
+    def _facing(self, upstream: Vec3) -> Scalar:
+        if isinstance(self.area, Vec3):
+            return self.area.dot(abs(upstream))
+        return self.area if self.normal is None else self.area * jnp.maximum(self.normal.dot(upstream), 0)
+
+
+class Aerodynamic(Surface):
+    """τ = ½ρv² C_d A (v̂ × c), with v the velocity through the air and A the area that faces it."""
+
+    type = "aerodynamic"
+    needs_orbit = True
+    drag_coefficient: Scalar = number("C_d.", default=2.2, min=0)
+
+    def cautions(self, scenario: Any) -> Iterator[str]:
+        air, altitude = scenario.environment, scenario.orbit.perigee - EARTH_RADIUS
+        if abs(altitude - air.density_altitude) > _TRUSTED_SCALE_HEIGHTS * air.scale_height:
+            yield (
+                f"the density is extrapolated from {air.density_altitude / 1e3:,.0f} km to the perigee at "
+                f"{altitude / 1e3:,.0f} km; give environment.density, density_altitude and scale_height for that height"
+            )
+
+    def torque_on(self, motion: Motion, inertia: Mat3, surroundings: Surroundings, clock: Clock) -> Vec3:
+        velocity = surroundings.air_velocity
+        pressure = 0.5 * surroundings.density * velocity.dot(velocity) * self.drag_coefficient
+        return self.torque_from(motion.attitude.to_body(velocity.normalised()), pressure)
+
+
+class SolarPressure(Surface):
+    """τ = (flux / light speed)(1 + q) A (ŝ × c), with ŝ to the Sun and A the area that faces it; 0 in eclipse."""
+
+    type = "solar"
+    reflectivity: Scalar = number("q: 0 absorbs all, and 1 sends all back towards the Sun.", default=0.6, min=0, max=1)
+
+    def torque_on(self, motion: Motion, inertia: Mat3, surroundings: Surroundings, clock: Clock) -> Vec3:
+        flux = surroundings.environment.solar_flux * surroundings.illumination
+        pressure = flux * (1 + self.reflectivity) * (1 / LIGHT_SPEED)
+        return self.torque_from(motion.attitude.to_body(surroundings.sun_direction), pressure)

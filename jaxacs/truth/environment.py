@@ -1,0 +1,59 @@
+"""The Sun, the Earth's magnetic field and its atmosphere. Vectors are in inertial axes."""
+
+import math
+
+import jax
+import jax.numpy as jnp
+
+from jaxacs.core.fields import number
+from jaxacs.core.model import Model
+from jaxacs.core.numerics import Scalar
+from jaxacs.core.trigonometry import cos_sin
+from jaxacs.core.vectors import Vec3
+from jaxacs.truth.orbit import EARTH_RADIUS
+
+OBLIQUITY = math.radians(23.4393)
+SUN_RATE = math.tau / (365.2422 * 86400)
+SUN_ANGULAR_RADIUS = 4.65e-3
+
+
+class Environment(Model):
+    """A distant Sun that circles the ecliptic, a tilted dipole that turns with the Earth, and exponential air."""
+
+    sun_longitude: Scalar = number("Along the ecliptic at t = 0: 0 in March, 90° in June.", "rad", default=0)
+    solar_flux: Scalar = number("In full sunlight.", "W/m**2", default=1361, min=0)
+    earth_rate: Scalar = number("The field and the air turn with the Earth.", "rad/s", default=7.292115e-5)
+    dipole_strength: Scalar = number("The field on the magnetic equator times r³.", "T*m**3", default=7.69e15, min=0)
+    dipole_tilt: Scalar = number("From the Earth's axis.", "rad", default=math.radians(9.2))
+    dipole_right_ascension: Scalar = number("Of the northern geomagnetic pole, at t = 0.", "rad", default=0)
+    density: Scalar = number("Of the air at `density_altitude`.", "kg/m**3", default=7e-13, min=0)
+    density_altitude: Scalar = number("Above the equatorial radius.", "m", default=500e3, min=0)
+    scale_height: Scalar = number("The climb over which the density falls by e.", "m", default=64e3, above=0)
+
+    def sun_direction(self, time: Scalar) -> Vec3:
+        cosine, sine = cos_sin(self.sun_longitude + SUN_RATE * time)
+        return Vec3(cosine, sine * math.cos(OBLIQUITY), sine * math.sin(OBLIQUITY))
+
+    def magnetic_field(self, zenith: Vec3, nearness: Scalar, time: Scalar) -> Vec3:
+        """B = (strength/r³)(p − 3 (p·r̂) r̂), with p the northern geomagnetic pole and `nearness` 1/r."""
+        height, spread = cos_sin(self.dipole_tilt)
+        cosine, sine = cos_sin(self.dipole_right_ascension + self.earth_rate * time)
+        pole = Vec3(spread * cosine, spread * sine, height)
+        return (pole - zenith * (3 * pole.dot(zenith))) * (self.dipole_strength * nearness * nearness * nearness)
+
+    def density_at(self, radius: Scalar) -> Scalar:
+        return self.density * jnp.exp((self.density_altitude - (radius - EARTH_RADIUS)) / self.scale_height)
+
+    def wind(self, position: Vec3) -> Vec3:
+        return Vec3(-self.earth_rate * position.y, self.earth_rate * position.x, 0.0)
+
+
+def illumination(zenith: Vec3, nearness: Scalar, sun: Vec3) -> Scalar:
+    """The share of the Sun's disc that shows above the Earth's limb, taken as a straight edge across it."""
+    limb_sine = EARTH_RADIUS * nearness
+    # The sine of the Sun's angle from nadir less the limb's.
+    clearance = zenith.cross(sun).norm() * jax.lax.sqrt(1 - limb_sine * limb_sine) + zenith.dot(sun) * limb_sine
+    u = jnp.clip(clearance * (1 / SUN_ANGULAR_RADIUS), -1, 1)
+    # A quintic with the value and slope of a circular segment's area at both ends and the middle: no arcsine.
+    rest = 1 - u * u
+    return 0.5 + u * (0.5 + rest * (0.25 + rest * (2 / math.pi - 0.75)))
