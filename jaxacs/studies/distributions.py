@@ -263,10 +263,14 @@ class Tilt(Distribution):
     type = "tilt"
     angle: Scalar = number("The greatest angle.", "rad", min=0, max=math.pi)
     min_angle: Scalar = number("The least angle.", "rad", default=0, min=0)
+    about: Quaternion | None = number("The attitude to turn, if not the nominal one.", "", QUATERNION, default=None)
 
     def check_subject(self, subject: Subject) -> None:
         subject.require_form("a direction or a quaternion", DIRECTION, QUATERNION)
-        subject.require_nominal()
+        if self.about is None:
+            subject.require_nominal()
+        elif subject.form is not QUATERNION:
+            raise InputError("this is an attitude, but the path holds a direction; remove it", "about")
         require_order(self, "min_angle", "angle")
 
     def dimension(self, subject: Subject) -> int:
@@ -275,7 +279,8 @@ class Tilt(Distribution):
     def draw(self, unit: jax.Array, subject: Subject) -> jax.Array:
         axis, angle = _direction(unit[1], unit[2]), self.min_angle + (self.angle - self.min_angle) * unit[0]
         if subject.form is QUATERNION:
-            return (Quaternion.from_wxyz(subject.nominal) @ Quaternion.from_axis_angle(axis, angle)).to_wxyz()
+            centre = Quaternion.from_wxyz(subject.nominal) if self.about is None else self.about
+            return (centre @ Quaternion.from_axis_angle(axis, angle)).to_wxyz()
         direction = Vec3.from_array(subject.nominal)
         return Quaternion.from_axis_angle(axis.cross(direction).normalised(), angle).to_reference(direction).to_array()
 

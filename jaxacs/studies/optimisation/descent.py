@@ -1,0 +1,117 @@
+"""Adam on the logarithm of the risk, made safe against the gradients of a switching loop."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+import optax
+
+from jaxacs.core.errors import RunError
+from jaxacs.studies.optimisation.problem import Problem
+from jaxacs.studies.optimisation.risk import contributions, tail_weights
+
+CLIP = 5
+"""No case's gradient, relative to its cost, counts for more than this many times the median case's."""
+
+_LONGEST_GRADIENT = 10
+_LAST_RATE = 0.02
+_TOLERATED_FAILURES = 0.25
+# The augmented Lagrangian's stiffness, the rate of its multipliers, and the standard errors kept in hand.
+_PENALTY, _MULTIPLIER_RATE, _MARGIN = 3.0, 0.5, 3.0
+
+
+class Move(NamedTuple):
+    """One step of a search: where it went, what it must remember to go on, and a row for the history."""
+
+    point: np.ndarray
+    memory: Mapping[str, np.ndarray]
+    record: Mapping[str, float]
+
+
+def descend(
+    problem: Problem, last: Move, steps: range, learning_rate: float, decays: tuple[float, float]
+) -> Iterator[Move]:
+    """Take `steps` from `last`, at a rate that falls along a cosine. `decays` are Adam's β₁ and β₂."""
+    point, zeros = last.point, np.zeros_like(last.point)
+    memory: dict[str, Any] = {"mean": zeros, "square": zeros, "multipliers": np.zeros(len(problem.goal.limits))}
+    memory |= {"felt": zeros, "safe_point": point, "fewest_failures": np.ones(()), **last.memory}
+    for step in steps:
+        terms, slopes = problem.gradients(point, problem.training(step))
+        sound = np.isfinite(terms).all(axis=1)
+        usable = sound & np.isfinite(slopes).all(axis=(1, 2))
+        record = {"failed": int((~sound).sum()), "masked": int((sound & ~usable).sum())}
+        if step == 0 and not usable.any():
+            raise RunError(_no_gradient(record))
+        # A masked case pulls on nothing, so nothing else would stop a walk into the region where cases fail.
+        if not usable.any() or 1 - usable.mean() > memory["fewest_failures"] + _TOLERATED_FAILURES:
+            point, memory = (point + memory["safe_point"]) / 2, memory | {"mean": zeros}
+            yield Move(point, memory, record)
+            continue
+        gradient, multipliers, statistics = _merit_gradient(problem, terms[usable], slopes[usable], memory)
+        direction, mean, square = map(np.asarray, _adam(gradient, step, memory["mean"], memory["square"], *decays))
+        memory = {
+            "mean": mean,
+            "square": square,
+            "multipliers": multipliers,
+            "felt": np.maximum(memory["felt"], gradient != 0),
+            "safe_point": point,
+            "fewest_failures": np.minimum(memory["fewest_failures"], 1 - usable.mean()),
+        }
+        rate = learning_rate * (_LAST_RATE + (1 - _LAST_RATE) * math.cos(math.pi / 2 * step / steps.stop) ** 2)
+        point = np.clip(point - rate * direction, *problem.space.bounds)
+        yield Move(point, memory, record | statistics)
+
+
+def log_risk_gradient(values: np.ndarray, slopes: np.ndarray, tail: float) -> tuple[np.ndarray, np.ndarray]:
+    """The gradient of the risk's logarithm, with each case clipped, and each case's relative norm before that."""
+    weights = tail_weights(values, tail)
+    risk = max(abs(weights @ values), np.finfo(float).tiny)
+    # Measured against its own cost, a case that is merely dear keeps its weight, and one that is chaotic does not.
+    with np.errstate(over="ignore"):
+        norms = np.linalg.norm(slopes, axis=1) / np.maximum(abs(values), risk)
+    if not norms.any():
+        return np.zeros(slopes.shape[1]), norms
+    longest = min(CLIP * np.median(norms[norms > 0]), np.finfo(float).max)
+    return (weights * (longest / np.maximum(norms, longest))) @ slopes / risk, norms
+
+
+def _merit_gradient(
+    problem: Problem, terms: np.ndarray, slopes: np.ndarray, memory: Mapping[str, Any]
+) -> tuple[np.ndarray, np.ndarray, dict[str, float]]:
+    """The gradient of the augmented Lagrangian in logarithms, the next multipliers, and figures for the history."""
+    goal, multipliers = problem.goal, np.array(memory["multipliers"])
+    gradient, norms = log_risk_gradient(terms[:, 0], slopes[:, 0], goal.tail)
+    for index, limit in enumerate(goal.limits.values()):
+        shares = contributions(terms[:, index + 1], goal.tail)
+        cautious = shares.mean() + _MARGIN * shares.std() / math.sqrt(len(problem.validation))
+        excess = float(np.log(np.clip(cautious / limit * 1.005, 1 / math.e, math.e)))
+        pull = max(multipliers[index] + _PENALTY * excess, 0)
+        gradient = gradient + pull * log_risk_gradient(terms[:, index + 1], slopes[:, index + 1], goal.tail)[0]
+        multipliers[index] = max(multipliers[index] + _MULTIPLIER_RATE * excess, 0)
+    statistics = {
+        "cost": contributions(terms[:, 0], goal.tail).mean(),
+        "clipped": int((norms > CLIP * np.median(norms[norms > 0])).sum()) if norms.any() else 0,
+        "median_gradient": np.median(norms),
+        "largest_gradient": norms.max(),
+    }
+    # When most cases are chaotic the median is no guide, and one huge step would still Adam for the rest of the run.
+    return gradient / max(abs(gradient).max() / _LONGEST_GRADIENT, 1), multipliers, statistics
+
+
+@jax.jit
+def _adam(gradient: Any, step: Any, mean: Any, square: Any, first: Any, second: Any) -> tuple[Any, Any, Any]:
+    state: Any = optax.ScaleByAdamState(step, mean, square)
+    direction, state = optax.scale_by_adam(first, second).update(gradient, state)
+    return direction, state.mu, state.nu
+
+
+def _no_gradient(record: Mapping[str, int]) -> str:
+    if record["masked"]:
+        cause = "no case has a finite gradient at the start; look for a root, norm or power of zero in your own models"
+    else:
+        cause = "every case fails at the start, so there is no gradient to follow; start from values that fly"
+    return f"{cause}, or use `jaxacs tune --method cmaes`"

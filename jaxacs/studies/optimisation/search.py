@@ -1,0 +1,153 @@
+"""Running a search: keeping its best, and judging that on cases that it has never seen."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from jaxacs.studies.optimisation.descent import Move
+from jaxacs.studies.optimisation.problem import Problem
+from jaxacs.studies.optimisation.risk import Comparison, Standing
+from jaxacs.studies.optimisation.tables import Goal
+from jaxacs.studies.study import Study
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+HISTORY = ("step", "cost", "validation_cost", "failed", "masked", "clipped", "median_gradient", "largest_gradient")
+EXPLODED = 1e3
+_VALIDATE_EVERY = 5
+_MARGIN = 2.0
+
+
+class Progress(NamedTuple):
+    """All that a search needs to go on. `best` did best on the validation cases; `history` has a row for each step."""
+
+    last: Move
+    best: np.ndarray
+    standing: Standing
+    history: np.ndarray
+
+    @property
+    def step(self) -> int:
+        return len(self.history) - 1
+
+
+Watcher = Callable[[Progress, Callable[[], Mapping[str, Any]]], None]
+"""Is told of each step, and may call the function for the best values so far, by path."""
+
+
+@dataclass(frozen=True)
+class Optimised:
+    """What `tune` and `train` return.
+
+    `scenario` holds the new `values`, which are by path. If they did no better on the held-out cases, it is the
+    scenario as given, and `values` is empty. `held_out` compares the search's best with the start either way.
+    After supervised training, `closed_loop` compares their costs in flight, if the scenario has a cost.
+    """
+
+    scenario: Study
+    controller: str
+    values: Mapping[str, Any]
+    goal: Goal
+    held_out: Comparison
+    history: pd.DataFrame
+    interrupted: bool
+    warnings: tuple[str, ...]
+    closed_loop: Comparison | None = None
+
+    @property
+    def verdict(self) -> str:
+        """`improved`, `safer`, `inconclusive` or `not_improved`."""
+        return self.held_out.verdict
+
+    @property
+    def limits_met(self) -> bool:
+        return (self.held_out.after if self.values else self.held_out.before).excess == 0
+
+
+def optimise(
+    study: Study,
+    controller: str,
+    problem: Problem,
+    search: Callable[[Move, range], Iterator[Move]],
+    steps: int,
+    watch: Watcher | None = None,
+    resume: Progress | None = None,
+) -> Optimised:
+    """Run `search` until it has taken `steps` in all. An interrupt ends it early, with its best so far."""
+    import pandas as pd
+
+    space, interrupted = problem.space, False
+    progress = resume or _begin(problem)
+    try:
+        for move in search(progress.last, range(progress.step, steps)):
+            progress = _advance(problem, progress, move, steps)
+            if watch:
+                watch(progress, lambda best=progress.best: {} if _unmoved(problem, best) else space.values(best))
+    except KeyboardInterrupt:
+        interrupted = True
+    before, after = problem.scores([space.origin, progress.best], problem.held_out)
+    held_out = Comparison.of(before, after, problem.goal)
+    accepted = held_out.verdict != "not_improved"
+    history = pd.DataFrame(progress.history, columns=list(HISTORY)).astype({"step": int})
+    return Optimised(
+        space.applied(study, progress.best) if accepted else study,
+        controller,
+        space.values(progress.best) if accepted else {},
+        problem.goal,
+        held_out,
+        history,
+        interrupted,
+        tuple(_cautions(problem, progress, history)),
+    )
+
+
+def _unmoved(problem: Problem, point: np.ndarray) -> bool:
+    return np.array_equal(point, problem.space.origin)
+
+
+def _validate(problem: Problem, point: np.ndarray) -> Standing:
+    return Standing.of(problem.scores([point], problem.validation)[0], problem.goal, _MARGIN)
+
+
+def _row(**figures: float) -> np.ndarray:
+    return np.array([[figures.get(name, math.nan) for name in HISTORY]])
+
+
+def _begin(problem: Problem) -> Progress:
+    origin = problem.space.origin
+    standing = _validate(problem, origin)
+    return Progress(Move(origin, {}, {}), origin, standing, _row(step=0, validation_cost=standing.cost))
+
+
+def _advance(problem: Problem, progress: Progress, move: Move, steps: int) -> Progress:
+    step, record = progress.step + 1, dict(move.record)
+    if step % _VALIDATE_EVERY == 0 or step in (1, steps):
+        standing = _validate(problem, move.point)
+        record["validation_cost"] = standing.cost
+        if standing < progress.standing:
+            progress = progress._replace(best=move.point, standing=standing)
+    return progress._replace(last=move, history=np.concatenate([progress.history, _row(step=step, **record)]))
+
+
+def _cautions(problem: Problem, progress: Progress, history: Any) -> Iterator[str]:
+    space = problem.space
+    if exploded := int((history["median_gradient"] > EXPLODED).sum()):
+        remedy = "start from calmer values, set `truncate` to a few settling times, or tune with --method cmaes"
+        yield f"gradients exploded in {exploded} of {progress.step} steps, as they do in a chattering loop; {remedy}"
+    if masked := int(history["masked"].sum()):
+        yield f"{masked:,} cases had a gradient that was not finite, and were left out of their steps"
+    if "felt" in progress.last.memory and (
+        numb := [name for name, felt in space.split(progress.last.memory["felt"]).items() if not felt.any()]
+    ):
+        cause = "it has no effect on the cost, or acts only through a switch, which --method cmaes can see past"
+        yield f"the gradient of {', '.join(numb)} was always zero: {cause}"
+    low, high = space.bounds
+    pressed = space.split(((progress.best <= low) | (progress.best >= high)) & (low < high))
+    if names := [name for name, flags in pressed.items() if flags.any()]:
+        yield f"{', '.join(names)} ended on a bound, so wider bounds may do better"
