@@ -12,7 +12,8 @@ import jax
 import jax.numpy as jnp
 
 from jaxacs.simulation.flight import Flight
-from jaxacs.simulation.run import Outcome, fly
+from jaxacs.simulation.metrics import latest_squared_error
+from jaxacs.simulation.run import Outcome, Progress, ScoredLoop
 
 GLIMPSES = 200
 CPU_BLOCK = 64
@@ -47,25 +48,51 @@ def cores() -> int:
 
 
 def glimpse_interval(periods: int) -> int:
-    """The number of samples from one of a batch's glimpses of the error to the next."""
-    return math.ceil((periods + 1) / GLIMPSES)
+    """The fewest samples from one of a batch's glimpses of the error to the next."""
+    return math.ceil(periods / GLIMPSES)
 
 
 @functools.partial(jax.jit, static_argnames="layout")
 def fly_batch(
-    flight: Flight, draws: Mapping[str, Any], seed: Any, cases: jax.Array, count: Any, layout: Layout
+    flight: Flight,
+    draws: Mapping[str, Any],
+    seed: Any,
+    cases: jax.Array,
+    count: Any,
+    layout: Layout,
+    interval: Any = None,
 ) -> Outcome:
-    """Fly the first `count` of `layout.size` cases. The shapes never change, so any campaign compiles once."""
-    segment = glimpse_interval(flight.actual.simulation.periods)
+    """Fly the first `count` of `layout.size` cases. The shapes never change, so any campaign compiles once.
+
+    The one column, `glimpses`, is |q_e.vector|² at every `interval` samples and at the end. Each glimpse leaves
+    the compiled loop and enters it again, so the longest interval is the fastest. It is the default.
+    """
+    interval = jnp.int32(flight.actual.simulation.periods if interval is None else interval)
 
     @jax.jit  # so that it is traced once, although its shapes are asked for too
     def fly_block(block: tuple[Mapping[str, Any], jax.Array]) -> Outcome:
-        return jax.vmap(lambda drawn, case: fly(flight.drawn(drawn, seed, case), segment=segment))(*block)
+        return jax.vmap(lambda drawn, case: _fly_glimpsed(flight.drawn(drawn, seed, case), interval))(*block)
 
-    def skip_block(block: Any) -> Outcome:
-        return jax.tree.map(jnp.zeros_like, fly_block.eval_shape(block))
+    def add_block(number: jax.Array, outcomes: Outcome) -> Outcome:
+        outcome = fly_block(jax.tree.map(lambda values: values[number], blocks))
+        return jax.tree.map(lambda every, one: every.at[number].set(one), outcomes, outcome)
 
     blocks = jax.tree.map(lambda values: values.reshape(*layout, *values.shape[1:]), (draws, cases))
-    needed = jnp.arange(layout.blocks) * layout.width < count
-    outcomes = jax.lax.map(lambda item: jax.lax.cond(item[0], fly_block, skip_block, item[1]), (needed, blocks))
+    shapes = fly_block.eval_shape(jax.tree.map(lambda values: values[0], blocks))
+    blank = jax.tree.map(lambda one: jnp.zeros((layout.blocks, *one.shape), one.dtype), shapes)
+    outcomes = jax.lax.fori_loop(0, -(-count // layout.width), add_block, blank)
     return jax.tree.map(lambda values: values.reshape(layout.size, *values.shape[2:]), outcomes)
+
+
+def _fly_glimpsed(flight: Flight, interval: jax.Array) -> Outcome:
+    loop, periods = ScoredLoop(flight), flight.actual.simulation.periods
+
+    def stretch(number: jax.Array, carry: tuple[Progress, jax.Array]) -> tuple[Progress, jax.Array]:
+        progress, glimpses = carry
+        first, last = jnp.maximum((number - 1) * interval + 1, 0), jnp.minimum(number * interval, periods)
+        progress = jax.lax.fori_loop(first, last + 1, lambda index, now: loop.step(now, index)[0], progress)
+        return progress, glimpses.at[number].set(latest_squared_error(progress[1].totals))
+
+    start = (loop.start(), jnp.zeros(math.ceil(periods / glimpse_interval(periods)) + 1, loop.loop.dtype))
+    (_, score), glimpses = jax.lax.fori_loop(jnp.int32(0), -(-periods // interval) + 1, stretch, start)
+    return loop.finish(score, {"glimpses": glimpses})

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxacs.core.numerics import Scalar, cast
+from jaxacs.core.numerics import cast
 from jaxacs.flight.controllers import Controller
 from jaxacs.simulation.flight import FLOWN, Flight
 from jaxacs.simulation.loop import Loop, LoopState
@@ -24,23 +24,47 @@ def status_names(controller: Controller) -> tuple[str, ...]:
 
 
 class Outcome(NamedTuple):
-    """A flight's metrics, which are NaN if it diverged, and when it failed, which is NaN if it did not.
-
-    `glimpses` is |q_e.vector|² at the first sample of each segment. `columns` is the trajectory, if recorded.
-    """
+    """A flight's metrics, which are NaN if it diverged; when it failed, NaN if it did not; and what was recorded."""
 
     metrics: Mapping[str, jax.Array]
     status: jax.Array
     failure_time: jax.Array
-    glimpses: jax.Array
     columns: Mapping[str, jax.Array]
 
 
-class _Score(NamedTuple):
+class Score(NamedTuple):
     totals: Mapping[str, Any]
     status: Any
     sound_samples: Any
-    glimpse: Scalar
+
+
+Progress = tuple[LoopState, Score]
+
+
+class ScoredLoop:
+    """The loop with its metrics and its status, for a driver to step through the samples."""
+
+    def __init__(self, flight: Flight) -> None:
+        self.loop = Loop(flight)
+        self.folds = metrics_of(self.loop.actual, FLOWN)
+
+    def start(self) -> Progress:
+        totals = {name: fold.start() for name, fold in self.folds.items()}
+        return self.loop.start(), cast(Score(totals, jnp.int32(OK), jnp.int32(0)), self.loop.dtype)
+
+    def step(self, progress: Progress, index: jax.Array) -> tuple[Progress, Sample]:
+        state, score = progress
+        state, sample = self.loop.step(state, index)
+        totals = {name: fold.add(score.totals[name], sample) for name, fold in self.folds.items()}
+        return (state, cast(Score(totals, *_judge(score, sample)), self.loop.dtype)), sample
+
+    def finish(self, score: Score, columns: Mapping[str, jax.Array]) -> Outcome:
+        metrics = OrderedDict(
+            (name, jnp.where(score.status == DIVERGED, jnp.nan, fold.finish(score.totals[name])))
+            for name, fold in self.folds.items()
+        )
+        failure_time = jnp.where(score.status == OK, jnp.nan, self.loop.clock(score.sound_samples).time)
+        return Outcome(metrics, score.status, failure_time, columns)
 
 
 def fly(flight: Flight, *, segment: int | None = None, record: bool = False, truncate: bool = False) -> Outcome:
@@ -50,47 +74,30 @@ def fly(flight: Flight, *, segment: int | None = None, record: bool = False, tru
     and recomputes the rest, so its memory grows with the root of the horizon. With `truncate`, no gradient
     passes from one segment to the next through the loop's state.
     """
-    loop = Loop(flight)
-    simulation, folds = loop.actual.simulation, metrics_of(loop.actual, FLOWN)
-    samples = simulation.periods + 1
+    loop, samples = ScoredLoop(flight), flight.actual.simulation.periods + 1
     segment = segment or math.isqrt(samples)
 
-    def period(carry: tuple[LoopState, _Score], index: jax.Array) -> tuple[Any, Any]:
-        state, score = carry
-        state, sample = loop.step(state, index)
-        totals = {name: fold.add(score.totals[name], sample) for name, fold in folds.items()}
-        glimpse = jnp.where(index % segment == 0, sample.squared_error, score.glimpse)
-        scored = cast(_Score(totals, *_judge(score, sample), glimpse), loop.dtype)
+    def period(before: Progress, index: jax.Array) -> tuple[Progress, Any]:
+        (state, score), sample = loop.step(before, index)
         if samples % segment:  # the last segment runs on past the end, unscored
-            scored = jax.tree.map(functools.partial(_unless_past_the_end, index < samples), scored, score)
-        return (state, scored), cast(OrderedDict(sample.columns if record else {}), loop.dtype)
+            score = jax.tree.map(functools.partial(_unless_past_the_end, index < samples), score, before[1])
+        return (state, score), cast(OrderedDict(sample.columns if record else {}), loop.loop.dtype)
 
-    def stretch(carry: tuple[LoopState, _Score], first: jax.Array) -> tuple[Any, Any]:
+    def stretch(progress: Progress, first: jax.Array) -> tuple[Progress, Any]:
         if truncate:
-            carry = (jax.lax.stop_gradient(carry[0]), carry[1])
-        indices = first + jnp.arange(segment, dtype=jnp.int32)
-        carry, columns = jax.lax.scan(jax.checkpoint(period, prevent_cse=False), carry, indices)  # pyright: ignore
-        return carry, (carry[1].glimpse, columns)
+            progress = (jax.lax.stop_gradient(progress[0]), progress[1])
+        return jax.lax.scan(_recomputed(period), progress, first + jnp.arange(segment, dtype=jnp.int32))
 
-    unscored = _Score({name: fold.start() for name, fold in folds.items()}, jnp.int32(OK), jnp.int32(0), 0.0)
-    (_, score), (glimpses, columns) = jax.lax.scan(
-        jax.checkpoint(stretch, prevent_cse=False),  # pyright: ignore
-        (loop.start(), cast(unscored, loop.dtype)),
-        jnp.arange(0, samples, segment, dtype=jnp.int32),
-    )
-    diverged = score.status == DIVERGED
-    return Outcome(
-        OrderedDict(
-            (name, jnp.where(diverged, jnp.nan, fold.finish(score.totals[name]))) for name, fold in folds.items()
-        ),
-        score.status,
-        jnp.where(score.status == OK, jnp.nan, loop.clock(score.sound_samples).time),
-        glimpses,
-        jax.tree.map(lambda column: column.reshape(-1)[:samples], columns),
-    )
+    firsts = jnp.arange(0, samples, segment, dtype=jnp.int32)
+    (_, score), columns = jax.lax.scan(_recomputed(stretch), loop.start(), firsts)
+    return loop.finish(score, jax.tree.map(lambda column: column.reshape(-1)[:samples], columns))
 
 
-def _judge(score: _Score, sample: Sample) -> tuple[jax.Array, jax.Array]:
+def _recomputed(function: Any) -> Any:
+    return jax.checkpoint(function, prevent_cse=False)  # pyright: ignore[reportPrivateImportUsage]
+
+
+def _judge(score: Score, sample: Sample) -> tuple[jax.Array, jax.Array]:
     """The status so far, and how many samples came before the first failure. Divergence outranks any other."""
     simulation, rate = sample.simulation, sample.motion.rate
     limit = math.pi / simulation.step if simulation.max_rate is None else simulation.max_rate

@@ -114,7 +114,7 @@ class Campaign:
         return jax.tree.map(lambda *arrays: np.concatenate(arrays), *parts)
 
     def _fly_batch(self, controller: str, device: Any, draws: Any, cases: range) -> Outcome:
-        count = len(cases)
+        count, periods = len(cases), self.study.simulation.periods
         padded = np.minimum(np.arange(self.layout.size), max(count - 1, 0))
         outcome = fly_batch(
             self._flights[device][controller],
@@ -123,9 +123,10 @@ class Campaign:
             (cases.start + padded).astype(np.uint32),
             np.int32(count),
             self.layout,
+            np.int32(glimpse_interval(periods) if _in_history(cases) else periods),
         )
-        glimpses = np.array(np.asarray(outcome.glimpses)[: len(_in_history(cases))])
-        return _rows(jax.device_get(outcome._replace(glimpses=None)), slice(count))._replace(glimpses=glimpses)
+        outcome = _rows(jax.device_get(outcome), slice(count))
+        return outcome._replace(columns=_rows(outcome.columns, np.arange(len(_in_history(cases)))))
 
     def _table(self, cases: range, draws: Any, outcomes: Sequence[Outcome]) -> pa.Table:
         def interleaved(columns: Iterable[np.ndarray]) -> np.ndarray:
@@ -144,7 +145,7 @@ class Campaign:
     def _history(self, cases: range, outcomes: Sequence[Outcome]) -> pa.Table | None:
         if not _in_history(cases):
             return None
-        squared_sines = np.stack([outcome.glimpses for outcome in outcomes], axis=1).astype(float)
+        squared_sines = np.stack([outcome.columns["glimpses"] for outcome in outcomes], axis=1).astype(float)
         angles = 2 * np.arcsin(np.sqrt(np.minimum(squared_sines, 1))).reshape(-1, squared_sines.shape[-1])
         return pa.table(self._keys(_in_history(cases)) | {"error_angle": _lists(angles)})
 
@@ -155,10 +156,10 @@ class Campaign:
         }
 
     @property
-    def history_interval(self) -> float:
-        """The time between the entries of a case's history, which starts at t = 0."""
-        simulation = self.study.simulation
-        return glimpse_interval(simulation.periods) * simulation.control_period
+    def history_times(self) -> np.ndarray:
+        """The times of the entries in a case's history."""
+        periods, interval = self.study.simulation.periods, glimpse_interval(self.study.simulation.periods)
+        return np.append(np.arange(0, periods, interval), periods) * self.study.simulation.control_period
 
 
 class _Stopped(Exception):

@@ -46,7 +46,7 @@ class Results:
         """Times, and the error angle at each of them with a row for each of the campaign's first cases."""
         batches = self._scan(self._history, ["error_angle"], controller)
         angles = np.concatenate([as_numpy(batch["error_angle"]) for batch in batches])
-        return np.arange(angles.shape[1]) * self.summary["history_interval"], angles
+        return np.array(self.summary["history_times"]), angles
 
     def batches(self, columns: Sequence[str] | None = None, controller: str | None = None) -> Iterator[pa.RecordBatch]:
         """The table in pieces, in order of case."""

@@ -27,7 +27,7 @@ def describe(campaign: Campaign) -> dict[str, Any]:
         "seed": settings.seed,
         "sampling": "table" if settings.cases_from else settings.sampling,
         "precision": study.simulation.precision,
-        "history_interval": campaign.history_interval,
+        "history_times": campaign.history_times,
         "metrics": {name: {"unit": fold.unit, "description": fold.doc} for name, fold in campaign.metrics.items()},
         "draws": {path: {"unit": unit_at(study, path)} for path in settings.cases_from or study.dispersions},
         "requirements": {
