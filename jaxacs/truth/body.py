@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from jaxacs.core.clock import Clock
 from jaxacs.core.model import Model
 from jaxacs.core.numerics import total
+from jaxacs.core.records import Target
 from jaxacs.core.vectors import Mat3, Vec3
 from jaxacs.truth.disturbances import Disturbance
 from jaxacs.truth.motion import Attachment, Coupling, Drive, Motion
@@ -35,8 +36,10 @@ class Body:
     disturbances: Mapping[str, Disturbance]
     orbit: Orbit | None
     environment: Environment
+    target: Callable[[Clock], Target] | None = None  # the reference, for models that work relative to it
 
     def __post_init__(self) -> None:
+        self.attachments = {name: attachment.prepared() for name, attachment in self.attachments.items()}
         self.hub_inertia = hub_inertia(self.spacecraft, self.attachments)
         self.inverse_hub_inertia = self.hub_inertia.inverse()
 
@@ -74,9 +77,8 @@ class Body:
 
     def jolted(self, motion: Motion, clock: Clock) -> Motion:
         """The motion after the impulses that end the control period which `clock` begins."""
-        later = self.surroundings(clock.at(clock.period))
         for name, disturbance in self.disturbances.items():
-            motion = disturbance.jolt(motion, later, clock.stream(f"disturbances.{name}"))
+            motion = disturbance.jolt(motion, self.target, clock.stream(f"disturbances.{name}"))
         return motion
 
     def _external_torques(self, motion: Motion, inertia: Mat3, drives: Drives, clock: Clock) -> list[Vec3]:

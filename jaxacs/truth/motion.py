@@ -45,6 +45,10 @@ class Coupling(NamedTuple):
 class Attachment(Model):
     """A part with motion of its own, such as a wheel or a panel."""
 
+    def prepared(self) -> Attachment:
+        """The part as the loop flies it, with its derived constants worked out. Called once for each case."""
+        return self
+
     @abc.abstractmethod
     def initial_motion(self) -> Any: ...
 

@@ -1,0 +1,43 @@
+"""A structure as a finite-element model describes it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from jaxacs.core.errors import InputError
+from jaxacs.core.fields import number
+from jaxacs.core.forms import LIST, MATRIX
+from jaxacs.core.metric import Metric
+from jaxacs.core.vectors import Vec3
+from jaxacs.truth.appendages import TIP_DEFLECTION, Flexible
+from jaxacs.truth.appendages.structure import Structure
+
+MAX_MODES = 32
+
+
+class Modal(Flexible):
+    """Any structure, by its modes with the hub held still, each normalised to unit modal mass.
+
+    J ω̇ + δ η̈ = τ − ω × (Jω + δ η̇);  η̈ + 2ζΩ η̇ + Ω² η + δᵀω̇ = force. J − δδᵀ must be positive definite.
+    """
+
+    type = "modal"
+    coupling_key = "coupling"
+    frequencies: Any = number(f"Ω with the hub held still, for up to {MAX_MODES} modes.", "rad/s", LIST, above=0)
+    coupling: Any = number(
+        "δ about the mass centre: a row for each body axis, a column for each mode.", "kg**0.5*m", MATRIX
+    )
+    tip: Any = number("The deflection of a point of interest for a unit of each η.", "kg**-0.5", LIST, default=None)
+
+    def metrics(self) -> Mapping[str, Metric]:
+        return {**super().metrics(), **({} if self.tip is None else TIP_DEFLECTION)}
+
+    def prepared(self) -> Structure:
+        count, (rows, columns) = len(self.frequencies), self.coupling.shape
+        if not 1 <= count <= MAX_MODES:
+            raise InputError(f"found {count} modes; give from 1 to {MAX_MODES}, the strongest coupled", "frequencies")
+        if (rows, columns) != (3, count):
+            remedy = "transpose it to" if (columns, rows) == (3, count) else "make it"
+            layout = "a row for each body axis, and a column for each of the frequencies"
+            raise InputError(f"found a {rows}×{columns} matrix; {remedy} 3×{count}: {layout}", "coupling")
+        modes = self.assemble(list(self.frequencies), [Vec3.from_array(column) for column in self.coupling.T])
+        return Structure(modes, None if self.tip is None else tuple(self.each("tip", count)), self.force)

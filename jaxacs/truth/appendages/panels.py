@@ -1,0 +1,126 @@
+"""A pair of panels, from beam data, with the terms that matter in a fast turn."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from jaxacs.core.clock import Clock
+from jaxacs.core.errors import InputError
+from jaxacs.core.fields import number, setting
+from jaxacs.core.forms import DIRECTION
+from jaxacs.core.metric import Metric
+from jaxacs.core.numerics import Scalar
+from jaxacs.core.vectors import Mat3, Vec3
+from jaxacs.truth.appendages import TIP_DEFLECTION, Flexible, cantilever
+from jaxacs.truth.appendages.structure import Structure, Vibration, dot
+from jaxacs.truth.motion import Coupling, Drive
+
+_LEAST_SINE = 0.1
+
+
+class Beams(Structure):
+    """The hub's inertia changes by ΔJ = (η·η) spread − (ηᵀGη) shrink − (δ·η) shear; the rest is Lagrange's equations.
+
+    Every mode turns the hub about `axis`, with the strength δ. A mode's shape is `amplitude` × the unit beam's.
+    """
+
+    length: Scalar
+    amplitude: Scalar
+    axis: Vec3
+    strengths: tuple[Scalar, ...]
+    stiffening: tuple[tuple[Scalar, ...], ...]
+    spread: Mat3
+    shrink: Mat3
+    shear: Mat3
+
+    def couple(self, own: Sequence[Vibration], rate: Vec3, drives: Sequence[Drive], clock: Clock) -> Coupling:
+        displacements, velocities = zip(*own, strict=True)
+        pulls = [dot(row, displacements) for row in self.stiffening]
+        spread, shrink, shear = self.spread @ rate, self.shrink @ rate, self.shear @ rate
+        outward, inward, sideways = rate.dot(spread), rate.dot(shrink), rate.dot(shear) / 2
+        forces = [
+            force + outward * displacement - inward * pull - sideways * strength
+            for force, displacement, pull, strength in zip(
+                self.forces(own, drives, clock), displacements, pulls, self.strengths, strict=True
+            )
+        ]
+
+        def derivative(acceleration: Vec3) -> tuple[Vibration, ...]:
+            turning = self.axis.dot(acceleration)
+            return tuple(
+                Vibration(velocity, force - strength * turning)
+                for velocity, force, strength in zip(velocities, forces, self.strengths, strict=True)
+            )
+
+        bent, drawn_in, swung = (dot(weights, displacements) for weights in (displacements, pulls, self.strengths))
+        bending, drawing_in, swinging = (dot(weights, velocities) for weights in (displacements, pulls, self.strengths))
+        inertia_rate_torque = spread * (2 * bending) - shrink * (2 * drawing_in) - shear * swinging
+        return Coupling(
+            momentum=spread * bent - shrink * drawn_in - shear * swung + self.axis * swinging,
+            torque=-(inertia_rate_torque + self.axis * dot(self.strengths, forces)),
+            derivative=derivative,
+            inertia=self.spread * bent - self.shrink * drawn_in - self.shear * swung,
+        )
+
+    def slopes(self, position: Scalar) -> list[Scalar]:
+        """ψ′ of each mode, `position` metres from the root."""
+        scale = self.amplitude / self.length
+        return [scale * shape.slope(position / self.length) for shape in cantilever.shapes(len(self.modes))]
+
+
+class Panels(Flexible):
+    """Two like Euler–Bernoulli beams, clamped on opposite sides of the mass centre and bending antisymmetrically.
+
+    Beyond the linear coupling it has the change of inertia with deflection, and centrifugal softening and
+    stiffening. `spacecraft.inertia` includes the panels, and does not follow when their data change.
+    """
+
+    type = "panels"
+    length: Scalar = number("L, of each panel.", "m", above=0)
+    root: Scalar = number("a, from the mass centre to each clamp.", "m", min=0)
+    density: Scalar = number("ρ, the mass of each metre of length.", "kg/m", above=0)
+    stiffness: Scalar = number("EI, in bending.", "N*m**2", above=0)
+    modes: int = setting("How many modes to keep.", default=3, min=1, max=10)
+    span: Vec3 = number("The body axis that they lie along; normalised.", "", DIRECTION, default=(1, 0, 0))
+    normal: Vec3 = number(
+        "The direction that they bend in; its part along `span` is ignored.", "", DIRECTION, default=(0, 1, 0)
+    )
+
+    def metrics(self) -> Mapping[str, Metric]:
+        return {**super().metrics(), **TIP_DEFLECTION}
+
+    def check(self, scenario: Any) -> None:
+        if not self.is_admissible(scenario):
+            found = f"found {self.normal.to_array().round(6).tolist()}, which lies nearly along span"
+            raise InputError(f"{found}; give a direction at right angles to it", "normal")
+        super().check(scenario)
+
+    def is_admissible(self, scenario: Any) -> Any:
+        return self.span.cross(self.normal).norm() > _LEAST_SINE
+
+    def prepared(self) -> Beams:
+        shapes, length, span = cantilever.shapes(self.modes), self.length, self.span
+        axis = span.cross(self.normal).normalised()
+        normal = axis.cross(span)
+        root_mass = (2 * self.density * length) ** 0.5
+        frequency = (self.stiffness / self.density) ** 0.5 / (length * length)
+        modes = self.assemble(
+            [frequency * shape.beta**2 for shape in shapes],
+            [axis * (root_mass * (self.root * shape.area + length * shape.moment)) for shape in shapes],
+        )
+        stiffening = tuple(
+            tuple(self.root / length * even + growing for even, growing in zip(*rows, strict=True))
+            for rows in zip(cantilever.stiffening(self.modes, 1), cantilever.stiffening(self.modes, 2), strict=True)
+        )
+        return Beams(
+            modes=modes,
+            tip=tuple(shape.tip / root_mass for shape in shapes),
+            force=self.force,
+            length=length,
+            amplitude=1 / root_mass,
+            axis=axis,
+            strengths=tuple(mode.coupling.dot(axis) for mode in modes),
+            stiffening=stiffening,
+            spread=span.outer(span) + axis.outer(axis),
+            shrink=normal.outer(normal) + axis.outer(axis),
+            shear=span.outer(normal) + normal.outer(span),
+        )

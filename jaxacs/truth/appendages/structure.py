@@ -1,0 +1,96 @@
+"""The equations of a set of vibration modes, with every constant and every state a separate scalar."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxacs.core.clock import Clock
+from jaxacs.core.numerics import Scalar, total
+from jaxacs.core.signals import Varying, value_at
+from jaxacs.core.vectors import Mat3, Vec3
+from jaxacs.truth.motion import Attachment, Coupling, Drive
+
+
+class Vibration(NamedTuple):
+    """One mode's coordinate η, normalised to unit modal mass, and its rate."""
+
+    displacement: Scalar
+    velocity: Scalar
+
+
+class Mode(NamedTuple):
+    """Ω², 2ζΩ and δ of one mode, the share of the outside force that it takes, and its state at t = 0."""
+
+    stiffness: Scalar
+    friction: Scalar
+    coupling: Vec3
+    force_share: Scalar
+    initial: Vibration
+
+
+def dot(first: Iterable[Scalar], second: Iterable[Scalar]) -> Scalar:
+    """The sum over the modes of a product."""
+    return total((a * b for a, b in zip(first, second, strict=True)), 0.0)
+
+
+class Structure(Attachment):
+    """η̈ + 2ζΩ η̇ + Ω² η + δᵀω̇ = force, and the hub carries the momentum δ η̇. `tip`·η is the tip's deflection."""
+
+    modes: tuple[Mode, ...]
+    tip: tuple[Scalar, ...] | None
+    force: Varying | None
+
+    def initial_motion(self) -> tuple[Vibration, ...]:
+        return tuple(mode.initial for mode in self.modes)
+
+    def free_inertia(self) -> Mat3:
+        return total((mode.coupling.outer(mode.coupling) for mode in self.modes), Mat3.diagonal(0.0))
+
+    def couple(self, own: Sequence[Vibration], rate: Vec3, drives: Sequence[Drive], clock: Clock) -> Coupling:
+        forces = self.forces(own, drives, clock)
+
+        def on_hub(amounts: Iterable[Scalar]) -> Vec3:
+            return total((mode.coupling * each for mode, each in zip(self.modes, amounts, strict=True)), Vec3.zero())
+
+        def derivative(acceleration: Vec3) -> tuple[Vibration, ...]:
+            return tuple(
+                Vibration(now.velocity, force - mode.coupling.dot(acceleration))
+                for mode, now, force in zip(self.modes, own, forces, strict=True)
+            )
+
+        return Coupling(on_hub(now.velocity for now in own), -on_hub(forces), derivative)
+
+    def forces(self, own: Sequence[Vibration], drives: Sequence[Drive], clock: Clock) -> list[Scalar]:
+        """On each mode of the structure on a fixed hub: elastic, damping, from its patches and from outside."""
+        loads = [(drive.actuator.influence_on(self), drive.output) for drive in drives]
+        if self.force is not None:
+            loads.append(([mode.force_share for mode in self.modes], value_at(self.force, clock)))
+        return [
+            sum(
+                (shares[k] * load for shares, load in loads),
+                -(mode.stiffness * now.displacement + mode.friction * now.velocity),
+            )
+            for k, (mode, now) in enumerate(zip(self.modes, own, strict=True))
+        ]
+
+    def motion_columns(self, own: Sequence[Vibration]) -> Mapping[str, Scalar]:
+        displacements, velocities = zip(*own, strict=True)
+        elastic = dot((mode.stiffness for mode in self.modes), (each * each for each in displacements))
+        columns = {"vibration_energy": (elastic + dot(velocities, velocities)) / 2}
+        if self.tip is not None:
+            columns["tip_deflection"] = dot(self.tip, displacements)
+        columns |= {f"displacement_{number}": each for number, each in enumerate(displacements, 1)}
+        return columns | {f"velocity_{number}": each for number, each in enumerate(velocities, 1)}
+
+    def fastest_frequency(self, hub_inertia: Mat3) -> float:
+        return float(abs(np.linalg.eigvals(self.linearised(hub_inertia)[0])).max())
+
+    def linearised(self, hub_inertia: Mat3) -> tuple[np.ndarray, np.ndarray]:
+        """A and B of small motions (η, η̇) under modal forces, with the hub free to turn. This runs on the host."""
+        coupling = np.array([list(mode.coupling) for mode in self.modes])
+        one = np.eye(len(coupling))
+        mobility = one + coupling @ np.linalg.solve(hub_inertia.to_array(), coupling.T)
+        stiffness, friction = np.array([(mode.stiffness, mode.friction) for mode in self.modes]).T
+        dynamics = np.block([[0 * one, one], [-mobility * stiffness, -mobility * friction]])
+        return dynamics, np.vstack([0 * one, mobility])
