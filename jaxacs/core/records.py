@@ -31,13 +31,30 @@ class Channel:
 
 
 @dataclass(frozen=True)
+class Datasheet:
+    """A sensor as its datasheet describes it, in SI units. A term that it does not have is zero, or None.
+
+    `covariance` is that of one reading's noise; for an attitude or a direction, of a small turn about the body axes.
+    The rest are a gyro's, as variances on each axis: of the angle in one second, of the bias at the start, and of
+    the bias's change in one second.
+    """
+
+    quantity: str
+    latency: float = 0.0
+    covariance: Mat3 | None = None
+    angle_walk: Vec3 = field(default_factory=Vec3.zero)
+    bias: Vec3 = field(default_factory=Vec3.zero)
+    bias_walk: Vec3 = field(default_factory=Vec3.zero)
+
+
+@dataclass(frozen=True)
 class Vehicle:
     """All that the onboard software knows of the vehicle: nominal values, never a draw or a fault."""
 
     inertia: Mat3
     period: float
     actuators: Mapping[str, Channel]
-    sensors: Mapping[str, Any] = field(default_factory=dict)
+    sensors: Mapping[str, Datasheet] = field(default_factory=dict)
 
     @property
     def torquers(self) -> dict[str, Vec3]:
@@ -58,12 +75,11 @@ class Ephemeris(Protocol):
     def magnetic_field(self) -> Vec3: ...
 
 
-@dataclass(frozen=True)
-class Measurement:
-    """A sensor's reading of one `quantity` of the `Estimate`."""
+class Measurement(NamedTuple):
+    """A sensor's latest reading. It is `fresh` if it has just arrived, and otherwise the one before, held."""
 
-    quantity: str
     value: Any
+    fresh: Any = True
 
 
 @dataclass(frozen=True)
@@ -71,12 +87,24 @@ class Estimate:
     """The onboard belief about the motion. `telemetry` holds the actuators' own columns, such as `w1.speed`.
 
     `magnetic_field` is the Earth's field in body axes, in T, or None without an orbit.
+    `covariance` is that of the attitude's error, as a small turn about the body axes, if the estimator knows it.
     """
 
     attitude: Quaternion
     rate: Vec3
     telemetry: Mapping[str, Scalar] = field(default_factory=dict)
     magnetic_field: Vec3 | None = None
+    covariance: Mat3 | None = None
+
+
+@dataclass(frozen=True)
+class Readings:
+    """What an estimator is told at one sample. `measurements` are by sensor, as are the vehicle's datasheets."""
+
+    clock: Clock
+    measurements: Mapping[str, Measurement]
+    vehicle: Vehicle
+    ephemeris: Ephemeris
 
 
 @dataclass(frozen=True)

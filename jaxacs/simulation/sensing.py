@@ -1,19 +1,38 @@
 """The first two stages of a control period: sense, and estimate."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+import jax.numpy as jnp
+
 from jaxacs.core.clock import Clock
-from jaxacs.core.numerics import Scalar
-from jaxacs.core.records import Estimate, Vehicle
+from jaxacs.core.delay import periods_late, shift
+from jaxacs.core.numerics import Scalar, safe_sqrt, select
+from jaxacs.core.records import Estimate, Measurement, Readings, Vehicle
+from jaxacs.core.rotations import Quaternion
+from jaxacs.core.symmetric import definite_inverse
+from jaxacs.core.turns import to_rodrigues
+from jaxacs.core.vectors import Vec3
+from jaxacs.flight.estimators.direct import Direct
 from jaxacs.simulation.scenario import Scenario
+from jaxacs.truth.faults.sensor import Condition, SensorFault
 from jaxacs.truth.motion import Motion
 from jaxacs.truth.surroundings import Surroundings
 
+_BELIEVED = ("attitude", "rate", "magnetic_field")
+
+
+class SensorState(NamedTuple):
+    """A sensor's own state, its readings that are still on their way, and the value that arrived last."""
+
+    own: Any
+    in_transit: tuple[Measurement, ...]
+    held: Any
+
 
 class SensingState(NamedTuple):
-    sensors: Mapping[str, Any]
+    sensors: Mapping[str, SensorState]
     estimator: Any
 
 
@@ -23,8 +42,18 @@ class Sensing:
     vehicle: Vehicle
 
     def init(self, motion: Motion, surroundings: Surroundings, clock: Clock) -> SensingState:
-        sensors = {name: sensor.init(clock.stream(f"sensors.{name}")) for name, sensor in self.actual.sensors.items()}
-        return SensingState(sensors, self.actual.estimator.init(self.vehicle))
+        """Each sensor starts out holding one reading of the initial state, which is not fresh."""
+        sensors, held = {}, {}
+        for name, sensor in self.actual.sensors.items():
+            before = replace(clock, index=clock.index - 1).stream(f"sensors.{name}")
+            own, reading = sensor.measure(sensor.init(before), motion, surroundings, before)
+            held[name] = Measurement(reading.value, False)
+            sensors[name] = SensorState(own, (held[name],) * periods_late(sensor.latency, clock.period), reading.value)
+        estimator, handover = self.actual.estimator, None
+        if (deviation := estimator.handover_error()) is not None:
+            error = clock.noise.stream("estimator.handover").normal_vector(0) * deviation
+            handover = motion.attitude @ Quaternion.from_rotation_vector(error)
+        return SensingState(sensors, estimator.init(Readings(clock, held, self.vehicle, surroundings), handover))
 
     def step(
         self,
@@ -35,12 +64,72 @@ class Sensing:
         clock: Clock,
     ) -> tuple[SensingState, Estimate, dict[str, Scalar]]:
         """The next state, the estimate, and the trajectory columns of the sensors and the estimator."""
-        sensors, measurements = {}, {}
+        sensors, measurements, believed, columns = {}, {}, {}, {}
         for name, sensor in self.actual.sensors.items():
-            own_clock = clock.stream(f"sensors.{name}")
-            sensors[name], measurements[name] = sensor.measure(state.sensors[name], motion, surroundings, own_clock)
+            sensors[name], reading = self._read(name, state.sensors[name], motion, surroundings, clock)
+            measurements[name] = reading
+            if sensor.quantity in _BELIEVED:
+                believed[sensor.quantity] = reading.value
+            shown = {sensor.quantity: reading.value, **sensor.columns(sensors[name].own)}
+            if reading.fresh is not True:
+                shown["fresh"] = reading.fresh.astype(clock.noise.dtype)
+            columns |= _flattened(name, shown)
         field = None if surroundings.orbit is None else getattr(surroundings, "magnetic_field", None)
         field = None if field is None else motion.attitude.to_body(field)
-        unmeasured = Estimate(motion.attitude, motion.rate, telemetry, field)
-        estimator, estimate = self.actual.estimator.step(state.estimator, measurements, unmeasured, clock)
-        return SensingState(sensors, estimator), estimate, {}
+        direct = replace(Estimate(motion.attitude, motion.rate, telemetry, field), **believed)
+
+        estimator = self.actual.estimator
+        readings = Readings(clock.stream("estimator"), measurements, self.vehicle, surroundings)
+        belief, estimate = estimator.step(state.estimator, readings, direct)
+        if "attitude" in believed or not isinstance(estimator, Direct):
+            columns |= _flattened("estimator", {**_knowledge(estimate, motion), **estimator.columns(belief)})
+        return SensingState(sensors, belief), estimate, columns
+
+    def _read(
+        self, name: str, state: SensorState, motion: Motion, surroundings: Surroundings, clock: Clock
+    ) -> tuple[SensorState, Measurement]:
+        """One sensor's reading as it arrives: taken when due, delayed, struck by faults, and otherwise held."""
+        sensor, condition = self.actual.sensors[name], self._condition(name, clock)
+        own, reading = sensor.measure(state.own, motion, surroundings, clock.stream(f"sensors.{name}"))
+        if (due := sensor.is_due(clock)) is not True:
+            own, reading = select(due, own, state.own), Measurement(reading.value, reading.fresh & due)
+        in_transit, (value, fresh) = shift(state.in_transit, reading)
+        if condition.bias is not None:
+            value = sensor.offset(value, condition.bias)
+        if condition.stuck is not False:
+            value = select(condition.stuck, state.held, value)
+        if condition.silent is not False:
+            fresh &= ~condition.silent
+        if fresh is not True:
+            value = select(fresh, value, state.held)
+        return SensorState(own, in_transit, value), Measurement(value, fresh)
+
+    def _condition(self, name: str, clock: Clock) -> Condition:
+        condition = Condition()
+        for fault_name, fault in self.actual.faults.items():
+            if isinstance(fault, SensorFault) and name in fault.sensor.options:
+                active = jnp.logical_and(fault.share(clock) > 0, fault.sensor.picks(name))
+                condition = fault.degrade(condition, active, clock.stream(f"faults.{fault_name}"))
+        return condition
+
+
+def _knowledge(estimate: Estimate, motion: Motion) -> dict[str, Scalar | Vec3]:
+    """The turn from the estimated attitude to the true one, and how it compares with the estimator's covariance."""
+    error = estimate.attitude.conjugate() @ motion.attitude
+    columns: dict[str, Scalar | Vec3] = {"error": error.to_rotation_vector()}
+    if estimate.covariance is not None:
+        small = to_rodrigues(error)  # a metric reads this at every sample, so it must do without an arctangent
+        columns["sigma"] = estimate.covariance.main_diagonal().map(safe_sqrt)
+        columns["nees"] = small.dot(definite_inverse(estimate.covariance) @ small)
+    return columns
+
+
+def _flattened(owner: str, values: Mapping[str, Any]) -> dict[str, Scalar]:
+    columns = {}
+    for name, value in values.items():
+        if isinstance(value, Vec3 | Quaternion):
+            axes = "xyz" if isinstance(value, Vec3) else "wxyz"
+            columns |= {f"{owner}.{name}_{axis}": part for axis, part in zip(axes, value, strict=True)}
+        else:
+            columns[f"{owner}.{name}"] = value
+    return columns

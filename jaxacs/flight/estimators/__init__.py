@@ -4,17 +4,26 @@ import abc
 from collections.abc import Mapping
 from typing import Any
 
-from jaxacs.core.clock import Clock
 from jaxacs.core.model import Model
-from jaxacs.core.records import Estimate, Measurement, Vehicle
+from jaxacs.core.numerics import Scalar
+from jaxacs.core.records import Estimate, Readings
+from jaxacs.core.rotations import Quaternion
+from jaxacs.core.vectors import PerAxis, Vec3
 
 
 class Estimator(Model):
-    def init(self, vehicle: Vehicle) -> Any:
+    def handover_error(self) -> PerAxis | None:
+        """The standard deviation of the attitude fix that it starts from, or None if it needs no fix."""
+        return None
+
+    def init(self, readings: Readings, handover: Quaternion | None) -> Any:
+        """The first state, from the readings held before t = 0, and a fix of the attitude at t = 0."""
         return None
 
     @abc.abstractmethod
-    def step(
-        self, state: Any, measurements: Mapping[str, Measurement], unmeasured: Estimate, clock: Clock
-    ) -> tuple[Any, Estimate]:
-        """`unmeasured` is the truth, which may stand in only for a quantity that no sensor measures."""
+    def step(self, state: Any, readings: Readings, direct: Estimate) -> tuple[Any, Estimate]:
+        """`direct` believes each sensor's latest reading, and holds the truth for what no sensor measures."""
+
+    def columns(self, state: Any) -> Mapping[str, Scalar | Vec3]:
+        """What the trajectory shows of its state."""
+        return {}

@@ -2,14 +2,16 @@
 
 from typing import Any, Literal
 
+import equinox as eqx
+
 from jaxacs.core.clock import Clock
 from jaxacs.core.fields import number, setting
 from jaxacs.core.forms import PER_AXIS
 from jaxacs.core.records import Measurement
 from jaxacs.core.rotations import Quaternion
-from jaxacs.core.vectors import PerAxis, Vec3
+from jaxacs.core.vectors import Mat3, PerAxis, Vec3
 from jaxacs.truth.motion import Motion
-from jaxacs.truth.sensors import Sensor
+from jaxacs.truth.sensors import Sensor, variance
 from jaxacs.truth.surroundings import Surroundings
 
 
@@ -17,6 +19,11 @@ class NoisySensor(Sensor):
     distribution: Literal["normal", "uniform"] = setting(
         "Of ξ: standard normal, or uniform on [−1, 1].", default="normal"
     )
+    noise: eqx.AbstractVar[PerAxis | None]
+
+    def covariance(self) -> Mat3 | None:
+        share = 1 if self.distribution == "normal" else 1 / 3
+        return None if self.noise is None else Mat3.diagonal(variance(self.noise) * share)
 
     def draw(self, clock: Clock) -> Vec3:
         draw = clock.noise.normal if self.distribution == "normal" else clock.noise.uniform
@@ -27,6 +34,9 @@ class NoisyRate(NoisySensor):
     """ω_measured = ω (1 + proportional·ξ₁) + noise·ξ₂, drawn for each axis and sample."""
 
     type = "rate"
+    quantity = "rate"
+    unit = "rad/s"
+
     noise: PerAxis | None = number("Additive noise.", "rad/s", PER_AXIS, default=None, min=0)
     proportional: PerAxis | None = number("Noise as a share of the rate.", "", PER_AXIS, default=None, min=0)
 
@@ -36,15 +46,18 @@ class NoisyRate(NoisySensor):
             rate += rate * self.draw(clock.stream("proportional")) * self.proportional
         if self.noise is not None:
             rate += self.draw(clock) * self.noise
-        return state, Measurement("rate", rate)
+        return state, Measurement(rate)
 
 
 class NoisyAttitude(NoisySensor):
     """q_measured = q ⊗ δq, where δq turns by the small angles noise·ξ about the body axes at each sample."""
 
     type = "attitude"
+    quantity = "attitude"
+    unit = "rad"
+
     noise: PerAxis = number("Additive noise.", "rad", PER_AXIS, min=0)
 
     def measure(self, state: Any, motion: Motion, surroundings: Surroundings, clock: Clock) -> tuple[Any, Measurement]:
         error = Quaternion(1.0, self.draw(clock) * self.noise * 0.5).normalised()
-        return state, Measurement("attitude", motion.attitude @ error)
+        return state, Measurement(motion.attitude @ error)

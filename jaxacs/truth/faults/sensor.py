@@ -1,0 +1,61 @@
+"""Faults of any sensor's readings. They act on what arrives onboard, from the first sample at or after `start`."""
+
+import abc
+from typing import Any, NamedTuple
+
+from jaxacs.core.clock import Clock
+from jaxacs.core.fields import Scope, pick
+from jaxacs.core.forms import PER_AXIS, Choice
+from jaxacs.core.signals import Varying, signal, vector_at
+from jaxacs.core.vectors import Vec3
+from jaxacs.truth.faults import Fault
+
+
+class Condition(NamedTuple):
+    """The state of one sensor at one sample, whatever the order of its faults. None or False costs nothing."""
+
+    bias: Vec3 | None = None
+    stuck: Any = False
+    silent: Any = False
+
+
+class SensorFault(Fault):
+    sensor: Choice = pick("The sensor that it strikes.", "sensors")
+
+    @abc.abstractmethod
+    def degrade(self, condition: Condition, active: Any, clock: Clock) -> Condition:
+        """`condition` with this fault, where `active` is true."""
+
+
+def _reading_unit(scope: Scope) -> str:
+    sensor = scope.scenario.sensors.get(str(scope.table.get("sensor")))
+    return sensor.unit if sensor else ""
+
+
+class SensorBias(SensorFault):
+    """An error in every reading: added to a rate or a field; for an attitude or a direction, a turn of its axes."""
+
+    type = "sensor_bias"
+    bias: Varying = signal("Along or about each body axis.", _reading_unit, PER_AXIS)
+
+    def degrade(self, condition: Condition, active: Any, clock: Clock) -> Condition:
+        bias = vector_at(self.bias, clock) * active.astype(clock.noise.dtype)
+        return condition._replace(bias=bias if condition.bias is None else condition.bias + bias)
+
+
+class SensorStuck(SensorFault):
+    """The sensor repeats its last reading, and the software takes each repeat for a new one."""
+
+    type = "sensor_stuck"
+
+    def degrade(self, condition: Condition, active: Any, clock: Clock) -> Condition:
+        return condition._replace(stuck=condition.stuck | active)
+
+
+class SensorOutage(SensorFault):
+    """No readings arrive. The software holds the last one, and knows that it is old."""
+
+    type = "sensor_outage"
+
+    def degrade(self, condition: Condition, active: Any, clock: Clock) -> Condition:
+        return condition._replace(silent=condition.silent | active)

@@ -1,0 +1,137 @@
+"""The filter in the closed loop, through a slew of 120°."""
+
+import jax
+import numpy as np
+import pytest
+from scipy import stats
+
+import jaxacs
+from jaxacs.core.errors import InputError
+from tests.support import central_difference, scenario
+
+FILTERED = """
+[sensors.gyro]
+type = "gyro"
+angle_random_walk = "0.15 deg/sqrt(h)"
+turn_on_bias = "30 deg/h"
+bias_walk = "20 deg/h/sqrt(h)"
+
+[sensors.tracker]
+type = "star_tracker"
+boresight = [1, 2, 2]
+cross_axis_noise = "5 arcsec"
+boresight_noise = "40 arcsec"
+period = 0.1
+
+[faults.dark]
+type = "sensor_outage"
+sensor = "tracker"
+start = 20
+end = 30
+
+[estimator]
+type = "mekf"
+"""
+CASES = 1000
+
+
+@jax.jit
+def campaign(study):
+    def one(case):
+        flight = jaxacs.simulate(study.set("simulation.case", case))
+        biases = [flight[f"gyro.bias_{a}"] - flight[f"estimator.bias_{a}"] for a in "xyz"]
+        normalised = [bias / flight[f"estimator.bias_sigma_{a}"] for a, bias in zip("xyz", biases, strict=True)]
+        return flight["estimator.nees"], normalised, flight["estimator.sigma_x"], flight.metrics["mean_nees"]
+
+    return jax.vmap(one)(np.arange(CASES, dtype=np.uint32))
+
+
+def assert_chi_square(squares, freedom):
+    """The mean over cases lies within bounds that a consistent filter breaks, at any sample, one time in 100."""
+    low, high = np.array(stats.chi2.interval(1 - 0.01 / squares.shape[1], freedom * CASES)) / CASES
+    means = np.asarray(squares, float).mean(axis=0)
+    assert low < means.min() <= means.max() < high
+
+
+def filtered(changes=None):
+    return scenario(FILTERED, {"simulation.duration": 40} | (changes or {}))
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"sensors.tracker.period": 1},
+        {"sensors.tracker.period": 0.25, "sensors.tracker.latency": 0.3, "simulation.precision": "float32"},
+    ],
+    ids=str,
+)
+def test_errors_match_the_covariance_over_a_campaign(changes):
+    nees, biases, _, mean_nees = campaign(filtered(changes))
+    assert_chi_square(nees, 3)
+    assert_chi_square(np.hstack(biases) ** 2, 1)
+    np.testing.assert_allclose(mean_nees, np.trapezoid(nees, dx=0.1) / 40, rtol=1e-4)
+
+
+def test_it_knows_only_the_nominal_datasheet():
+    study = filtered({"faults.dark.start": 50, "faults.dark.end": 60})
+    worse = study.with_truth({"sensors.tracker.cross_axis_noise": np.radians(15 / 3600)})
+    nominal, actual = jaxacs.simulate(study), jaxacs.simulate(worse)
+    np.testing.assert_allclose(actual["estimator.sigma_x"], nominal["estimator.sigma_x"], rtol=1e-3)
+    assert actual.metrics["mean_nees"] > 3 * nominal.metrics["mean_nees"]
+
+
+def test_one_tracker_reading_ends_any_initial_error():
+    nees, *_ = campaign(filtered({"estimator.initial_error": "100 deg"}))
+    assert_chi_square(nees, 3)
+
+
+def test_steady_state_matches_farrenkopfs_closed_form():
+    noise, interval, angle_walk, bias_walk = 5e-5, 10.0, np.radians(0.15 / 60), np.radians(20 / 3600 / 60)
+    still = {"simulation.duration": 1000, "initial": None, "faults": None, "sensors.tracker.boresight_noise": None}
+    tracker = {"sensors.tracker.period": interval, "sensors.tracker.cross_axis_noise": noise}
+    flight = jaxacs.simulate(filtered(still | tracker))
+    u, v = bias_walk * interval**1.5 / noise, angle_walk * interval**0.5 / noise
+    gamma = np.sqrt(1 + v**2 / 4 + u**2 / 48)
+    zeta = gamma + u / 4 + np.sqrt(2 * gamma * u + v**2 + u**2 / 3) / 2
+    # The form is for a continuous gyro. This one has a hundred readings between fixes, so agrees to about 1 %.
+    np.testing.assert_allclose(flight["estimator.sigma_x"][-1], noise * np.sqrt(1 - zeta**-2), rtol=0.01)
+    np.testing.assert_allclose(flight["estimator.sigma_x"][-2], noise * np.sqrt(zeta**2 - 1), rtol=0.01)
+
+
+def test_gradient_through_the_filter_matches_finite_differences():
+    study = filtered({"simulation.duration": 3, "initial": None, "faults": None})
+
+    @jax.jit
+    def cost(scale):
+        return jaxacs.evaluate(study.set("estimator.process_noise_scale", scale))["iae"]
+
+    np.testing.assert_allclose(jax.grad(cost)(1.5), central_difference(cost, 1.5, 1e-4), rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"sensors.gyro": None}, "needs exactly one gyro; add"),
+        ({"sensors.spare": {"type": "gyro"}}, "found 2: gyro, spare; keep one"),
+        ({"sensors.tracker.cross_axis_noise": 0}, "give sensors.tracker a noise above 0"),
+        ({"sensors.tracker": {"type": "star_tracker"}}, "give sensors.tracker a noise above 0"),
+    ],
+)
+def test_sensors_that_it_cannot_use_are_refused(changes, message):
+    with pytest.raises(InputError, match=f"estimator: .*{message}"):
+        filtered(changes)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"sensors.gyro.period": 0.5}, "covariance will be too small"),
+        ({"sensors.gyro": {"type": "gyro"}}, "has no noise"),
+        ({"sensors.gyro": {"type": "rate", "noise": 1e-4}}, "expects no bias"),
+    ],
+)
+def test_doubtful_gyros_are_warned_of(changes, message):
+    assert filtered().warnings() == []
+    (warning,) = filtered(changes).warnings()
+    assert message in warning
