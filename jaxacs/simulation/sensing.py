@@ -74,8 +74,7 @@ class Sensing:
             if reading.fresh is not True:
                 shown["fresh"] = reading.fresh.astype(clock.noise.dtype)
             columns |= _flattened(name, shown)
-        field = None if surroundings.orbit is None else getattr(surroundings, "magnetic_field", None)
-        field = None if field is None else motion.attitude.to_body(field)
+        field = None if surroundings.orbit is None else motion.attitude.to_body(surroundings.magnetic_field)
         direct = replace(Estimate(motion.attitude, motion.rate, telemetry, field), **believed)
 
         estimator = self.actual.estimator

@@ -116,10 +116,11 @@ def test_each_case_draws_its_own_turn_on_bias():
 
 
 def test_gyro_saturates_and_tracker_goes_blind_above_their_rates():
-    limited = tumbling(0.1).set("sensors.gyro.max_rate", 0.02).set("sensors.tracker.max_rate", 0.0372)
+    speeds = np.linalg.norm(flown(0.1).rate, axis=1)
+    limited = tumbling(0.1).set("sensors.gyro.max_rate", 0.02).set("sensors.tracker.max_rate", speeds.mean())
     flight = jaxacs.simulate(limited)
     np.testing.assert_array_equal(stack(flight, "gyro.rate_"), stack(flown(0.1), "gyro.rate_").clip(-0.02, 0.02))
-    slow = np.linalg.norm(flight.rate, axis=1) <= 0.0372
+    slow = speeds <= speeds.mean()
     assert 0.1 < slow.mean() < 0.9
     np.testing.assert_array_equal(flight["tracker.fresh"], flown(0.1)["tracker.fresh"] * slow)
 
