@@ -6,18 +6,24 @@ from typing import Any
 import jax.numpy as jnp
 
 from jaxacs.core.clock import Clock
+from jaxacs.core.errors import InputError
 from jaxacs.core.fields import number
 from jaxacs.core.forms import DIRECTION
+from jaxacs.core.lag import lagged
 from jaxacs.core.metric import Metric
 from jaxacs.core.numerics import Scalar
 from jaxacs.core.records import Channel
 from jaxacs.core.vectors import Mat3, Vec3
-from jaxacs.truth.actuators import Actuator, Mount, Tick
+from jaxacs.truth.actuators import Actuator, Mount, Tick, limited
 from jaxacs.truth.motion import Attachment, Coupling, Drive
 
 
 class Wheel(Actuator, Attachment):
-    """A balanced rotor: J_w (Ω̇ + a·ω̇) = u. The motor torque u acts on the wheel; the body gets −u a."""
+    """A balanced rotor: J_w (Ω̇ + a·ω̇) = u − f, with friction f = τ_c sign Ω + c Ω. The body gets −(u − f) a.
+
+    The output is the motor torque u: the command, clipped, then lagged, then changed by faults, then cut at
+    `max_speed`. A wheel at rest stays so while |u| < τ_c.
+    """
 
     type = "wheel"
     axis: Vec3 = number("The spin axis a, in body axes; normalised.", "", DIRECTION)
@@ -25,6 +31,17 @@ class Wheel(Actuator, Attachment):
     max_torque: Scalar | None = number("The motor's limit; none if not given.", "N*m", default=None, above=0)
     max_speed: Scalar | None = number("The motor does not drive it faster.", "rad/s", default=None, above=0)
     initial_speed: Scalar = number("Ω at t = 0, relative to the body.", "rad/s", default=0)
+    time_constant: Scalar | None = number("The motor's lag; none if not given.", "s", default=None, above=0)
+    coulomb_friction: Scalar | None = number("τ_c; none if not given.", "N*m", default=None, min=0)
+    viscous_friction: Scalar | None = number("c; none if not given.", "N*m*s/rad", default=None, min=0)
+
+    def check(self, scenario: Any) -> None:
+        if not self.is_admissible(scenario):
+            found = f"found {self.initial_speed:g} rad/s, beyond max_speed = {self.max_speed:g} rad/s"
+            raise InputError(f'{found}; lower it, or give its unit, as in "1000 rpm"', "initial_speed")
+
+    def is_admissible(self, scenario: Any) -> Any:
+        return True if self.max_speed is None else abs(self.initial_speed) <= self.max_speed
 
     def metrics(self) -> Mapping[str, Metric]:
         return {"peak_wheel_speed": Metric("Highest speed of any wheel.", "rad/s", "speed", "peak")}
@@ -33,13 +50,21 @@ class Wheel(Actuator, Attachment):
         limit = float("inf") if self.max_torque is None else self.max_torque
         return Channel(self.type, -limit, limit, torque=-self.axis, axis=self.axis, inertia=self.inertia)
 
+    def init(self) -> Scalar | None:
+        """The torque that a healthy motor gives, if it lags."""
+        return None if self.time_constant is None else 0.0
+
     def respond(self, state: Any, tick: Tick) -> tuple[Any, Scalar]:
-        state, torque = super().respond(state, tick)
+        torque = tick.command if self.max_torque is None else limited(tick.command, -self.max_torque, self.max_torque)
+        if self.time_constant is not None:
+            state, torque = lagged(state, torque, self.time_constant, tick.duration)
+        torque = tick.health.output(torque, tick.previous)
         if self.max_speed is None or tick.mount is None:
             return state, torque
+        # The torque that just reaches the limit, so that the wheel settles there rather than chattering about it.
         speed, stiffness = tick.mount.motion, self.inertia / tick.duration
         lowest, highest = (-self.max_speed - speed) * stiffness, (self.max_speed - speed) * stiffness
-        return state, jnp.clip(torque, jnp.minimum(lowest, 0), jnp.maximum(highest, 0))
+        return state, limited(torque, jnp.minimum(lowest, 0), jnp.maximum(highest, 0))
 
     def columns(self, state: Any, mount: Mount | None) -> Mapping[str, Scalar]:
         return {"speed": mount.motion} if mount else {}
@@ -50,10 +75,28 @@ class Wheel(Actuator, Attachment):
     def free_inertia(self) -> Mat3:
         return self.axis.outer(self.axis) * self.inertia
 
+    def fastest_frequency(self, hub_inertia: Mat3) -> float:
+        if self.viscous_friction is None:
+            return 0.0
+        return float(self.viscous_friction * (1 / self.inertia + self.axis.dot(hub_inertia.inverse() @ self.axis)))
+
     def couple(self, own: Scalar, rate: Vec3, drives: Sequence[Drive], clock: Clock) -> Coupling:
-        torque = drives[0].output
+        torque = self._after_friction(drives[0].output, own, drives[0].health.friction, clock.period)
         return Coupling(
             momentum=self.axis * (self.inertia * own),
             torque=self.axis * -torque,
-            derivative=lambda acceleration: torque / self.inertia - self.axis.dot(acceleration),
+            derivative=lambda acceleration: torque * (1 / self.inertia) - self.axis.dot(acceleration),
         )
+
+    def _after_friction(self, motor: Scalar, speed: Scalar, wear: Scalar, step: float) -> Scalar:
+        """u − f. Neither friction may brake harder than would stop the wheel in one step.
+
+        So sign Ω does not chatter, and a seized bearing does not make the equations stiff.
+        """
+        stiffness, torque = self.inertia * (1 / step), motor
+        if self.coulomb_friction is not None:
+            grip = self.coulomb_friction * wear
+            torque -= limited(limited(motor, -grip, grip) + stiffness * speed, -grip, grip)
+        if self.viscous_friction is not None:
+            torque -= jnp.minimum(self.viscous_friction * wear, stiffness) * speed
+        return torque

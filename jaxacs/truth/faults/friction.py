@@ -1,0 +1,34 @@
+"""A wheel's bearing wears."""
+
+from typing import Any
+
+import jax.numpy as jnp
+
+from jaxacs.core.clock import Clock
+from jaxacs.core.errors import InputError
+from jaxacs.core.numerics import Scalar
+from jaxacs.core.signals import Varying, signal, value_at
+from jaxacs.truth.actuators.wheel import Wheel
+from jaxacs.truth.faults import ActuatorFault
+from jaxacs.truth.health import Health
+
+
+class FrictionGrowth(ActuatorFault):
+    """A wheel's Coulomb and viscous friction are both multiplied by `factor`."""
+
+    type = "friction"
+    factor: Varying = signal("1 is healthy. A ramp makes it grow; a signal is kept at 0 or more.", min=0)
+
+    def check(self, scenario: Any) -> None:
+        super().check(scenario)
+        for name in self.actuator.options:
+            wheel = scenario.actuators[name]
+            if not isinstance(wheel, Wheel):
+                raise InputError(f"found {name!r}, of type {wheel.type!r}; name a wheel", "actuator")
+            if wheel.coulomb_friction is None and wheel.viscous_friction is None:
+                remedy = f"give actuators.{name} a coulomb_friction or a viscous_friction"
+                raise InputError(f"found {name!r}, which has no friction to multiply; {remedy}", "actuator")
+
+    def degrade(self, health: Health, share: Scalar, clock: Clock) -> Health:
+        factor = jnp.maximum(value_at(self.factor, clock), 0)
+        return health._replace(friction=health.friction * (1 - share + share * factor))
