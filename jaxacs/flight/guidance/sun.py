@@ -1,0 +1,43 @@
+"""Pointing at the Sun."""
+
+from typing import Any
+
+import jax
+
+from jaxacs.core.clock import Clock
+from jaxacs.core.errors import InputError
+from jaxacs.core.fields import number
+from jaxacs.core.forms import DIRECTION
+from jaxacs.core.rotations import Quaternion
+from jaxacs.core.vectors import Mat3, Vec3
+from jaxacs.flight.guidance import Navigation, Reference
+
+_LEAST_SINE = 0.01
+
+
+class SunPointing(Reference):
+    """`axis` at the Sun, in eclipse too, and `north_axis` as near to the inertial z as that allows."""
+
+    type = "sun"
+    axis: Vec3 = number("The body axis to point, such as a panel's normal.", "", DIRECTION, default=(0, 0, 1))
+    north_axis: Vec3 = number("Fixes the roll about the line to the Sun.", "", DIRECTION, default=(0, 1, 0))
+
+    def check(self, scenario: Any) -> None:
+        if not self.is_admissible(scenario):
+            found = f"found {self.north_axis.to_array().round(6).tolist()}, which lies along axis"
+            raise InputError(f"{found}; give a body direction across it", "north_axis")
+
+    def is_admissible(self, scenario: Any) -> Any:
+        return self.axis.cross(self.north_axis).norm() > _LEAST_SINE
+
+    def attitude_at(self, clock: Clock, navigate: Navigation) -> Quaternion:
+        # The Sun never comes within 66° of the pole, so the roll is always defined.
+        inertial = _triad(navigate(clock).sun_direction, Vec3(0.0, 0.0, 1.0))
+        return Quaternion.from_matrix(inertial.T @ _triad(self.axis, self.north_axis))
+
+
+def _triad(first: Vec3, second: Vec3) -> Mat3:
+    """As rows, right-handed axes along the unit vector `first` and across both."""
+    across = first.cross(second)
+    across *= jax.lax.rsqrt(across.dot(across))
+    return Mat3(first, across, first.cross(across))
