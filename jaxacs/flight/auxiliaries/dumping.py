@@ -1,0 +1,42 @@
+"""Unloading the wheels against the Earth's field."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from jaxacs.core.fields import number
+from jaxacs.core.forms import VECTOR
+from jaxacs.core.numerics import Scalar
+from jaxacs.core.records import Demand, Observation, Vehicle
+from jaxacs.core.vectors import Vec3
+from jaxacs.flight.auxiliaries import Auxiliary
+from jaxacs.flight.magnetics import Coils, axes_of, coil_cautions, measured_field, per_squared_field, require_actuator
+
+
+class MomentumDumping(Auxiliary):
+    """m = gain·(h − bias) × B/|B|², with h = Σ J_w Ω a, which drains the excess across the field at the rate `gain`.
+
+    The torque m × B is taken off the controller's demand, so that the wheels absorb it and pointing is undisturbed.
+    """
+
+    type = "momentum_dumping"
+    gain: Scalar = number("A few times the mean motion is usual.", "1/s", min=0)
+    bias: Vec3 = number("The wheel momentum to keep, in body axes.", "N*m*s", VECTOR, default=(0, 0, 0))
+
+    def check(self, scenario: Any) -> None:
+        for kind in ("wheel", "magnetorquer"):
+            require_actuator(scenario.vehicle, kind)
+
+    def cautions(self, scenario: Any) -> Iterator[str]:
+        return coil_cautions(scenario.vehicle)
+
+    def init(self, vehicle: Vehicle) -> Coils:
+        return Coils.of(vehicle)
+
+    def step(self, state: Coils, observation: Observation, demand: Demand) -> tuple[Coils, Demand]:
+        vehicle, field, excess = observation.vehicle, measured_field(observation), -self.bias
+        for name, axis in axes_of(vehicle, "wheel").items():
+            excess += axis * observation.estimate.telemetry[f"{name}.speed"] * vehicle.actuators[name].inertia
+        own, dipole = state.share(per_squared_field(excess.cross(field) * self.gain, field), vehicle)
+        commands = {**demand.commands, **{name: m + demand.commands.get(name, 0.0) for name, m in own.items()}}
+        return state, replace(demand, torque=demand.torque - dipole.cross(field), commands=commands)

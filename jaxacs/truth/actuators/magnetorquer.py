@@ -1,0 +1,30 @@
+"""A magnetorquer."""
+
+from jaxacs.core.fields import number
+from jaxacs.core.forms import DIRECTION
+from jaxacs.core.numerics import Scalar
+from jaxacs.core.records import Channel
+from jaxacs.core.rotations import Quaternion
+from jaxacs.core.vectors import Vec3
+from jaxacs.truth.actuators import Actuator
+from jaxacs.truth.surroundings import Surroundings
+
+
+class Magnetorquer(Actuator):
+    """A coil or rod whose output is a dipole: τ = (output·axis) × B.
+
+    Allocation leaves it alone: `bdot` and `momentum_dumping` command it. It does not count towards `effort`.
+    """
+
+    type = "magnetorquer"
+    unit = "A*m**2"
+    counts_as_effort = False
+    needs_orbit = True
+    axis: Vec3 = number("Of its dipole, in body axes; normalised.", "", DIRECTION)
+    max_dipole: Scalar = number("Its limit, either way.", "A*m**2", above=0)
+
+    def channel(self) -> Channel:
+        return Channel(self.type, -self.max_dipole, self.max_dipole, axis=self.axis)
+
+    def external_torque(self, output: Scalar, attitude: Quaternion, surroundings: Surroundings) -> Vec3:
+        return (self.axis * output).cross(attitude.to_body(surroundings.magnetic_field))
