@@ -1,0 +1,41 @@
+"""How the appendages vibrate, with every controller on the same axes."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jaxacs.report.style import colour, figure, plain
+from jaxacs.simulation.results import Trajectory
+from jaxacs.simulation.scenario import Scenario
+
+_MAX_APPENDAGES = 4
+_ENERGY_DECADES = 9
+
+
+def plot(scenario: Scenario, flights: Sequence[Trajectory], file: Callable[[str], Path]) -> None:
+    names = [name for name in scenario.appendages if f"{name}.vibration_energy" in flights[0].columns]
+    if not names:
+        return
+    tips = [name for name in names if f"{name}.tip_deflection" in flights[0].columns][:_MAX_APPENDAGES]
+    with figure(file("vibration.png"), 1 + len(tips), size=(9, 3 + 2.2 * len(tips)), sharex=True) as axes:
+        top, *others = axes[:, 0]
+        for position, flight in enumerate(flights):
+            energy = _shown(sum(np.asarray(flight[f"{name}.vibration_energy"]) for name in names))
+            look = {"color": colour(position), "linewidth": 0.8}
+            top.plot(flight.time, energy, label=plain(flight.controller), **look)
+            for ax, name in zip(others, tips, strict=True):
+                ax.plot(flight.time, 1000 * _shown(np.asarray(flight[f"{name}.tip_deflection"])), **look)
+                ax.set_ylabel(f"tip of {plain(name)} (mm)")
+        if (highest := top.dataLim.ymax) > 0:
+            top.set_yscale("log")
+            top.set_ylim(max(top.dataLim.minposy / 2, highest / 10**_ENERGY_DECADES), 2 * highest)
+        top.set_ylabel("vibration energy (J)")
+        axes[-1, 0].set_xlabel("time (s)")
+        top.figure.legend(loc="outside right upper")
+
+
+def _shown(values: Any) -> np.ndarray:
+    """Without the samples of a diverged flight, which no axis can hold."""
+    return np.where(np.abs(values) < 1e100, values, np.nan)
