@@ -38,3 +38,9 @@ def unknown(what: str, name: object, known: Iterable[str], path: str = "", withi
     hint = f"; did you mean {nearest[0]!r}?" if nearest else "."
     choices = f"Choose from: {', '.join(names)}" if names else "There are none to choose from"
     return InputError(f"unknown {what} {name!r}{f' in {within}' if within else ''}{hint} {choices}", path)
+
+
+def shown(value: object) -> str:
+    """A value for a message, as the user would have typed it, and no longer than a line."""
+    text = str(value).lower() if isinstance(value, bool) else repr(value)
+    return text if len(text) <= 80 else f"{text[:77]}..."

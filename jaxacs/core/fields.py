@@ -58,7 +58,7 @@ class Bounds:
         return (array >= low) & (array <= high) & (array != self.above) & (array != self.below)
 
     def check(self, value: Any) -> None:
-        array = np.asarray(value, dtype=float)
+        array = as_array(value)
         if not np.isfinite(array).all():
             raise InputError(f"found {array.tolist()}; give finite numbers")
         if not self.admit(array).all():

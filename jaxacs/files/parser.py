@@ -1,19 +1,15 @@
 """From the tables of a scenario file to models, as their fields declare."""
 
-import functools
 import importlib
 import inspect
 import re
-import sys
-import typing
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-import pydantic
-
 from jaxacs.core import fields
-from jaxacs.core.errors import InputError, located, unknown
+from jaxacs.core.annotations import annotation_of, as_annotated
+from jaxacs.core.errors import InputError, located, shown, unknown
 from jaxacs.core.fields import INHERITED, NAMES, Field, Scope, declared, defaults
 from jaxacs.core.forms import PER_AXIS, Choice
 from jaxacs.core.model import Model, unit_at
@@ -58,7 +54,7 @@ class Parser:
     def _model(self, family: Any, raw: Any, keys: tuple[str, ...], unit: str, default: Any = None) -> Model:
         if not isinstance(raw, Mapping):
             hint = "a table of named entries, not a list" if isinstance(raw, list) else "a table"
-            raise InputError(f"found {_shown(raw)}; give {hint}, as in [{'.'.join(keys)}]")
+            raise InputError(f"found {shown(raw)}; give {hint}, as in [{'.'.join(keys)}]")
         cls, given = family, dict(raw)
         if needs_type(family):
             kinds = types_of(family)
@@ -90,14 +86,13 @@ class Parser:
             if isinstance(field, fields.Part):
                 return self._model(field.family, raw, keys, own_unit, defaults(cls).get(name))
             if isinstance(field, fields.Setting):
-                raw = _setting(
-                    cls, name, to_si(raw, own_unit) if isinstance(raw, str) and _is_float(cls, name) else raw
-                )
+                has_unit = isinstance(raw, str) and annotation_of(cls, name) in (float, float | None)
+                raw = as_annotated(cls, name, to_si(raw, own_unit) if has_unit else raw)
             return self._value(field, raw, keys, own_unit)
 
     def _table(self, field: fields.Table, raw: Any, keys: tuple[str, ...], unit: Any) -> dict[str, Any]:
         if not isinstance(raw, Mapping):
-            raise InputError(f"found {_shown(raw)}; give named tables, as in [{'.'.join(keys)}.NAME]")
+            raise InputError(f"found {shown(raw)}; give named tables, as in [{'.'.join(keys)}.NAME]")
         entries = {}
         for name, entry in _by_path(raw, field) if field.by_path else raw.items():
             with located(f'"{name}"' if "." in name else name):
@@ -132,7 +127,7 @@ class Parser:
 
     def _stored(self, field: fields.Stored, raw: Any, keys: tuple[str, ...]) -> Any:
         if not isinstance(raw, str):
-            raise InputError(f"found {_shown(raw)}; give a file's path, in quotes")
+            raise InputError(f"found {shown(raw)}; give a file's path, in quotes")
         path = self.files[keys] = self.folder / Path(raw.replace("\\", "/")).expanduser()
         if not path.is_file():
             raise InputError(f"found {raw!r}, but there is no file {path}; give its path from the scenario's folder")
@@ -174,48 +169,11 @@ def _numbers(raw: Any, unit: str) -> Any:
     if isinstance(raw, str):
         return to_si(raw, unit)
     if isinstance(raw, bool) or not isinstance(raw, int | float):
-        raise InputError(f"found {_shown(raw)}; give a number")
+        raise InputError(f"found {shown(raw)}; give a number")
     return raw
 
 
 def _names(raw: Any) -> Choice:
     if not isinstance(raw, list) or not all(isinstance(name, str) for name in raw):
-        raise InputError(f"found {_shown(raw)}; give a list of names, in quotes")
+        raise InputError(f"found {shown(raw)}; give a list of names, in quotes")
     return Choice(tuple(raw), 0)
-
-
-def _setting(cls: Any, name: str, raw: Any) -> Any:
-    annotation = annotation_of(cls, name)
-    if isinstance(raw, float) and raw.is_integer() and annotation in (int, int | None):
-        raw = int(raw)  # as in cases = 1e6
-    try:
-        return _adapter(annotation).validate_python(_tuples(raw), strict=True)
-    except pydantic.ValidationError as error:
-        problem = error.errors()[0]["msg"].replace("Input should", "it should").replace("tuple", "list")
-        raise InputError(f"found {_shown(raw)}; {problem}") from None
-
-
-@functools.cache
-def annotation_of(cls: Any, name: str) -> Any:
-    """The annotated type of one field, without resolving those of the others."""
-    owner = next(base for base in cls.__mro__ if name in inspect.get_annotations(base))
-    holder = type("Holder", (), {"__annotations__": {name: inspect.get_annotations(owner)[name]}})
-    return typing.get_type_hints(holder, vars(sys.modules[owner.__module__]))[name]
-
-
-def _is_float(cls: Any, name: str) -> bool:
-    return annotation_of(cls, name) in (float, float | None)
-
-
-@functools.cache
-def _adapter(annotation: Any) -> pydantic.TypeAdapter[Any]:
-    return pydantic.TypeAdapter(annotation)
-
-
-def _tuples(raw: Any) -> Any:
-    return tuple(map(_tuples, raw)) if isinstance(raw, list) else raw
-
-
-def _shown(raw: Any) -> str:
-    text = str(raw).lower() if isinstance(raw, bool) else repr(raw)
-    return text if len(text) <= 80 else f"{text[:77]}..."

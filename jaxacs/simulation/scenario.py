@@ -9,6 +9,7 @@ from typing import Any, Self
 import jax
 import numpy as np
 
+from jaxacs.core.annotations import as_annotated
 from jaxacs.core.errors import InputError, located, unknown
 from jaxacs.core.fields import Number, Pick, Setting, part, table
 from jaxacs.core.forms import Choice, as_array
@@ -165,6 +166,9 @@ class Scenario(Model):
         inner = path.removeprefix(_TRUTH)
         field = (self.variable(inner) if inner != path else find(self, path)).field
         with located(path):
+            if isinstance(field, Setting):
+                owner, _, name = path.rpartition(".")
+                value = as_annotated(type(find(self, owner).value), name, value)
             field.check(value)
             held = field.convert(value)
         if inner != path:

@@ -1,9 +1,10 @@
 """Quaternion feedback, with and without an integral."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import jax.numpy as jnp
+import numpy as np
 
 from jaxacs.core.fields import number, setting
 from jaxacs.core.forms import PER_AXIS
@@ -21,6 +22,12 @@ class PD(Controller):
     kd: PerAxis = number("Gain on the rate error.", "N*m*s/rad", PER_AXIS, min=0)
     shortest_path: bool = setting("Turn the shorter way; if false, drop the sign(q_e.w).", default=True)
     feedforward: bool = setting("Add the nominal gyroscopic and reference torques.", default=False)
+
+    def cautions(self, scenario: Any) -> Iterator[str]:
+        damping = np.linalg.solve(scenario.spacecraft.inertia.to_array(), np.diag(Vec3.of(self.kd).to_array()))
+        fastest = np.abs(np.linalg.eigvals(damping)).max()
+        if fastest * scenario.simulation.control_period > 2:
+            yield f"the control period is too long for kd, so the loop is unstable; keep it under {2 / fastest:.3g} s"
 
     def step(self, state: Any, observation: Observation) -> tuple[Any, Demand]:
         torque = -self.error(observation) * self.kp - observation.error.rate * self.kd

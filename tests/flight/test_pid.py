@@ -1,0 +1,53 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import jaxacs
+from tests.support import scenario
+
+BIAS = '[disturbances.bias]\ntype = "constant"\ntorque = [0.1, 0, 0]\n'
+PID = {
+    "controllers.pd": {"type": "pid", "kp": 20, "kd": 20, "ki": 2},
+    "simulation.duration": 200,
+    "initial": {"roll": "120 deg"},
+} | {f"actuators.{axis}.max_torque": 0.5 for axis in "xyz"}
+
+
+@pytest.mark.parametrize(("shortest", "side"), [(True, 1), (False, -1)])
+def test_pd_takes_the_shorter_way_unless_told_not_to(shortest, side):
+    changes = {
+        "initial.quaternion": [-0.8, 0.6, 0, 0],
+        "controllers.pd.kp": [1, 2, 3],
+        "controllers.pd.shortest_path": shortest,
+    }
+    flight = jaxacs.simulate(scenario(changes=changes))
+    assert_allclose([flight[f"{axis}.command"][0] for axis in "xyz"], [side * 0.6 - 0.1, 0.15, -0.05])
+
+
+def test_the_integral_removes_the_offset_that_pd_leaves():
+    base = scenario(BIAS, PID)
+    assert_allclose(jaxacs.simulate(base.set("controllers.pd.ki", 0))["qx"][-1], 0.1 / 20, rtol=1e-6)
+    flight = jaxacs.simulate(base)
+    assert flight.metrics["final_error"] < 1e-8
+    assert_allclose(flight["controller.integral_x"][-1], -0.1, rtol=1e-6)
+
+
+def test_anti_windup_holds_the_integral_in_saturation():
+    held, wound = (jaxacs.simulate(scenario(BIAS, PID | {"controllers.pd.anti_windup": on})) for on in (True, False))
+    assert not np.any(held["controller.integral_x"][:50])
+    assert held.metrics["iae"] < 0.5 * wound.metrics["iae"]
+
+
+def test_feedforward_tracks_a_slew_whose_rate_and_acceleration_are_its_own():
+    slew = {"type": "slew", "yaw": "90 deg", "pitch": "20 deg", "duration": 8, "start": 1}
+    changes = {
+        "reference": slew,
+        "initial": None,
+        "controllers.pd.feedforward": True,
+        "simulation.control_period": 0.01,
+    }
+    flight = jaxacs.simulate(scenario(changes=changes))
+    assert flight.metrics["max_error"] < np.radians(0.2)
+    assert_allclose(
+        jaxacs.rotation_from_wxyz(flight.quaternion[-1]).as_euler("ZYX", degrees=True), [90, 20, 0], atol=0.2
+    )
