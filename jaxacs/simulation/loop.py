@@ -35,7 +35,9 @@ class Loop:
         self.actual = actual = flight.actual
         self.controller = flight.controller
         self.vehicle = flight.nominal.vehicle
-        self.body = Body(actual.spacecraft, actual.attachments, actual.disturbances, actual.orbit, actual.environment)
+        self.body = Body(
+            actual.spacecraft, actual.attachments, actual.disturbances, actual.orbit, actual.environment, self.target
+        )
         self.layout = actual.allocation.init(self.vehicle)
         self.sensing = Sensing(actual, self.vehicle)
         self.actuation = Actuation(actual, self.vehicle, self.body)

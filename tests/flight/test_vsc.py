@@ -103,7 +103,8 @@ def test_zero_error_gives_zero_torque_and_the_small_signal_gain():
 
 
 def test_regulation_offset_and_either_sign_of_the_quaternion():
-    extra = '[disturbances.d]\ntype = "constant"\ntorque = [0.1, 0, 0]\n[faults.f]\ntype = "effectiveness"\nactuator = "x"\neffectiveness = 0.3'
+    extra = '[disturbances.d]\ntype = "constant"\ntorque = [0.1, 0, 0]\n'
+    extra += '[faults.f]\ntype = "effectiveness"\nactuator = "x"\neffectiveness = 0.3'
     base = scenario(extra, {"controllers.pd": {"type": "vsc", "max_torque": 5}, "simulation.duration": 80})
     plus, minus = jaxacs.simulate(base), jaxacs.simulate(base.set("initial.quaternion", [-0.5] * 4))
     assert_allclose(plus["qx"][-1], 0.00142857, rtol=1e-5)

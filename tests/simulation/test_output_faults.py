@@ -12,7 +12,9 @@ weak = { type = "effectiveness", actuator = "x", start = 0.225, end = 0.5, effec
 dead = { type = "failure", actuator = "x", start = 0.8 }
 offset = { type = "bias", actuator = "y", start = 0.1, bias = "500 mN*m" }
 jammed = { type = "stuck", actuator = "y", start = 0.6, end = 0.85, output = -1 }
-fading = { type = "effectiveness", actuator = "z", effectiveness = { type = "ramp", initial = 1, final = 0, duration = 1 } }
+fading.type = "effectiveness"
+fading.actuator = "z"
+fading.effectiveness = { type = "ramp", initial = 1, final = 0, duration = 1 }
 frozen = { type = "stuck", actuator = "z", start = 0.5 }
 """
 

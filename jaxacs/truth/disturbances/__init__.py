@@ -1,6 +1,7 @@
 """Torques that nobody commanded."""
 
 import abc
+from typing import Any
 
 from jaxacs.core.clock import Clock
 from jaxacs.core.model import Model
@@ -14,6 +15,9 @@ class Disturbance(Model):
     def torque_on(self, motion: Motion, inertia: Mat3, surroundings: Surroundings, clock: Clock) -> Vec3:
         """The torque in body axes, at every stage of the integrator."""
 
-    def jolt(self, motion: Motion, surroundings: Surroundings, clock: Clock) -> Motion:
-        """The motion after any impulse at the end of the control period that `clock` begins."""
+    def jolt(self, motion: Motion, target: Any, clock: Clock) -> Motion:
+        """The motion after any impulse at the end of the control period that `clock` begins.
+
+        `target` gives the reference at a clock.
+        """
         return motion
