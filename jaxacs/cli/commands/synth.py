@@ -1,0 +1,87 @@
+"""`jaxacs synth`."""
+
+from __future__ import annotations
+
+import re
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from jaxacs.cli.options import (
+    ControllerOption,
+    ForceOption,
+    OutOption,
+    PluginOption,
+    ScenarioArgument,
+    SetOption,
+    chosen_controllers,
+    open_scenario,
+    output_folder,
+    warn,
+)
+
+if TYPE_CHECKING:
+    from jaxacs.cli.designs import Outcome
+    from jaxacs.files.source import Source
+
+
+def command(
+    scenario: ScenarioArgument,
+    assignments: SetOption = None,
+    controller: ControllerOption = None,
+    plugin: PluginOption = None,
+    out: OutOption = None,
+    force: ForceOption = False,
+) -> None:
+    """Design H∞, μ and tube controllers. Writes designed.toml, summary.json and plots."""
+    source = open_scenario(scenario, assignments, plugin)
+    from jaxacs.cli.designs import designer_of
+    from jaxacs.cli.terminal import say, show_table, working
+    from jaxacs.core.errors import located
+
+    study, names = source.study, chosen_controllers(source, controller)
+    # A full folder is refused at once, but cleared only when every design has succeeded.
+    with output_folder(source, "synth", out, force, resume=force):
+        outcomes = {}
+        for name in names:
+            if designer := designer_of(study.controllers[name]):
+                with working("Designing"), located(file=source.name):
+                    outcomes[name] = designer(study, name)
+
+    with tempfile.TemporaryDirectory() as scratch:
+        designed = _designed(source, outcomes, Path(scratch))
+        _ = designed.study  # so that what is written is known to load
+        with output_folder(source, "synth", out, force) as folder:
+            folder.save_scenario("designed.toml", designed)
+            summaries = {name: outcome.summary for name, outcome in outcomes.items()}
+            folder.write_json("summary.json", {"command": "synth", "controllers": summaries})
+            for name, outcome in outcomes.items():
+                for ending, plot in outcome.plots.items():
+                    plot(folder.file(f"{_stem(name, names)}-{ending}.png"))
+
+    for name, outcome in outcomes.items():
+        show_table(name, ["", study.controllers[name].type], outcome.rows, left=2)
+        for warning in outcome.warnings:
+            warn(f"{name}: {warning}")
+    say(f"Wrote designed.toml, summary.json and plots to {folder.path}")
+
+
+def _designed(source: Source, outcomes: Mapping[str, Outcome], scratch: Path) -> Source:
+    """The scenario with each design in the place of its specification, and the designs' files in `scratch`."""
+    tune = source.study.tune
+    for position, (name, outcome) in enumerate(outcomes.items()):
+        if outcome.table is not None:
+            source = source.changed({f"controllers.{name}": outcome.table})
+        for key, write in outcome.stored.items():
+            write(path := scratch / f"{position}.{key}.safetensors")
+            source = source.changed({f"controllers.{name}.{key}": path})
+        if tune and tune.controller == name and (outcome.table is not None or outcome.stored):
+            source = source.changed({"tune": None})  # what it tunes is now fixed
+    return source
+
+
+def _stem(name: str, names: list[str]) -> str:
+    """A controller's name as the start of a file's, numbered if it is not safe or distinct on every file system."""
+    plain = re.sub(r"[^\w-]", "_", name, flags=re.ASCII)
+    return name if plain == name and name.islower() else f"{plain}.{names.index(name) + 1}"
