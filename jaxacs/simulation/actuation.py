@@ -1,12 +1,11 @@
 """The last stages of a control period: modulate, actuate with faults, and integrate."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 
 from jaxacs.core.clock import Clock
 from jaxacs.core.numerics import Scalar, cast, total
@@ -19,7 +18,8 @@ from jaxacs.truth.faults import ActuatorFault
 from jaxacs.truth.health import Health
 from jaxacs.truth.motion import Drive, Motion
 
-_MAX_UNROLLED_TICKS = 10
+Train = Mapping[str, jax.Array]
+"""For each actuator that one modulator drives, its commands at successive ticks."""
 
 
 class Running(NamedTuple):
@@ -40,6 +40,14 @@ class Work(NamedTuple):
     outputs: Mapping[str, Scalar]
     power: Scalar
 
+    @staticmethod
+    def none(names: Iterable[str]) -> "Work":
+        return Work(dict.fromkeys(names, 0.0), 0.0)
+
+    def plus(self, part: "Work", parts: int) -> "Work":
+        """With the share of one of `parts` equal stretches added."""
+        return jax.tree.map(lambda mean, term: mean + term / parts, self, part)
+
 
 def health_of(actual: Scenario, name: str, clock: Clock, delay: Scalar | None = None) -> Health:
     """The condition of one actuator under all its faults, each starting and ending `delay` late."""
@@ -51,11 +59,17 @@ def health_of(actual: Scenario, name: str, clock: Clock, delay: Scalar | None = 
     return health
 
 
-@dataclass(frozen=True)
+@dataclass
 class Actuation:
     actual: Scenario
     vehicle: Vehicle
     body: Body
+
+    def __post_init__(self) -> None:
+        self.actuators = {
+            name: actuator if (host := actuator.host(name)) is None else actuator.fitted(self.body.attachments[host])
+            for name, actuator in self.actual.actuators.items()
+        }
 
     def init(self) -> ActuationState:
         modulators = {
@@ -63,7 +77,7 @@ class Actuation:
             for modulator in self.actual.modulators.values()
             for name in modulator.driven(self.vehicle)
         }
-        return ActuationState(modulators, {name: Running(a.init(), 0.0) for name, a in self.actual.actuators.items()})
+        return ActuationState(modulators, {name: Running(a.init(), 0.0) for name, a in self.actuators.items()})
 
     def health(self, name: str, clock: Clock, delay: Scalar | None = None) -> Health:
         return health_of(self.actual, name, clock, delay)
@@ -71,7 +85,7 @@ class Actuation:
     def telemetry(self, state: ActuationState, motion: Motion) -> dict[str, Scalar]:
         return {
             f"{name}.{column}": value
-            for name, actuator in self.actual.actuators.items()
+            for name, actuator in self.actuators.items()
             for column, value in actuator.columns(state.actuators[name].state, self._mount(name, motion)).items()
         }
 
@@ -81,88 +95,101 @@ class Actuation:
         """Hold `commands` for one control period."""
         simulation = self.actual.simulation
         substeps = simulation.substeps
-        modulators, trains = self._modulate(state.modulators, commands)
-        pieces = {name: max(substeps // len(train), 1) for name, train in trains.items()}
+        modulators, held, trains = self._modulate(state.modulators, commands)
+        pieces = dict.fromkeys(held, substeps)
+        pieces |= {name: max(substeps // _length(train), 1) for train in trains for name in train}
 
         def substep(carry: Any, inputs: Any) -> tuple[Any, None]:
             (running, motion, work), (number, ticks) = carry, inputs
-            span = clock.substep(number, substeps)
-            orders = {
-                name: Order(channel.high, commands[name], number % pieces[name], pieces[name])
-                for name, channel in self.vehicle.actuators.items()
-            }
-            running, drives, power = self._actuate(running, motion, {**trains, **ticks}, orders, span)
+            span, conditions = clock.substep(number, substeps), {}
+            for name, channel in self.vehicle.actuators.items():
+                order = Order(channel.high, commands[name], number % pieces[name], pieces[name])
+                conditions[name] = Tick(
+                    0.0, span.period, self.health(name, span), 0.0, self._mount(name, motion), order
+                )
+            running, done = self._actuate(running, held, ticks, conditions)
+            drives = {name: Drive(a, done.outputs[name], conditions[name].health) for name, a in self.actuators.items()}
             motion = self.actual.plant.advance(self.body, motion, drives, span, integrator(simulation))
-            done = Work({name: drive.output for name, drive in drives.items()}, power)
-            work = jax.tree.map(lambda mean, term: mean + term / substeps, work, done)
-            return cast((running, motion, work), simulation.dtype), None
+            return (running, motion, work.plus(done, substeps)), None
 
-        start = (state.actuators, motion, Work(dict.fromkeys(commands, 0.0), 0.0))
+        start = (state.actuators, motion, Work.none(commands))
         if substeps == 1:
-            (running, motion, work), _ = substep(start, (0, {}))
+            (running, motion, work), _ = substep(start, (0, trains))
         else:
-            rows = {
-                name: jnp.repeat(jnp.asarray(train), pieces[name]).reshape(substeps, -1)
-                for name, train in trains.items()
-                if len(train) > 1
-            }
-            inputs = (jnp.arange(substeps, dtype=jnp.int32), rows)
-            (running, motion, work), _ = jax.lax.scan(substep, cast(start, simulation.dtype), inputs)
+            inputs = (jnp.arange(substeps, dtype=jnp.int32), [_by_substep(train, substeps) for train in trains])
+            (running, motion, work), _ = self._scan(substep, start, inputs, substeps)
         return ActuationState(modulators, running), self.body.jolted(motion, clock), work
 
-    def _modulate(self, states: Mapping[str, Any], commands: Mapping[str, Scalar]) -> tuple[Any, dict[str, Any]]:
-        """Each actuator's train of commands for this period: just the one, if nothing modulates it."""
-        states, trains = dict(states), {name: [command] for name, command in commands.items()}
+    def _modulate(
+        self, states: Mapping[str, Any], commands: Mapping[str, Scalar]
+    ) -> tuple[dict[str, Any], dict[str, Scalar], list[Train]]:
+        """The modulators' next states, the commands that hold all period, and the trains of those that do not."""
+        states, held, trains = dict(states), dict(commands), []
         for modulator in self.actual.modulators.values():
-            ticks = modulator.ticks(self.vehicle.period)
-            for name in modulator.driven(self.vehicle):
+            ticks, names = modulator.ticks(self.vehicle.period), modulator.driven(self.vehicle)
 
-                def tick(state: Any, _: Any, modulator: Any = modulator, name: str = name, ticks: int = ticks) -> Any:
-                    return modulator.step(
-                        state, commands[name], self.vehicle.actuators[name], self.vehicle.period / ticks
-                    )
+            def tick(now: Any, _: None, modulator: Any = modulator, ticks: int = ticks) -> tuple[Any, Any]:
+                period, channels = self.vehicle.period / ticks, self.vehicle.actuators
+                steps = {name: modulator.step(now[name], commands[name], channels[name], period) for name in now}
+                return {name: steps[name][0] for name in now}, {name: steps[name][1] for name in now}
 
-                states[name], trains[name] = self._repeat(tick, states[name], np.arange(ticks))
-        return states, trains
+            own = {name: states[name] for name in names}
+            if ticks == 1:
+                own, outputs = tick(own, None)
+                held |= outputs
+            elif names:
+                own, outputs = self._scan(tick, own, None, ticks)
+                held = {name: command for name, command in held.items() if name not in names}
+                trains.append(outputs)
+            states |= own
+        return states, held, trains
 
     def _actuate(
         self,
         running: Mapping[str, Running],
-        motion: Motion,
-        trains: Mapping[str, Any],
-        orders: Mapping[str, Order],
-        span: Clock,
-    ) -> tuple[dict[str, Running], dict[str, Drive], Scalar]:
-        running, drives, powers = dict(running), {}, []
-        for name, actuator in self.actual.actuators.items():
-            train, health = trains[name], self.health(name, span)
-            conditions = Tick(0.0, span.period / len(train), health, 0.0, self._mount(name, motion), orders[name])
+        held: Mapping[str, Scalar],
+        trains: Sequence[Train],
+        conditions: Mapping[str, Tick],
+    ) -> tuple[dict[str, Running], Work]:
+        """Each actuator through one integration step, whose `conditions` lack only the commands."""
 
-            def tick(now: Running, command: Scalar, actuator: Any = actuator, conditions: Tick = conditions) -> Any:
-                state, output = actuator.respond(now.state, conditions._replace(command=command, previous=now.output))
-                return Running(state, output), output
+        def after(name: str, now: Running, command: Scalar, ticks: int) -> Running:
+            duration = conditions[name].duration / ticks
+            tick = conditions[name]._replace(command=command, duration=duration, previous=now.output)
+            return Running(*self.actuators[name].respond(now.state, tick))
 
-            running[name], outputs = self._repeat(tick, running[name], train)
-            drives[name] = Drive(actuator, _mean(outputs, lambda output: output), health)
-            if actuator.counts_as_effort:
-                powers.append(_mean(outputs, jnp.square))
-        return running, drives, total(powers, 0.0)
+        def work(now: Mapping[str, Running]) -> Work:
+            squares = (now[name].output ** 2 for name in now if self.actuators[name].counts_as_effort)
+            return Work({name: now[name].output for name in now}, total(squares, 0.0))
 
-    def _repeat(self, function: Callable[[Any, Any], tuple[Any, Scalar]], state: Any, inputs: Any) -> tuple[Any, Any]:
-        """`lax.scan`, but written out on separate scalars where it is short, which runs much faster."""
-        if len(inputs) > _MAX_UNROLLED_TICKS:
-            dtype = self.actual.simulation.dtype
-            return jax.lax.scan(lambda *args: cast(function(*args), dtype), state, jnp.asarray(inputs))
-        outputs = []
-        for item in inputs:
-            state, output = function(state, item)
-            outputs.append(output)
-        return state, outputs
+        done = {name: after(name, running[name], command, 1) for name, command in held.items()}
+        outputs, power = work(done)
+        for train in trains:
+            ticks = _length(train)
+
+            def tick(carry: Any, commands: Mapping[str, Scalar], ticks: int = ticks) -> tuple[Any, None]:
+                now = {name: after(name, carry[0][name], commands[name], ticks) for name in commands}
+                return (now, carry[1].plus(work(now), ticks)), None
+
+            (now, mean), _ = self._scan(tick, ({name: running[name] for name in train}, Work.none(train)), train, ticks)
+            done, outputs, power = done | now, {**outputs, **mean.outputs}, power + mean.power
+        return done, Work(outputs, power)
+
+    def _scan(self, function: Callable[[Any, Any], tuple[Any, Any]], state: Any, inputs: Any, length: int) -> Any:
+        """`lax.scan` in the flight's precision. Written out, ticks run no faster and compile more slowly."""
+        dtype = self.actual.simulation.dtype
+        return jax.lax.scan(lambda *args: cast(function(*args), dtype), cast(state, dtype), inputs, length)
 
     def _mount(self, name: str, motion: Motion) -> Mount | None:
-        host = self.actual.actuators[name].host(name)
+        host = self.actuators[name].host(name)
         return None if host is None else Mount(self.body.attachments[host], motion.parts[host])
 
 
-def _mean(values: Any, function: Callable[[Any], Any]) -> Scalar:
-    return total(map(function, values), 0.0) / len(values) if isinstance(values, list) else function(values).mean()
+def _length(train: Train) -> int:
+    return len(next(iter(train.values())))
+
+
+def _by_substep(train: Train, substeps: int) -> Train:
+    """A period's commands, with a row for each integration step."""
+    repeats = max(substeps // _length(train), 1)
+    return {name: jnp.repeat(commands, repeats).reshape(substeps, -1) for name, commands in train.items()}

@@ -66,6 +66,10 @@ class Actuator(Model):
         """The name of the attachment it acts on, given its own name."""
         return name if isinstance(self, Attachment) else None
 
+    def fitted(self, host: Attachment) -> "Actuator":
+        """Itself, with whatever depends on its host worked out. Called once for each case, before the loop."""
+        return self
+
     def init(self) -> Any:
         return None
 
