@@ -145,6 +145,9 @@ def _pivot(search: _Search, normal: jax.Array) -> tuple[_Search, jax.Array, jax.
     resolution = jnp.finfo(normal.dtype).eps
     release = search.duals @ normal
     direction = normal - release @ search.normals
+    # Projecting twice keeps the active rows from drifting, which in float32 would pass for infeasibility.
+    remainder = search.duals @ direction
+    release, direction = release + remainder, direction - remainder @ search.normals
     progress, free = direction @ direction, search.sides == 0
     independent = (progress > resolution * (normal @ normal)) & free.any()
 

@@ -10,9 +10,12 @@ from jaxacs.flight.controllers.tube import Limits, Planner, Sampled, TubeLaw
 from jaxacs.synthesis.tube.regulator import Regulator, held, regulator
 from jaxacs.synthesis.tube.sets import admissible_rows, reach, steps_to_invariance
 
+# The invariant set is complete once the error has decayed to this share of each limit, by which it exceeds F∞.
+_INVARIANT_MARGIN = 1e-5
+
 
 class Problem(NamedTuple):
-    """A design's numbers. `margin` is the share of each limit that is added to the tube, against rounding."""
+    """A design's numbers. `rounding` is the share of each limit that is set aside for the arithmetic's errors."""
 
     accelerations: Any
     trim: Any
@@ -22,7 +25,7 @@ class Problem(NamedTuple):
     rate_step: Any
     torque: Any
     limits: Limits
-    margin: Any
+    rounding: Any
 
 
 class Tube(NamedTuple):
@@ -40,6 +43,7 @@ class Tube(NamedTuple):
     bounded: jax.Array
     taken: jax.Array
     room: jax.Array
+    rounding: jax.Array
     terminal: jax.Array
     terminal_steps: jax.Array
     invariant: jax.Array | None
@@ -57,9 +61,9 @@ def tube_of(problem: Problem, max_steps: int, *, box: bool = False, free: bool =
     felt = rows @ jnp.vstack([jnp.eye(6), lqr.gain, lqr.gain @ (lqr.closed - jnp.eye(6))])
     sudden = abs(rows[:, 9:] @ lqr.gain @ disturbance).sum(1)
     extents, bounded = reach(lqr.closed, disturbance, felt)
-    extents = jnp.where(bounded, extents, 1) + problem.margin
-    half_widths = extents[:6] / rows.diagonal()[:6]
-    taken = (abs(felt) @ half_widths if box else extents) + sudden
+    extents = jnp.where(bounded, extents, 1) + (jnp.maximum(10 * problem.rounding, _INVARIANT_MARGIN) if free else 0)
+    half_widths = (extents[:6] + problem.rounding) / rows.diagonal()[:6]
+    taken = (abs(felt) @ half_widths if box else extents + problem.rounding) + sudden
     room = 1 - abs(problem.limits.offset) - taken
 
     terminal = admissible_rows(lqr.closed, 0 * disturbance, felt / _usable(room)[:, None], max_steps + 1)
@@ -68,7 +72,7 @@ def tube_of(problem: Problem, max_steps: int, *, box: bool = False, free: bool =
         steps = jax.lax.map(steps_to_invariance, jnp.stack([terminal, invariant]))
     else:
         invariant, steps = None, (steps_to_invariance(terminal), jnp.int32(0))
-    sizes = (half_widths, bounded, taken, room)
+    sizes = (half_widths, bounded, taken, room, problem.rounding)
     return Tube(
         Sampled(a, b, problem.trim), problem.limits, lqr, disturbance, *sizes, terminal, steps[0], invariant, steps[1]
     )
@@ -108,7 +112,7 @@ def _planner(tube: Tube, horizon: int, terminal_steps: int, start_set: jax.Array
     room = jnp.broadcast_to(_usable(tube.room), (len(signals), len(rows)))
     if start_set is not None:
         # A new z₀ makes the error jump, so the first change is that of the real torque, against the real limit.
-        room = room.at[0].set(jnp.where(rows[:, 9:].any(1), 1 - 1e-9, room[0]))
+        room = room.at[0].set(jnp.where(rows[:, 9:].any(1), 1 - tube.rounding, room[0]))
     limits = (rows[None] @ signals / room[..., None]).reshape(-1, count + 9)
     if start_set is not None:
         limits = jnp.vstack([limits, start_set @ (measured - start)])

@@ -13,7 +13,7 @@ from jaxacs.core.errors import RunError
 
 MAX_TERMS = 10_000
 # The most points whose hull is taken, by number of states. A hull's cost grows steeply with its dimension.
-MAX_POINTS = {2: 1_000_000, 3: 300_000, 4: 50_000, 5: 10_000, 6: 5_000}
+MAX_POINTS = {2: 40_000, 3: 20_000, 4: 15_000, 5: 3_000, 6: 1_000}
 
 
 class Approximation(NamedTuple):
@@ -21,6 +21,10 @@ class Approximation(NamedTuple):
 
     terms: np.ndarray
     alpha: float
+
+    def unpadded(self, disturbed: slice) -> "Approximation":
+        """The same sum without the generators that only pad W, whose slivers defeat a convex hull."""
+        return self._replace(terms=self.terms[..., disturbed])
 
 
 def rakovic(closed: np.ndarray, half_widths: np.ndarray, accuracy: float) -> Approximation:
@@ -46,10 +50,10 @@ def zonotope(approximation: Approximation) -> np.ndarray:
 
 def enclosure(approximation: Approximation) -> np.ndarray:
     """The 2ⁿ vertices left by enclosing the running sum in a box after each term. The box is not invariant."""
-    corners = _corners(approximation.terms.shape[1])
-    vertices = np.zeros_like(corners[:1])
+    box, corners = map(_corners, approximation.terms.shape[1:])
+    vertices = np.zeros_like(box[:1])
     for term in approximation.terms:
-        vertices = corners * abs(_sums(vertices, corners @ term.T)).max(0)
+        vertices = box * abs(_sums(vertices, corners @ term.T)).max(0)
     return vertices
 
 
@@ -57,8 +61,8 @@ def vertex_sum(approximation: Approximation, max_points: int | None = None) -> n
     """Ω exactly, as vertices: add each term's corners to each vertex so far, and keep the convex hull."""
     from scipy.spatial import ConvexHull, QhullError
 
-    count, size, _ = approximation.terms.shape
-    limit, corners = max_points or MAX_POINTS.get(size, 0), _corners(size)
+    count, size, width = approximation.terms.shape
+    limit, corners = max_points or MAX_POINTS.get(size, 0), _corners(width)
     vertices = corners @ approximation.terms[0].T
     remedy = "use the zonotope, which is the same set, or ask for less accuracy"
     for number, term in enumerate(approximation.terms[1:], start=2):
@@ -67,8 +71,7 @@ def vertex_sum(approximation: Approximation, max_points: int | None = None) -> n
             raise RunError(f"{found}, and the limit for {size} states is {limit:,}; {remedy}")
         points = _sums(vertices, corners @ term.T)
         try:
-            # Whitened, since Qhull's tolerances suit a round set, and a padded disturbance makes a thin one.
-            vertices = points[ConvexHull(np.linalg.qr(points)[0], qhull_options="Qt Qx Q12").vertices]
+            vertices = points[ConvexHull(_rounded(points), qhull_options="Qt Qx Q12").vertices]
         except QhullError:
             raise RunError(f"the hull of term {number} of {count} is lost in rounding; {remedy}") from None
     return vertices
@@ -81,6 +84,11 @@ def outline(generators: np.ndarray) -> np.ndarray:
     edges = 2 * upward[np.argsort(np.arctan2(abs(upward[:, 1]), upward[:, 0]))]
     half = np.cumsum(edges, axis=0) - upward.sum(0)
     return np.vstack([half, -half])
+
+
+def _rounded(points: np.ndarray) -> np.ndarray:
+    """The points within their own span, scaled alike in every direction: Qhull fails on a flat or a thin set."""
+    return np.linalg.svd(points, full_matrices=False)[0][:, : np.linalg.matrix_rank(points)]
 
 
 def _corners(size: int) -> np.ndarray:

@@ -23,8 +23,6 @@ from jaxacs.synthesis.tube.sets import TERMS
 from jaxacs.synthesis.tube.vehicle import accelerations, command_rows
 
 MAX_STEPS = 500
-# The invariant set is complete only once the error has decayed to its margin, so that cannot be as fine as rounding.
-_INVARIANT_MARGIN = 1e-5
 _ANGLES = ("roll", "pitch", "yaw")
 
 
@@ -125,7 +123,6 @@ class TubeMPC(Controller):
         xp, simulation = namespace(self, scenario), scenario.simulation
         matrix, trim = accelerations(scenario)
         rows = xp.stack([limit.row for limit in self.limits(scenario)])
-        rounding = 10 * tolerance(simulation.dtype)
         return Problem(
             matrix,
             trim,
@@ -135,7 +132,7 @@ class TubeMPC(Controller):
             _axes(self.disturbance_rate_step),
             _axes(self.disturbance_torque),
             Limits(rows, rows[:, 6:9] @ trim),
-            max(10 * rounding, _INVARIANT_MARGIN) if self.nominal == "free" else rounding,
+            10 * tolerance(simulation.dtype),
         )
 
     def limits(self, scenario: Any) -> list[Limit]:

@@ -1,0 +1,56 @@
+"""The equations of motion to first order about the reference."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from jaxacs.core.clock import Clock
+from jaxacs.core.euler import EulerState
+from jaxacs.core.records import TrackingError
+from jaxacs.core.rotations import Quaternion
+from jaxacs.truth.body import Body, Drives, Plant
+from jaxacs.truth.motion import Motion
+
+
+class _Deviation(NamedTuple):
+    """From the reference, and from each attachment's initial state."""
+
+    hub: EulerState
+    parts: Mapping[str, Any]
+
+
+class LinearPlant(Plant):
+    """The equations of motion linearised about the reference, and about each wheel's and panel's initial state.
+
+    Its state is the 3-2-1 Euler angles from the reference and their derivatives, so keep pitch within ±90°.
+    Actuators still saturate and fail. Fly it to see what a linear design promises, apart from what it neglects.
+    """
+
+    type = "linear"
+
+    def advance(self, body: Body, motion: Motion, drives: Drives, clock: Clock, integrate: Any) -> Motion:
+        target_at: Any = body.target
+        initial = {name: part.initial_motion() for name, part in body.attachments.items()}
+
+        def parts_at(changes: Mapping[str, Any]) -> Mapping[str, Any]:
+            return jax.tree.map(jnp.add, initial, changes)
+
+        def derivative(deviation: _Deviation, held: Drives, now: Clock) -> _Deviation:
+            target, (angles, rates) = target_at(now), deviation.hub
+
+            def response(near: _Deviation) -> tuple[Any, Any]:
+                attitude = target.attitude @ Quaternion(1.0, near.hub.angles * 0.5)
+                rate = target.rate + target.rate.cross(near.hub.angles) + near.hub.rates
+                change = body.derivative(Motion(attitude, rate, parts_at(near.parts)), held, now)
+                return change.rate, change.parts
+
+            expansion = jax.jvp(response, (jax.tree.map(jnp.zeros_like, deviation),), (deviation,))
+            acceleration, parts = jax.tree.map(jnp.add, *expansion)
+            carried = target.acceleration + target.acceleration.cross(angles) + target.rate.cross(rates)
+            return _Deviation(EulerState(rates, acceleration - carried), parts)
+
+        hub = EulerState.of(TrackingError.between(motion.attitude, motion.rate, target_at(clock)))
+        moved = integrate(derivative, _Deviation(hub, jax.tree.map(jnp.subtract, motion.parts, initial)), drives, clock)
+        return Motion(*moved.hub.inertial(target_at(clock.at(clock.period))), parts_at(moved.parts))
