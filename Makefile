@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench install
+.PHONY: demo test lint bench reference install
 
 demo: install
 	$(BIN)/jaxacs mc saturated-vsc --out results/demo --force
@@ -18,6 +18,9 @@ lint: $(VENV)/.developed
 
 bench: $(VENV)/.developed
 	$(BIN)/python -m experiments.benchmarks
+
+reference: install
+	$(BIN)/python -m experiments.reference
 
 install: $(VENV)/.installed
 

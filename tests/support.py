@@ -1,5 +1,6 @@
 """What tests share: a small scenario to vary, and finite differences."""
 
+import time
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +29,36 @@ type = "pd"
 kp = 4
 kd = 5
 """
+CAMPAIGN = f"""{BASE}
+[controllers.stiff]
+type = "pd"
+kp = 40
+kd = 30
+
+[sensors.gyro]
+type = "rate"
+noise = 1e-3
+
+[faults.loss]
+type = "effectiveness"
+actuator = "x"
+start = 2
+effectiveness = 0.5
+
+[dispersions]
+"spacecraft.inertia" = {{ type = "inertia", moments = 0.2, axes = "5 deg" }}
+"faults.loss.effectiveness" = {{ type = "uniform", low = 0.5, high = 1 }}
+"faults.loss.actuator" = {{ type = "choice", values = ["x", "y"] }}
+
+[monte_carlo]
+cases = 200
+
+[requirements.pointing]
+metric = "final_error"
+limit = "5 deg"
+probability = 0.9
+controllers = ["stiff"]
+"""
 INERTIA = np.array([[20, 0, 0.9], [0, 17, 0], [0.9, 0, 15]])
 
 
@@ -42,3 +73,11 @@ def central_difference(function, x, step=1e-6):
     nudges = step * np.eye(x.size).reshape(x.size, *x.shape)
     slopes = np.array([(np.asarray(function(x + d)) - np.asarray(function(x - d))) / (2 * step) for d in nudges])
     return slopes.reshape(x.shape + slopes.shape[1:])
+
+
+def wait_until(condition, seconds=180):
+    """Poll for something that another process does; the limit only keeps a broken test from hanging."""
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.005)

@@ -172,6 +172,8 @@ def _begin(source: Source, bundle: Bundle, folder: Folder, sized: bool) -> Sourc
             )
     elif folder.holds_results():
         raise InputError(f"{folder.path} holds results that are not a campaign's; choose another folder", "--resume")
+    for name in ("scenario.toml", "summary.json", "report.html"):
+        folder.file(name)  # a clash with a file of the user's is found now, not after the flying
     folder.write_json("campaign.json", {"cases": source.study.monte_carlo.cases, "identity": bundle.identity})
     folder.save_scenario("scenario.toml", source)
     return source

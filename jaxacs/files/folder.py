@@ -46,7 +46,7 @@ class Folder:
 
     def save_scenario(self, name: str, source: Source) -> Path:
         """Write a scenario, with the data files that it names."""
-        for data in source.portable()[1]:
+        for data in source.portable(self.path)[1]:
             self.file(data)
         source.save(self.file(name))
         return self.path / name

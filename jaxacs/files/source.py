@@ -71,22 +71,27 @@ class Source:
                 _put(document, path, _plain(value))
         return replace(self, text=tomlkit.dumps(document))
 
-    def portable(self) -> tuple[str, dict[str, Path]]:
-        """The text with its format version, for a folder that holds its data files under the names returned."""
-        names = {keys: f"{'.'.join(keys)}{path.suffix}" for keys, path in self.files.items()}
-        names = {keys: re.sub(r"[^\w.-]", "_", name) for keys, name in names.items()}
-        text = self.changed({".".join(keys): name for keys, name in names.items()}).text
-        version = "" if "format_version" in self.tables else f"format_version = {FORMAT_VERSION}\n\n"
-        return version + text, {names[keys]: path for keys, path in self.files.items()}
+    def portable(self, folder: Path | None = None) -> tuple[str, dict[str, Path]]:
+        """The text with its format version, and the data files to copy beside it, under the names that it uses.
 
-    def save(self, path: Path) -> list[Path]:
-        """Write it with copies of its data files beside it, so that it runs from anywhere. Returns all written."""
-        text, files = self.portable()
-        for name, original in files.items():
+        A file that already lies in `folder` keeps its name, and needs no copy.
+        """
+        names, copies = {}, {}
+        for keys, path in self.files.items():
+            in_place = folder is not None and path.resolve().parent == folder.resolve()
+            name = path.resolve().name if in_place else re.sub(r"[^\w.-]", "_", ".".join(keys) + path.suffix)
+            names[".".join(keys)] = name
+            copies |= {} if in_place else {name: path}
+        version = "" if "format_version" in self.tables else f"format_version = {FORMAT_VERSION}\n\n"
+        return version + self.changed(names).text, copies
+
+    def save(self, path: Path) -> None:
+        """Write it with copies of its data files beside it, so that it runs from anywhere."""
+        text, copies = self.portable(path.parent)
+        for name, original in copies.items():
             with atomically(path.parent / name) as temporary:
                 shutil.copyfile(original, temporary)
         write_text(path, text)
-        return [path, *(path.parent / name for name in files)]
 
     @cached_property
     def _parsed(self) -> tuple[Study, dict[tuple[str, ...], Path]]:

@@ -11,7 +11,11 @@ def display_unit(unit: str) -> tuple[float, str]:
     """The factor from SI to the unit that people are shown, and that unit's name."""
     if unit in _DEGREES:
         return math.degrees(1), _DEGREES[unit]
-    return 1.0, unit.replace("**2", "²").replace("**3", "³").replace("*", "·")
+    return 1.0, typeset(unit)
+
+
+def typeset(unit: str) -> str:
+    return unit.replace("**2", "²").replace("**3", "³").replace("**", "^").replace("*", "·")
 
 
 def labelled(name: str, unit: str) -> str:

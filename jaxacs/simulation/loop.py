@@ -53,9 +53,10 @@ class Loop:
     def start(self) -> LoopState:
         clock, initial = self.clock(0), self.actual.initial
         attitude, rate = initial.quaternion, initial.rate
-        if initial.relative_to == "reference":
-            target = self.target(clock)
-            attitude, rate = target.attitude @ attitude, rate + attitude.to_body(target.rate)
+        if initial.relative_to != "inertial":
+            in_orbit = initial.relative_to == "orbit"
+            frame = self.body.surroundings(clock).orbit_frame if in_orbit else self.target(clock)
+            attitude, rate = frame.attitude @ attitude, rate + attitude.to_body(frame.rate)
         motion = Motion(attitude, rate, {name: part.initial_motion() for name, part in self.body.attachments.items()})
         state = LoopState(
             motion,

@@ -76,4 +76,10 @@ class Initial(Attitude):
     """The attitude and rate at t = 0."""
 
     rate: Vec3 = number("In body axes.", "rad/s", VECTOR, default=(0, 0, 0))
-    relative_to: Literal["inertial", "reference"] = setting("The frame of both attitude and rate.", default="inertial")
+    relative_to: Literal["inertial", "reference", "orbit"] = setting(
+        "The frame of both attitude and rate.", default="inertial"
+    )
+
+    def check(self, scenario: Any) -> None:
+        if self.relative_to == "orbit" and scenario.orbit is None:
+            raise InputError('found "orbit", but there is none; add an [orbit] table', "relative_to")

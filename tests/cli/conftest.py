@@ -1,0 +1,44 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from jaxacs.cli import main
+from tests.support import CAMPAIGN
+
+ROOT = Path(__file__).parents[2]
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Run a command in this process, in an empty folder that holds study.toml. Returns its status and its output."""
+    monkeypatch.chdir(tmp_path)
+    Path("study.toml").write_text(CAMPAIGN)
+
+    def run(*arguments):
+        status = main(list(map(str, arguments)))
+        captured = capsys.readouterr()
+        return status, captured.out + captured.err
+
+    return run
+
+
+@pytest.fixture
+def start(tmp_path, tmp_path_factory):
+    """Start Python in a process of its own, which ends with the test. Such processes share one compilation cache."""
+    started = []
+
+    def run(*arguments, **variables):
+        shared = {"XDG_CACHE_HOME": str(tmp_path_factory.getbasetemp()), "JAXACS_CACHE": "1", "PYTHONPATH": str(ROOT)}
+        command, environment = [sys.executable, *map(str, arguments)], os.environ | shared | variables
+        started.append(
+            subprocess.Popen(command, cwd=tmp_path, env=environment, stdout=-1, stderr=subprocess.STDOUT, text=True)
+        )
+        return started[-1]
+
+    yield run
+    for process in started:
+        process.kill()
+        process.communicate()

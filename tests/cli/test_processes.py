@@ -1,0 +1,81 @@
+"""What can be seen only in a fresh process: imports, XLA's options, and an installed copy."""
+
+import json
+from pathlib import Path
+
+import pytest
+from numpy.testing import assert_allclose
+
+from jaxacs.runtime import with_cpu_options
+
+ROOT = Path(__file__).parents[2]
+
+
+def output_of(process):
+    output = process.communicate(timeout=600)[0]
+    assert process.returncode == 0, output
+    return output
+
+
+def test_help_does_not_import_jax(start):
+    script = "import sys, jaxacs.cli; jaxacs.cli.main(['mc', '--help']); print({'jax', 'numpy'} & set(sys.modules))"
+    assert output_of(start("-c", script)).endswith("set()\n")
+
+
+def test_loading_changes_nothing_in_jax_and_float64_names_its_remedy(start):
+    script = """
+import jax, jaxacs
+from jax._src.xla_bridge import backends_are_initialized
+from jaxacs.files.examples import examples
+scenarios = [jaxacs.load(name) for name in examples()]
+print(jax.config.jax_enable_x64, backends_are_initialized())
+try:
+    jaxacs.evaluate(jaxacs.load("saturated-vsc"))
+except jaxacs.InputError as error:
+    print(error)
+"""
+    first, second = output_of(start("-c", script)).splitlines()
+    assert first == "False False"
+    assert "jaxacs.configure()" in second
+
+
+def test_the_users_own_flags_are_kept():
+    flags = with_cpu_options(
+        "--mine=1 --xla_cpu_prefer_vector_width=256 "
+        "--xla_backend_extra_options=a=b,xla_cpu_use_multi_output_fusion=false"
+    )
+    assert flags.startswith("--mine=1 --xla_cpu_prefer_vector_width=256 --xla_backend_extra_options=")
+    assert {"xla_cpu_use_multi_output_fusion=false", "a=b"} < set(flags.partition("options=")[2].split(","))
+    assert with_cpu_options(flags) == flags
+
+
+@pytest.mark.slow
+def test_results_and_gradients_agree_with_and_without_the_cpu_options(start):
+    script = """
+import json, os, jax, jaxacs
+from tests.support import CAMPAIGN, scenario
+jaxacs.configure()
+study = scenario(base=CAMPAIGN)
+slope = jax.grad(lambda kp: jaxacs.evaluate(study.set("controllers.pd.kp", kp))["itae"])(4.0)
+print(json.dumps([os.environ["XLA_FLAGS"], [float(slope), *jaxacs.monte_carlo(study, cases=8).itae]]))
+"""
+    runs = [start("-c", script, JAXACS_CPU_OPTIONS=switch, XLA_FLAGS="") for switch in "10"]
+    (flags, tuned), (no_flags, plain) = (json.loads(output_of(run).splitlines()[-1]) for run in runs)
+    assert ("vector_width" in flags, no_flags) == (True, "")
+    assert_allclose(tuned, plain, rtol=1e-12)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("origin", ["wheel", "git"])
+def test_an_installed_copy_flies_the_demo(start, tmp_path, origin):
+    if origin == "git" and not (ROOT / ".git").exists():
+        pytest.skip("not a git checkout")
+    offline = ("--no-deps", "--no-build-isolation", "--no-index", "--disable-pip-version-check")
+    if origin == "wheel":
+        output_of(start("-m", "pip", "wheel", *offline, ROOT))
+    package = next(tmp_path.glob("*.whl")) if origin == "wheel" else f"git+{ROOT.as_uri()}"
+    output_of(start("-m", "pip", "install", *offline, "--target", "site", package))
+    site = str(tmp_path / "site")
+    assert site in output_of(start("-c", "import jaxacs; print(jaxacs.__file__)", PYTHONPATH=site))
+    output_of(start("site/bin/jaxacs", "mc", "saturated-vsc", "--cases=64", "--controller=vsc", PYTHONPATH=site))
+    assert "Every requirement is met" in (tmp_path / "results/saturated-vsc-mc/report.html").read_text()
