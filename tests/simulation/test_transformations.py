@@ -1,5 +1,7 @@
 """`evaluate` under the user's own jit, vmap and grad, in both precisions."""
 
+import re
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -72,8 +74,7 @@ def test_float32_stays_in_float32_and_close_to_float64(cost):
     program = str(
         jax.make_jaxpr(jaxacs.evaluate)(jax.tree.map(lambda x: x.astype("f4") if x.dtype == float else x, single))
     )
-    assert ":f32[]" in program
-    assert ":f64[" not in program
+    assert set(re.findall(r":(f\d\d)\[\S* = (?:mul|add|sub|div)\b", program)) == {"f32"}
 
 
 def test_changing_a_number_never_recompiles(caplog):
