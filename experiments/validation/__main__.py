@@ -1,0 +1,30 @@
+"""Print the measured errors of docs/validation.md: `python -m experiments.validation`."""
+
+from importlib.metadata import version
+
+import jaxacs
+from experiments.validation import comparisons
+
+
+def main() -> None:
+    jaxacs.configure()
+    print(f"Largest difference from Basilisk {version('bsk')}")
+    print(f"{'':12}{'turned':>8}{'attitude':>10}{'rate':>10}{'wheels':>10}{'attitude at half the step':>28}")
+    for name in comparisons.FLIGHTS:
+        found = comparisons.against_basilisk(name)
+        finer = {"simulation.substeps": 2 * comparisons.case(name).simulation.substeps}
+        wheels = "" if found.wheel_speed is None else f"{found.wheel_speed:.1e}"
+        print(
+            f"{name:12}{found.turned:8.1f}{found.attitude:10.1e}{found.rate:10.1e}{wheels:>10}"
+            f"{comparisons.against_basilisk(name, finer).attitude:28.1e}"
+        )
+    tables = {
+        "Relative difference from Basilisk's surroundings": comparisons.surroundings_against_basilisk(),
+        "Relative error of a balance": {"momentum": comparisons.momentum_drift(), **comparisons.thruster_balance()},
+    }
+    for title, errors in tables.items():
+        print(f"\n{title}", *(f"{what:20}{error:10.1e}" for what, error in errors.items()), sep="\n")
+
+
+if __name__ == "__main__":
+    main()
