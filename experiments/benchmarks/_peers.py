@@ -1,4 +1,4 @@
-"""Benchmark A in C and in plain diffrax. Each returns its ISE for every case, and the seconds that it took."""
+"""The peers. C and diffrax fly benchmark A, and return each case's ISE with the seconds that all took."""
 
 import ctypes
 import subprocess
@@ -48,3 +48,15 @@ def in_diffrax(inertia: np.ndarray, effectiveness: np.ndarray) -> tuple[np.ndarr
         return diffrax.diffeqsolve(diffrax.ODETerm(field), diffrax.Tsit5(), 0, 200, 0.1, start, args).ys[2][0]
 
     return np.asarray(fly(inertia, effectiveness)), best_time(lambda: fly(inertia, effectiveness).block_until_ready())
+
+
+def in_basilisk(scenario: Any, repeats: int = 10) -> float:
+    """Runs a second at Basilisk's best: its compiled modules alone, with nothing recorded and set-up not counted."""
+    from experiments.basilisk import Twin
+
+    def seconds() -> float:
+        twin = Twin(scenario)
+        twin.initialise()
+        return best_time(twin.execute, repeats=1)
+
+    return 1 / min(seconds() for _ in range(repeats))

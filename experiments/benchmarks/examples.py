@@ -1,0 +1,24 @@
+"""Each bundled example on one core: its speed, and its compilation cold and from the cache."""
+
+import tempfile
+from collections.abc import Iterator
+
+import jaxacs
+from experiments.benchmarks._timing import Figure, mc
+from jaxacs.files.examples import examples
+
+CASES = 512
+
+
+def measure() -> Iterator[Figure]:
+    for name in examples():
+        controllers = list(jaxacs.load(name).controllers)
+        for controller in controllers:
+            with tempfile.TemporaryDirectory() as cache:
+                cold, warm = (
+                    mc(name, CASES, f"--controller={controller}", environment={"XDG_CACHE_HOME": cache})
+                    for _ in range(2)
+                )
+            yield f"{name}, {controller}: speed", max(cold.rate, warm.rate), "cases/s"
+            yield f"{name}, {controller}: compiling", cold.compile_seconds, "s"
+            yield f"{name}, {controller}: from the cache", warm.compile_seconds / cold.compile_seconds, "of that"
