@@ -59,6 +59,11 @@ class Distribution(Model):
     def check_subject(self, subject: Subject) -> None:
         """Refuse a subject that this distribution cannot draw."""
 
+    @property
+    def unbounded(self) -> tuple[bool, bool]:
+        """Whether it has no bound of its own below, and above."""
+        return False, False
+
 
 class Elementwise(Distribution):
     """Draws each element of an array on its own. An inertia matrix is mirrored, to stay symmetric."""
@@ -147,6 +152,10 @@ class Normal(Elementwise):
     def quantile(self, unit: jax.Array, subject: Subject) -> jax.Array:
         return _truncated_normal(unit, self._centre(subject), self.std, *self._interval(subject, jnp))
 
+    @property
+    def unbounded(self) -> tuple[bool, bool]:
+        return self.low is None, self.high is None
+
     def _centre(self, subject: Subject) -> Any:
         return subject.nominal if self.mean is None else self.mean
 
@@ -181,6 +190,10 @@ class RelativeNormal(Relative):
     type = "relative_normal"
     percent: jax.Array = number("The standard deviation, in percent of nominal.", "percent", ANY_SHAPE, min=0)
 
+    @property
+    def unbounded(self) -> tuple[bool, bool]:
+        return True, True
+
     def quantile(self, unit: jax.Array, subject: Subject) -> jax.Array:
         spread = abs(subject.nominal) * self.percent / 100
         return _truncated_normal(unit, subject.nominal, spread, *subject.bounds.interval)
@@ -196,6 +209,12 @@ class OneOf(Distribution):
     @property
     def count(self) -> int:
         return len(self.values.options if isinstance(self.values, Choice) else self.values)
+
+    @property
+    def midpoints(self) -> np.ndarray:
+        """For each value, a coordinate that draws it."""
+        odds = np.ones(self.count) if self.weights is None else np.asarray(self.weights)
+        return (np.cumsum(odds) - odds / 2) / odds.sum()
 
     def check_subject(self, subject: Subject) -> None:
         if not self.count:

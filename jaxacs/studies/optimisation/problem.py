@@ -31,7 +31,8 @@ from jaxacs.studies.study import Study
 FIRST_VALIDATION_CASE, FIRST_TRAINING_CASE = 2**27, 2**28
 VALIDATION_BATCHES = 4
 # Forward mode pays for each parameter, and reverse mode for each term. They break even about here.
-_PARAMETERS_FOR_EACH_TERM = 6
+_PARAMETERS_FOR_EACH_TERM = 5
+_CHUNK = 1024
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,9 +87,9 @@ class ClosedLoop(Problem):
         return "forward" if few else "reverse"
 
     def scores(self, points: Sequence[np.ndarray], cases: range) -> list[Metrics]:
-        draws, numbers = self._cases(cases)
+        draws, numbers = self.cases(cases)
         flights = [self._flight(point) for point in points]
-        flown = iter(score([flight for flight in flights if flight], draws, self._seed, numbers, self._width))
+        flown = iter(score([flight for flight in flights if flight], draws, self.seed, numbers, self.width))
         undesigned = dict.fromkeys(metrics_of(self.study, self.controller), np.full(len(cases), np.nan))
         return [next(flown) if flight else undesigned for flight in flights]
 
@@ -101,26 +102,40 @@ class ClosedLoop(Problem):
             self.space,
             point,
             dict(self.goal.cost),
-            self._seed,
+            self.seed,
             controller=self.controller,
             limited=tuple(self.goal.limits),
             mode=self.mode,
             segment=None if whole else max(round((cut or 0) / period), 1),
         )
-        with differentiating(self.controller):
-            return in_blocks([block], self._cases(cases), self._width)[0]
+        with differentiating(self.controller, "`jaxacs tune --method cmaes`"):
+            return in_blocks([block], self.cases(cases), self.width)[0]
 
     @property
-    def _seed(self) -> np.uint32:
+    def seed(self) -> np.uint32:
         return np.uint32(self.study.monte_carlo.seed)
 
     @property
-    def _width(self) -> int:
+    def width(self) -> int:
         return block_width(self.goal.batch)
 
-    def _cases(self, cases: range) -> tuple[Mapping[str, Any], np.ndarray]:
-        draws = draw(bare(self.study, self.study.monte_carlo.seed), cases)
-        return draws_for(draws, self.controller), np.asarray(cases, np.uint32)
+    def cases(self, cases: range) -> tuple[Mapping[str, Any], np.ndarray]:
+        """The draws and the numbers of `cases`."""
+        first, skipped = divmod(cases.start, _CHUNK)
+        chunks = map(self._chunk, range(first, (cases.stop - 1) // _CHUNK + 1))
+        draws = jax.tree.map(lambda *parts: np.concatenate(parts)[skipped : skipped + len(cases)], *chunks)
+        return draws, np.asarray(cases, np.uint32)
+
+    @functools.cached_property
+    def _chunk(self) -> Callable[[int], Mapping[str, Any]]:
+        """Drawing a few cases costs as much as drawing a chunk, and more than flying them, so chunks are kept."""
+        study = bare(self.study, self.study.monte_carlo.seed)
+
+        @functools.lru_cache(maxsize=64)
+        def chunk(number: int) -> Mapping[str, Any]:
+            return draws_for(draw(study, range(number * _CHUNK, (number + 1) * _CHUNK)), self.controller)
+
+        return chunk
 
     def _flight(self, point: np.ndarray) -> Flight | None:
         """None for a candidate that breaks a model's own rules, or for which no design exists."""
@@ -179,13 +194,13 @@ def score(flights: Sequence[Flight], draws: Mapping[str, Any], seed: Any, cases:
 
 
 @contextmanager
-def differentiating(controller: str) -> Iterator[None]:
+def differentiating(controller: str, alternative: str) -> Iterator[None]:
     """Refuse a flight that runs, but has no derivative: a design in NumPy, a callback, an unbounded loop."""
     try:
         yield
     except (jax.errors.JAXTypeError, ValueError, NotImplementedError) as error:
         reason = str(error).strip().partition("\n")[0].rstrip(".")
-        remedy = "" if "cmaes" in reason else ". `jaxacs tune --method cmaes` needs no gradient"
+        remedy = "" if "cmaes" in reason else f". {alternative} needs no gradient"
         raise InputError(f"controller {controller!r} cannot be differentiated: {reason}{remedy}") from error
 
 

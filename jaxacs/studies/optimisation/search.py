@@ -36,6 +36,11 @@ class Progress(NamedTuple):
     def step(self) -> int:
         return len(self.history) - 1
 
+    @property
+    def validated(self) -> bool:
+        """Whether the last step was tried on the validation cases, so that `best` may be new."""
+        return not math.isnan(self.history[-1, HISTORY.index("validation_cost")])
+
 
 Watcher = Callable[[Progress, Callable[[], Mapping[str, Any]]], None]
 """Is told of each step, and may call the function for the best values so far, by path."""

@@ -1,0 +1,65 @@
+"""`jaxacs tune`."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+import typer
+
+from jaxacs.cli.options import (
+    ForceOption,
+    OutOption,
+    PluginOption,
+    ScenarioArgument,
+    SetOption,
+    open_scenario,
+    output_folder,
+)
+
+
+def command(
+    scenario: ScenarioArgument,
+    method: Annotated[str | None, typer.Option(metavar="gradient|cmaes", help="CMA-ES needs no gradient.")] = None,
+    steps: Annotated[int | None, typer.Option(help="Steps of Adam, or generations of CMA-ES.")] = None,
+    cases: Annotated[int | None, typer.Option(help="Fresh cases in each step.")] = None,
+    seed: Annotated[int | None, typer.Option(help="Picks the draws and the noise.")] = None,
+    assignments: SetOption = None,
+    controller: Annotated[str | None, typer.Option(metavar="NAME", help="Tune this one instead.")] = None,
+    plugin: PluginOption = None,
+    out: OutOption = None,
+    force: ForceOption = False,
+) -> None:
+    """Tune the parameters that [tune] names. Writes tuned.toml, summary.json and a plot of the convergence."""
+    flags = {"tune.method": method, "tune.steps": steps, "tune.cases": cases, "tune.controller": controller}
+    source = open_scenario(scenario, assignments, plugin, flags | {"monte_carlo.seed": seed})
+    from jaxacs.cli.optimising import conclude, listed, watching, write_findings
+    from jaxacs.cli.terminal import show_table
+    from jaxacs.core.errors import located
+    from jaxacs.core.model import unit_at
+    from jaxacs.report.quantities import labelled
+    from jaxacs.studies.tuning import tune, tuning_problem
+
+    study = source.study
+    with located(file=source.name):
+        problem, settings = tuning_problem(study)
+    with output_folder(source, "tune", out, force) as folder, located(file=source.name):
+
+        def save(progress: Any, values: Mapping[str, Any]) -> None:
+            folder.save_scenario("tuned.toml", source.changed(values))
+            folder.write_json("summary.json", {"command": "tune", "complete": False, "steps": progress.step})
+
+        with watching(f"Tuning {problem.controller}", settings.steps, save) as watch:
+            result = tune(study, watch=watch)
+        folder.save_scenario("tuned.toml", source.changed(result.values))
+        parameters = {
+            path: {"before": study.get(path), "after": result.scenario.get(path)} for path in settings.ranges(study)
+        }
+        mode = problem.mode if settings.method == "gradient" else None
+        summary = {"command": "tune", "method": settings.method, "differentiation": mode, "parameters": parameters}
+        write_findings(folder, result, summary)
+
+    rows = [
+        [labelled(path, unit_at(study, path)), *(listed(value, unit_at(study, path)) for value in values.values())]
+        for path, values in parameters.items()
+    ]
+    show_table(source.name, ["", "before", "in tuned.toml"], rows)
+    conclude(result, f"Wrote tuned.toml, summary.json and convergence.png to {folder.path}")

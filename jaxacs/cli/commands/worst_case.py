@@ -1,0 +1,83 @@
+"""`jaxacs worst-case`."""
+
+from typing import Annotated, Any
+
+import typer
+
+from jaxacs.cli.options import (
+    ForceOption,
+    OutOption,
+    PluginOption,
+    ScenarioArgument,
+    SetOption,
+    open_scenario,
+    output_folder,
+    warn,
+)
+
+
+def command(
+    scenario: ScenarioArgument,
+    metric: Annotated[str, typer.Option(metavar="NAME", help="The metric to make as high as it will go.")],
+    lowest: Annotated[bool, typer.Option("--lowest", help="Low is bad, for this metric.")] = False,
+    starts: Annotated[int, typer.Option(help="Points to climb from.")] = 64,
+    steps: Annotated[int, typer.Option(help="Steps in each of the two climbs.")] = 24,
+    quantile: Annotated[float, typer.Option(help="How far to follow a normal that has no bound.")] = 0.999,
+    gradient: Annotated[bool, typer.Option(help="Climb by gradient, or by random moves.")] = True,
+    seed: Annotated[int | None, typer.Option(help="Picks the starts and the noise.")] = None,
+    assignments: SetOption = None,
+    controller: Annotated[str | None, typer.Option(metavar="NAME", help="Default: the first.")] = None,
+    plugin: PluginOption = None,
+    out: OutOption = None,
+    force: ForceOption = False,
+) -> None:
+    """Find the worst draw inside the dispersions' bounds. Writes worst.toml, which replays it, and summary.json."""
+    source = open_scenario(scenario, assignments, plugin, {"monte_carlo.seed": seed})
+    from jaxacs.cli.terminal import progress_bar, say
+    from jaxacs.core.errors import located
+    from jaxacs.report.quantities import shown
+    from jaxacs.simulation.metrics import metrics_of
+    from jaxacs.studies.worst_case import check_search, worst_case
+
+    study = source.study
+    with located(file=source.name):
+        name = check_search(study, metric, controller, starts, steps, quantile)
+    options: dict[str, Any] = {"starts": starts, "steps": steps, "quantile": quantile, "lowest": lowest}
+    with output_folder(source, "worst-case", out, force) as folder, located(file=source.name):
+        with progress_bar(f"Searching {name}", 2 * steps) as advance:
+            worst = worst_case(study, metric, name, **options, gradient=gradient, watch=lambda: advance(1))
+        noise = {path: worst.scenario.get(path) for path in ("simulation.seed", "simulation.case")}
+        truth = {f"truth.{path}": found.value for path, found in worst.sensitivities.items()}
+        undispersed = dict.fromkeys(("dispersions", "monte_carlo.cases_from"))
+        replay = folder.save_scenario("worst.toml", source.changed(undispersed | noise | truth))
+        summary = {"command": "worst-case", "controller": name, "metric": metric, "value": worst.value}
+        summary |= {"status": worst.status, "runs": worst.runs, "gradient_runs": worst.gradient_runs, **options}
+        sensitivities = {path: found._asdict() for path, found in worst.sensitivities.items()}
+        folder.write_json("summary.json", summary | {"sensitivities": sensitivities})
+
+    unit = metrics_of(study, name)[metric].unit
+    _show_sensitivities(study, worst, unit)
+    if worst.status != "ok":
+        warn(f"this draw's status is {worst.status!r}, which is worse than any value, so the search stopped at it")
+    if not worst.gradient_runs:
+        say("No gradient was used, so there are no slopes.")
+    if any(any(distribution.unbounded) for distribution in study.dispersions.values()):
+        say(f"Normal dispersions were searched out to their {quantile:g} quantile where they have no bound.")
+    say(f"Worst {metric} found for {name}: {shown(worst.value, unit)}, in {worst.runs:,} runs.")
+    say(f"Wrote worst.toml and summary.json. Replay it with: jaxacs sim {replay} --controller {name}")
+
+
+def _show_sensitivities(study: Any, worst: Any, unit: str) -> None:
+    from jaxacs.cli.optimising import listed
+    from jaxacs.cli.terminal import show_table
+    from jaxacs.core.model import unit_at
+    from jaxacs.report.quantities import digits, display_unit, labelled
+
+    rows = []
+    for path, found in sorted(worst.sensitivities.items(), key=lambda item: -abs(item[1].effect or 0)):
+        own = "" if isinstance(found.value, str) else unit_at(study, path)
+        slope = None if found.slope is None else found.slope / display_unit(own)[0]
+        values = (listed(found.value, own), listed(found.nominal, own))
+        rows.append([labelled(path, own), *values, digits(found.effect, unit), listed(slope, unit)])
+    header = ["", "worst", "nominal", "effect", "slope"]
+    show_table(f"Sensitivity of {labelled(worst.metric, unit)} at the worst draw", header, rows)

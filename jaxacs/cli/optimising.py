@@ -1,0 +1,139 @@
+"""What `jaxacs tune` and `jaxacs train` both say and write."""
+
+from __future__ import annotations
+
+import math
+import signal
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import typer
+
+from jaxacs.cli import REQUIREMENT_FAILED
+from jaxacs.cli.options import warn
+from jaxacs.cli.terminal import progress_bar, say, show_table
+from jaxacs.core.errors import RunError
+from jaxacs.files.csv_out import write_csv
+from jaxacs.files.folder import Folder
+from jaxacs.report.convergence import plot_convergence
+from jaxacs.report.quantities import digits, display_unit, labelled, shown
+from jaxacs.simulation.metrics import metrics_of
+from jaxacs.studies.optimisation.fitting import RESIDUAL, RESIDUAL_UNIT
+from jaxacs.studies.optimisation.risk import CONFIDENCE, Comparison
+from jaxacs.studies.optimisation.search import Optimised, Progress, Watcher
+
+_VERDICTS = {
+    "improved": "Improved.",
+    "safer": "Fewer cases fail, or the limits are nearer to being met. The cost is not shown to be lower.",
+    "inconclusive": "No improvement is shown: the cost is lower, but by no more than chance could explain.",
+    "not_improved": "Not improved, so the starting values are kept.",
+}
+
+
+@contextmanager
+def watching(
+    title: str, steps: int, save: Callable[[Progress, Mapping[str, Any]], None], done: int = 0
+) -> Iterator[Watcher]:
+    """Show progress, and `save` the best values whenever they are reviewed, so that not even a kill loses them."""
+    with progress_bar(title, steps, done) as advance, _terminate_as_interrupt():
+
+        def watch(progress: Progress, best: Callable[[], Mapping[str, Any]]) -> None:
+            if progress.validated:
+                save(progress, best())
+            advance(1)
+
+        yield watch
+
+
+@contextmanager
+def _terminate_as_interrupt() -> Iterator[None]:
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+def write_findings(folder: Folder, result: Optimised, summary: Mapping[str, Any]) -> None:
+    """`summary.json`, which begins with `summary`, and the history as a table and as a plot."""
+    goal, history = result.goal, result.history
+    findings = {
+        "controller": result.controller,
+        "complete": not result.interrupted,
+        "verdict": result.verdict,
+        "steps": len(history) - 1,
+        "risk": goal.risk,
+        "level": goal.level if goal.risk == "cvar" else None,
+        "cost": goal.cost,
+        "limits": goal.limits,
+        "limits_met": result.limits_met,
+        "held_out": _described(result.held_out),
+        "closed_loop": result.closed_loop and _described(result.closed_loop),
+        "cases": {name: int(history[name].sum()) for name in ("failed", "masked", "clipped")},
+        "warnings": result.warnings,
+    }
+    folder.write_json("summary.json", {**summary, **findings})
+    write_csv(folder.file("history.csv"), [history])
+    plot_convergence(result, folder.file("convergence.png"))
+
+
+def conclude(result: Optimised, written: str, resuming: str = "") -> None:
+    """Print the findings, and end with the exit status that they call for."""
+    units = {name: fold.unit for name, fold in metrics_of(result.scenario).items()} | {RESIDUAL: RESIDUAL_UNIT}
+    risk = "mean" if result.goal.risk == "mean" else f"CVaR at {result.goal.level:g}"
+    cases = "windows" if RESIDUAL in result.held_out.metrics else "cases"
+    _show(f"{result.controller}: {risk} over {result.held_out.cases:,} held-out {cases}", result.held_out, units)
+    say(f"{_VERDICTS[result.verdict]}\n")
+    if (flown := result.closed_loop) is not None:
+        _show(f"{result.controller} in the closed loop, over {flown.cases:,} held-out cases", flown, units)
+        if flown.verdict == "not_improved":
+            warn("the better fit does not fly better; train with --mode loop, or tune the gains for these weights")
+    for warning in result.warnings:
+        warn(warning)
+    for name, limit in result.goal.limits.items():
+        if not (reached := result.held_out.metrics[name][bool(result.values)]) <= limit:
+            warn(f"the limit on {name} is not met: {shown(reached, units[name])}, against {shown(limit, units[name])}")
+    say(written)
+    if result.interrupted:
+        raise RunError(f"interrupted after step {len(result.history) - 1}; its best so far is written{resuming}")
+    if not math.isfinite((result.held_out.after if result.values else result.held_out.before).cost):
+        raise RunError("no held-out case has a finite cost; start from values that fly, or lengthen the flight")
+    if not result.limits_met:
+        raise typer.Exit(REQUIREMENT_FAILED)
+
+
+def listed(value: Any, unit: str = "") -> str:
+    """A name, a number or an array, in its display unit, short enough for a table."""
+    if value is None or isinstance(value, str):
+        return value or "–"
+    if np.shape(value) == (3, 3):
+        return f"diagonal {listed(np.diagonal(value), unit)}"
+    numbers = [f"{number * display_unit(unit)[0]:.4g}" for number in np.ravel(value)]
+    return ", ".join(numbers) if len(numbers) <= 4 else f"{', '.join(numbers[:3])}, … ({len(numbers)} in all)"
+
+
+def _show(title: str, comparison: Comparison, units: Mapping[str, str]) -> None:
+    before, after = comparison.before, comparison.after
+    rows = [["cost", digits(before.cost), digits(after.cost)], ["failed", str(before.failed), str(after.failed)]]
+    for name, risks in comparison.metrics.items():
+        rows.append([labelled(name, units[name]), *(digits(risk, units[name]) for risk in risks)])
+    show_table(title, ["", "before", "best found"], rows)
+    if math.isfinite(comparison.change):
+        share = f" ({comparison.change / before.cost:+.1%})" if before.cost else ""
+        interval = f"{CONFIDENCE:.0%} paired interval {comparison.interval[0]:+.4g} to {comparison.interval[1]:+.4g}"
+        say(f"Change in cost: {comparison.change:+.4g}{share}, {interval}.")
+
+
+def _described(comparison: Comparison) -> dict[str, Any]:
+    sides = {
+        side: {**standing._asdict(), "metrics": {name: risks[index] for name, risks in comparison.metrics.items()}}
+        for index, (side, standing) in enumerate({"before": comparison.before, "after": comparison.after}.items())
+    }
+    change = {"change": comparison.change, "interval": comparison.interval, "confidence": CONFIDENCE}
+    return {"cases": comparison.cases, **sides, **change, "verdict": comparison.verdict}

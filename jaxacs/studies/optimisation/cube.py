@@ -1,0 +1,104 @@
+"""The part of the dispersions' unit cube that a worst-case search may visit."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxacs.core.errors import InputError
+from jaxacs.studies.distributions import OneOf
+from jaxacs.studies.optimisation.problem import in_blocks
+from jaxacs.studies.sampling import dimensions, is_admissible, values_at
+from jaxacs.studies.study import Study
+
+_REDRAWS, _RETREATS = 200, 8
+
+
+class Cube:
+    """A point is a row: every dispersion's coordinates, end to end. A choice's coordinate takes a few values only."""
+
+    def __init__(self, study: Study, quantile: float, width: int, seed: int) -> None:
+        self.study, self.width = study, width
+        self.generator = np.random.default_rng(seed)
+        edge = max(1e-12, float(jnp.finfo(float).eps))  # the cube is open
+        ends: list[list[float]] = []
+        self.choices: dict[int, np.ndarray] = {}
+        for path, count in dimensions(study).items():
+            distribution = study.dispersions[path]
+            if isinstance(distribution, OneOf):
+                self.choices[len(ends)] = distribution.midpoints
+            ends += [[max(1 - quantile, edge) if endless else edge for endless in distribution.unbounded]] * count
+        self.low, self.high = np.array(ends)[:, 0], 1 - np.array(ends)[:, 1]
+        self.combinations = math.prod(map(len, self.choices.values()))
+
+    def values(self, points: np.ndarray) -> tuple[Mapping[str, Any], np.ndarray]:
+        """The draws at each point, and whether they are physically possible."""
+        return in_blocks([functools.partial(_values, self.study)], (points,), self.width)[0]
+
+    def scattered(self, count: int) -> np.ndarray:
+        """Up to `count` possible points, spread over every combination of the choices if there is room for all."""
+        picks = self._combinations() if self.combinations <= count else self._random_picks(count)
+        points, possible = np.zeros((count, len(self.low))), np.zeros(count, bool)
+        for _ in range(_REDRAWS):
+            redrawn = np.flatnonzero(~possible)
+            # The arcsine distribution favours the bounds, where worst cases tend to lie.
+            shares = self.generator.beta(0.5, 0.5, (len(redrawn), len(self.low)))
+            points[redrawn] = self._with(self.low + (self.high - self.low) * shares, picks[redrawn % len(picks)])
+            possible[redrawn] = self.values(points[redrawn])[1]
+            if possible.all():
+                break
+        if not possible.any():
+            raise InputError(f"no possible vehicle was found in {count * _REDRAWS:,} draws; narrow them", "dispersions")
+        return points[possible]
+
+    def alternatives(self, point: np.ndarray, most: int) -> np.ndarray:
+        """`point` with every combination of the choices, or if they are over `most`, with each choice changed alone."""
+        if self.combinations <= most:
+            points = self._with(np.tile(point, (self.combinations, 1)), self._combinations())
+        else:
+            changes = [(index, value) for index, values in self.choices.items() for value in values]
+            points = np.array([np.where(np.arange(len(point)) == index, value, point) for index, value in changes])
+        return points[self.values(points)[1]]
+
+    def moved(self, points: np.ndarray, moves: np.ndarray) -> np.ndarray:
+        """`points` after as much of `moves` as keeps them inside and possible. Choices stay as they are."""
+        moves, reached, pending = self._with(moves.copy(), 0), points.copy(), np.ones(len(points), bool)
+        for _ in range(_RETREATS):
+            tried = np.clip(points + moves, self.low, self.high)
+            arrived = pending & self.values(tried)[1]
+            reached[arrived], pending = tried[arrived], pending & ~arrived
+            if not pending.any():
+                break
+            # Shortening each coordinate by its own share lets a point slide along the edge of what is possible.
+            moves = moves * self.generator.random(moves.shape) ** 0.5 * (self.generator.random(moves.shape) < 0.8)
+        return reached
+
+    def _combinations(self) -> np.ndarray:
+        return np.array(list(itertools.product(*self.choices.values())))
+
+    def _random_picks(self, count: int) -> np.ndarray:
+        return np.stack([self.generator.permutation(np.resize(own, count)) for own in self.choices.values()], axis=1)
+
+    def _with(self, points: np.ndarray, picks: Any) -> np.ndarray:
+        points[:, list(self.choices)] = picks
+        return points
+
+
+def values_along(study: Study, point: jax.Array) -> Mapping[str, Any]:
+    """The draws at one row of a `Cube`."""
+    sizes = dimensions(study)
+    return values_at(study, dict(zip(sizes, jnp.split(point, np.cumsum(list(sizes.values()))[:-1]), strict=True)))
+
+
+@jax.jit
+@functools.partial(jax.vmap, in_axes=(None, 0))
+def _values(study: Study, point: jax.Array) -> tuple[Mapping[str, Any], jax.Array]:
+    values = values_along(study, point)
+    return values, is_admissible(study, values)

@@ -1,0 +1,165 @@
+"""The worst draw inside the dispersions' bounds."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter, OrderedDict
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxacs.core.errors import InputError, located, unknown
+from jaxacs.core.fields import Bounds
+from jaxacs.core.forms import Choice
+from jaxacs.simulation.flight import Flight
+from jaxacs.simulation.metrics import metrics_of
+from jaxacs.simulation.results import MAX_RECORDED_SAMPLES, evaluate, simulate
+from jaxacs.simulation.run import status_names
+from jaxacs.studies.monte_carlo import MonteCarlo
+from jaxacs.studies.optimisation.ascent import Ascent, Climbers
+from jaxacs.studies.optimisation.cube import Cube
+from jaxacs.studies.optimisation.problem import bare, block_width
+from jaxacs.studies.study import Study
+
+MAX_STARTS, MAX_STEPS = 4096, 1000
+SCREENED_FOR_EACH_START = 16
+
+
+class Sensitivity(NamedTuple):
+    """How much one dispersed value matters at the worst draw.
+
+    `slope` is the metric's derivative with respect to each of its elements, in SI units. `effect` is the worst
+    metric less the metric with this value alone back at nominal. Either is None where it is not defined.
+    """
+
+    value: Any
+    nominal: Any
+    slope: np.ndarray | None
+    effect: float | None
+
+
+@dataclass(frozen=True)
+class WorstCase:
+    """What `worst_case` returns. `scenario` flies the worst draw as its truth, and gives exactly `value`.
+
+    `value` is NaN if that flight diverges. `runs` counts every flight, `gradient_runs` included.
+    """
+
+    scenario: Study
+    controller: str
+    metric: str
+    value: float
+    status: str
+    sensitivities: Mapping[str, Sensitivity]
+    runs: int
+    gradient_runs: int
+
+
+def worst_case(
+    scenario: Study,
+    metric: str,
+    controller: str | None = None,
+    *,
+    starts: int = 64,
+    steps: int = 24,
+    quantile: float = 0.999,
+    lowest: bool = False,
+    gradient: bool = True,
+    watch: Callable[[], None] = lambda: None,
+) -> WorstCase:
+    """Search for the draw with the highest `metric`, or the `lowest`. A flight that fails is worse than any.
+
+    A normal without a bound is searched out to `quantile`. Random moves take the place of the `gradient` if it
+    is turned off, or if the metric has none. `watch` is called after each of up to 2 × `steps` steps.
+    """
+    name = check_search(scenario, metric, controller, starts, steps, quantile)
+    cube = Cube(bare(scenario), quantile, block_width(starts), scenario.monte_carlo.seed)
+    seed = np.uint32(scenario.monte_carlo.seed)
+    smooth = gradient and metrics_of(scenario, name)[metric].smooth and len(cube.choices) < len(cube.low)
+    ascent = Ascent(cube, Flight.of(scenario, name), name, metric, -1 if lowest else 1, smooth, seed)
+
+    points = cube.scattered(starts * SCREENED_FOR_EACH_START)
+    screened = ascent.placed(points, np.arange(len(points), dtype=np.uint32))
+    found = ascent.climb(_spread(screened, cube, starts), steps, watch)
+    # The first climb may have reached the right corner with the wrong choice, and leaves the leaders unpolished.
+    leader = found.highest(1)
+    points = cube.alternatives(leader.points[0], len(points))
+    others = ascent.placed(points, np.repeat(leader.cases, len(points)))
+    field = Climbers(*map(np.concatenate, zip(found, others, strict=True)))
+    worst = ascent.climb(field.highest(starts), steps, watch).highest(1)
+
+    draws = jax.tree.map(lambda rows: rows[0], cube.values(worst.points)[0])
+    sensitivities = _sensitivities(ascent, worst, draws)
+    replay = scenario.replaced("dispersions", OrderedDict()).replaced("monte_carlo", MonteCarlo(seed=int(seed)))
+    replay = replay.with_truth({path: found.value for path, found in sensitivities.items()})
+    replay = replay.set("simulation.seed", seed).set("simulation.case", worst.cases[0])
+    value, status = _replayed(replay, name, metric, ascent.flight)
+    return WorstCase(replay, name, metric, value, status, sensitivities, ascent.runs + 1, ascent.gradient_runs)
+
+
+def check_search(study: Study, metric: str, controller: str | None, starts: int, steps: int, quantile: float) -> str:
+    """The controller's name, once it is known that the search can be attempted."""
+    name = study.controller_name(controller)
+    if metric not in metrics_of(study, name):
+        raise unknown("metric", metric, metrics_of(study, name))
+    if not study.dispersions:
+        raise InputError("found none, so there is nothing to search; add a [dispersions] table", "dispersions")
+    for path, value, bounds in (
+        ("starts", starts, Bounds(min=1, max=MAX_STARTS)),
+        ("steps", steps, Bounds(min=1, max=MAX_STEPS)),
+        ("quantile", quantile, Bounds(above=0.5, below=1)),
+    ):
+        with located(path):
+            bounds.check(value)
+    return name
+
+
+def _spread(screened: Climbers, cube: Cube, starts: int) -> Climbers:
+    """The highest of each combination of the choices, then the second highest of each, and so on."""
+    ranked, seen, places = screened.highest(len(screened.cases)), Counter(), []
+    for picks in map(tuple, ranked.points[:, list(cube.choices)]):
+        places.append(seen[picks])
+        seen[picks] += 1
+    return ranked.take(np.argsort(places, kind="stable")[:starts])
+
+
+def _sensitivities(ascent: Ascent, worst: Climbers, draws: Mapping[str, Any]) -> dict[str, Sensitivity]:
+    actual = ascent.cube.study.actual()
+    restored = {path: _at_nominal(drawn, actual.get(path)) for path, drawn in draws.items()}
+    variants = [draws, *(OrderedDict({**draws, path: value}) for path, value in restored.items() if value is not None)]
+    rows = jax.tree.map(lambda *values: np.stack(values), *variants)
+    measured = ascent.measure(rows, np.repeat(worst.cases, len(variants)))
+    at_worst, relieved = measured[0], measured[1:]
+    with np.errstate(invalid="ignore"):  # a case may never settle either way
+        effects = dict(zip((p for p in restored if restored[p] is not None), at_worst - relieved, strict=True))
+    slopes = ascent.slopes(worst.points, worst.cases)[2] if ascent.smooth and math.isfinite(at_worst) else {}
+    return {
+        path: Sensitivity(
+            drawn.name if isinstance(drawn, Choice) else drawn,
+            actual.get(path) if restored[path] is not None else None,
+            slopes[path][0] if path in slopes else None,
+            None if math.isnan(effects.get(path, math.nan)) else float(effects[path]),
+        )
+        for path, drawn in draws.items()
+    }
+
+
+def _at_nominal(drawn: Any, nominal: Any) -> Any:
+    """The nominal value in the form of a draw, or None if it has none: it is a signal, or not among the choices."""
+    if isinstance(drawn, Choice):
+        return Choice(drawn.options, np.int32(drawn.options.index(nominal))) if nominal in drawn.options else None
+    if not hasattr(nominal, "shape") or nominal.shape not in ((), drawn.shape):
+        return None
+    return np.broadcast_to(nominal, drawn.shape).astype(drawn.dtype)
+
+
+def _replayed(scenario: Study, controller: str, metric: str, flight: Flight) -> tuple[float, str]:
+    """By the very program that `jaxacs sim` runs, since a chattering loop magnifies another's rounding."""
+    if scenario.simulation.periods < MAX_RECORDED_SAMPLES:
+        trajectory = simulate(scenario, controller)
+        return float(trajectory.metrics[metric]), trajectory.status
+    metrics = evaluate(scenario, controller)
+    return float(metrics[metric]), status_names(flight.controller)[int(metrics["status"])]
