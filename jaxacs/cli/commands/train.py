@@ -1,0 +1,81 @@
+"""`jaxacs train`."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from jaxacs.cli.options import (
+    ForceOption,
+    OutOption,
+    PluginOption,
+    ScenarioArgument,
+    SetOption,
+    open_scenario,
+    output_folder,
+)
+
+_CHECKPOINT, _WEIGHTS = "checkpoint.safetensors", "weights.safetensors"
+
+
+def command(
+    scenario: ScenarioArgument,
+    mode: Annotated[str | None, typer.Option(metavar="loop|supervised", help="What is minimised.")] = None,
+    telemetry: Annotated[
+        list[Path] | None, typer.Option(metavar="FILE.csv", help="Fit this, not simulated rollouts. Repeatable.")
+    ] = None,
+    steps: Annotated[int | None, typer.Option(help="Steps of Adam.")] = None,
+    cases: Annotated[int | None, typer.Option(help="Fresh cases in each step.")] = None,
+    seed: Annotated[int | None, typer.Option(help="Picks the draws and the noise.")] = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on from the checkpoint in DIR.")] = False,
+    assignments: SetOption = None,
+    controller: Annotated[str | None, typer.Option(metavar="NAME", help="Train this one.")] = None,
+    plugin: PluginOption = None,
+    out: OutOption = None,
+    force: ForceOption = False,
+) -> None:
+    """Train a controller's networks. Writes the weights, trained.toml, summary.json and a checkpoint."""
+    from jaxacs.core.errors import InputError, located
+
+    if telemetry and mode == "loop":
+        raise InputError("telemetry can only be fitted, not flown; leave out --mode loop", "--telemetry")
+    flags = {"train.mode": "supervised" if telemetry else mode, "train.controller": controller}
+    flags |= {"train.steps": steps, "train.cases": cases, "monte_carlo.seed": seed}
+    source = open_scenario(scenario, assignments, plugin, flags)
+    from jaxacs.cli.optimising import conclude, watching, write_findings
+    from jaxacs.files.checkpoint import fingerprint, load_checkpoint, save_checkpoint
+    from jaxacs.files.readers.weights import save_weights
+    from jaxacs.files.telemetry import read_telemetry
+    from jaxacs.studies.training import train, training_goal, training_problem
+
+    study: Any = source.study
+    recordings = [part for path in telemetry for part in read_telemetry(path, study)] if telemetry else None
+    with located(file=source.name):
+        settings, name = training_goal(study)
+        if recordings is not None:
+            training_problem(study, recordings)  # so that unfit telemetry is refused before --force clears anything
+    run, path = fingerprint(source, telemetry or ()), f"controllers.{name}.weights"
+    given = study.controllers[name].with_weights().weights
+    with output_folder(source, "train", out, force, resume) as folder, located(file=source.name):
+        checkpoint = folder.file(_CHECKPOINT)
+        if resume and folder.holds_results() and not checkpoint.exists():
+            raise InputError(f"{folder.path} holds results but no checkpoint; choose another folder", "--resume")
+        progress = load_checkpoint(checkpoint, run) if resume and checkpoint.exists() else None
+
+        def save(values: Mapping[str, Any]) -> None:
+            save_weights(values.get(path, given), folder.file(_WEIGHTS))
+            trained = source.changed({path: (folder.path / _WEIGHTS).absolute()})
+            folder.save_scenario("trained.toml", trained)
+
+        def save_all(latest: Any, values: Mapping[str, Any]) -> None:
+            save_checkpoint(checkpoint, latest, run)
+            save(values)
+            folder.write_json("summary.json", {"command": "train", "complete": False, "steps": latest.step})
+
+        with watching(f"Training {name}", settings.steps, save_all, progress.step if progress else 0) as watch:
+            result = train(study, recordings, watch=watch, resume=progress)
+        save(result.values)
+        write_findings(folder, result, {"command": "train", "mode": settings.mode, "weights": _WEIGHTS})
+
+    conclude(result, f"Wrote trained.toml, its weights and summary.json to {folder.path}", ". Go on with --resume")

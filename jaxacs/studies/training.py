@@ -1,0 +1,75 @@
+"""Training a controller's networks: through the closed loop, or on recorded flights."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+from jaxacs.core.errors import InputError, located
+from jaxacs.flight.networks import Learner
+from jaxacs.studies.optimisation.descent import Move, descend
+from jaxacs.studies.optimisation.fitting import Fit
+from jaxacs.studies.optimisation.problem import ClosedLoop, Problem
+from jaxacs.studies.optimisation.recordings import Recording, rollouts
+from jaxacs.studies.optimisation.risk import Comparison
+from jaxacs.studies.optimisation.search import Optimised, Progress, Watcher, optimise
+from jaxacs.studies.optimisation.spaces import Networks
+from jaxacs.studies.optimisation.tables import Train
+from jaxacs.studies.study import Study
+from jaxacs.studies.tuning import check_goal
+
+_ADAM_DECAYS = (0.9, 0.99)
+
+
+def train(
+    scenario: Study,
+    telemetry: Sequence[Recording] | None = None,
+    *,
+    watch: Watcher | None = None,
+    resume: Progress | None = None,
+) -> Optimised:
+    """Train the networks as the scenario's `[train]` table says, or fit them to `telemetry` if that is given.
+
+    `watch` is told of each step, and any progress that it was told of can be given back to `resume` from.
+    """
+    problem, loop, settings = training_problem(scenario, telemetry)
+    space: Any = loop.space
+
+    def search(last: Move, steps: range) -> Iterator[Move]:
+        return descend(problem, last, steps, settings.learning_rate, _ADAM_DECAYS)
+
+    result = optimise(scenario, loop.controller, problem, search, settings.steps, watch, resume)
+    if problem is loop or not (settings.cost and result.values):
+        return result
+    trained = Networks.of(result.values[space.path], space.path).origin
+    in_flight = Comparison.of(*loop.scores([space.origin, trained], loop.held_out), settings)
+    return replace(result, closed_loop=in_flight)
+
+
+def training_problem(study: Study, telemetry: Sequence[Recording] | None) -> tuple[Problem, ClosedLoop, Train]:
+    """The problem that is solved, the closed loop that it is for, and the settings of both."""
+    settings, controller = training_goal(study, supervised=telemetry is not None)
+    designed: Any = study.designed(controller)
+    space = Networks.of(designed.controllers[controller].weights, f"controllers.{controller}.weights")
+    loop = ClosedLoop(space, settings, designed, controller)
+    if settings.mode == "loop":
+        return loop, loop, settings
+    return Fit.of(loop, rollouts(loop) if telemetry is None else telemetry), loop, settings
+
+
+def training_goal(study: Study, supervised: bool = False) -> tuple[Train, str]:
+    """`[train]`, completed from `[tune]`, and whom it trains, once it is known that it can be attempted."""
+    settings = study.train.replaced("mode", "supervised") if supervised else study.train
+    if not settings.cost and study.tune is not None:
+        for name in ("cost", "risk", "level") if settings.limits else ("cost", "limits", "risk", "level"):
+            settings = settings.replaced(name, getattr(study.tune, name))
+    learners = [name for name, law in study.controllers.items() if isinstance(law, Learner)]
+    controller = settings.controller or next(iter(learners), None)
+    with located("train"):
+        if controller is None or controller not in learners:
+            found = "no controller has networks" if controller is None else f"{controller!r} has no networks"
+            remedy = f"choose from: {', '.join(learners)}" if learners else 'add one of type "neural" or "mfftc"'
+            raise InputError(f"{found}; {remedy}", "controller")
+        if settings.mode == "loop" and not settings.cost:
+            raise InputError("found none here or in [tune]; give weights on metrics, as in { itae = 1 }", "cost")
+        check_goal(study, controller, settings, settings.mode == "loop")
+    return settings, controller
