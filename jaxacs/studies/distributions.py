@@ -257,7 +257,7 @@ class Inertia(Distribution):
         tilted = (
             Quaternion.from_axis_angle(_direction(unit[3], unit[4]), self.axes * unit[5]).to_matrix().to_array() @ axes
         )
-        return tilted * (moments * (1 + self.moments * (2 * unit[:3] - 1))) @ tilted.T
+        return tilted @ jnp.diag(moments * (1 + self.moments * (2 * unit[:3] - 1))) @ tilted.T
 
 
 class UniformRotation(Distribution):
