@@ -6,7 +6,9 @@ import re
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
+
+import typer
 
 from jaxacs.cli.options import (
     ControllerOption,
@@ -28,32 +30,36 @@ if TYPE_CHECKING:
 
 def command(
     scenario: ScenarioArgument,
+    fit_weight: Annotated[
+        bool, typer.Option("--fit-weight", help="Fit each uncertainty weight to the inertia's dispersion first.")
+    ] = False,
     assignments: SetOption = None,
     controller: ControllerOption = None,
     plugin: PluginOption = None,
     out: OutOption = None,
     force: ForceOption = False,
 ) -> None:
-    """Design H∞, μ and tube controllers. Writes designed.toml, summary.json and plots."""
+    """Design H∞, μ and tube controllers, and find every controller's margins. Writes designed.toml and plots."""
     source = open_scenario(scenario, assignments, plugin)
-    from jaxacs.cli.designs import designer_of
+    from jaxacs.cli.designs import examine
+    from jaxacs.cli.designs.robust import fitted_weights
     from jaxacs.cli.terminal import say, show_table, working
     from jaxacs.core.errors import located
 
-    study, names = source.study, chosen_controllers(source, controller)
+    names = chosen_controllers(source, controller)
     # A full folder is refused at once, but cleared only when every design has succeeded.
-    with output_folder(source, "synth", out, force, resume=force):
-        outcomes = {}
-        for name in names:
-            if designer := designer_of(study.controllers[name]):
-                with working("Designing"), located(file=source.name):
-                    outcomes[name] = designer(study, name)
+    with output_folder(source, "synth", out, force, resume=force), working("Designing"), located(file=source.name):
+        if fit_weight:
+            source = source.changed(fitted_weights(source.study, names))
+        outcomes = {name: examine(source.study, name) for name in names}
 
     with tempfile.TemporaryDirectory() as scratch:
         designed = _designed(source, outcomes, Path(scratch))
         _ = designed.study  # so that what is written is known to load
         with output_folder(source, "synth", out, force) as folder:
             folder.save_scenario("designed.toml", designed)
+            if fit_weight:
+                folder.save_scenario("fitted.toml", source)
             summaries = {name: outcome.summary for name, outcome in outcomes.items()}
             folder.write_json("summary.json", {"command": "synth", "controllers": summaries})
             for name, outcome in outcomes.items():
@@ -61,10 +67,11 @@ def command(
                     plot(folder.file(f"{_stem(name, names)}-{ending}.png"))
 
     for name, outcome in outcomes.items():
-        show_table(name, ["", study.controllers[name].type], outcome.rows, left=2)
+        show_table(name, ["type", source.study.controllers[name].type], outcome.rows, left=2)
+    for name, outcome in outcomes.items():
         for warning in outcome.warnings:
             warn(f"{name}: {warning}")
-    say(f"Wrote designed.toml, summary.json and plots to {folder.path}")
+    say(f"Wrote designed.toml, {'fitted.toml, ' * fit_weight}summary.json and any plots to {folder.path}")
 
 
 def _designed(source: Source, outcomes: Mapping[str, Outcome], scratch: Path) -> Source:

@@ -7,12 +7,14 @@ A module here names the class of controller that it serves as `SPECIFICATION`, a
 import importlib
 import pkgutil
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from jaxacs.flight.controllers import Controller
+from jaxacs.core.errors import RunError
+from jaxacs.report.quantities import digits
 from jaxacs.studies.study import Study
+from jaxacs.synthesis.linear.margins import margins
 
 Writer = Callable[[Path], object]
 
@@ -34,7 +36,37 @@ class Outcome:
     stored: Mapping[str, Writer] = field(default_factory=dict)
 
 
-def designer_of(controller: Controller) -> Callable[[Study, str], Outcome] | None:
-    """The `outcome` of the module that serves this controller, if it needs designing."""
+def examine(study: Study, name: str) -> Outcome:
+    """A controller's design, if it needs one, with its margins."""
     modules = (importlib.import_module(f"{__name__}.{module.name}") for module in pkgutil.iter_modules(__path__))
-    return next((module.outcome for module in modules if isinstance(controller, module.SPECIFICATION)), None)
+    designer = next((module for module in modules if isinstance(study.controllers[name], module.SPECIFICATION)), None)
+    design, loop = designer.outcome(study, name) if designer else Outcome({}), _margins(study, name)
+    return replace(
+        design,
+        summary={**design.summary, **loop.summary},
+        rows=[*design.rows, *loop.rows],
+        warnings=[*design.warnings, *loop.warnings],
+    )
+
+
+def _margins(study: Study, name: str) -> Outcome:
+    try:
+        found = margins(study, name)
+    except RunError as error:
+        return Outcome({"margins": None, "no_margins": str(error)}, [("margins", f"none: {error}")])
+    summary = {"margins": found._asdict()}
+    if not found.stable:
+        return Outcome(summary, [("margins", "none")], ["its linearised loop is not stable"])
+
+    def axes(values: Any, unit: str = "") -> str:
+        return ", ".join(digits(value, unit) for value in values)
+
+    rows = [
+        ("gain may fall to (x, y, z)", axes(found.gain_low.round(6))),
+        ("gain may rise to", axes(found.gain_high)),
+        ("phase margin (deg)", axes(found.phase, "rad")),
+        ("at a crossover of (rad/s)", axes(found.crossover)),
+        ("delay margin (s)", axes(found.delay)),
+        ("modulus margin", f"{axes(found.modulus)}; all three at once {digits(found.joint_modulus)}"),
+    ]
+    return Outcome(summary, rows)

@@ -1,0 +1,96 @@
+"""A controller as it flies, linearised over one sample by automatic differentiation."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.flatten_util import ravel_pytree
+
+from jaxacs.core.errors import RunError
+from jaxacs.core.numerics import cast
+from jaxacs.core.records import Delivery, Estimate, Observation
+from jaxacs.core.rotations import Quaternion
+from jaxacs.core.vectors import Vec3
+from jaxacs.simulation.flight import Flight
+from jaxacs.simulation.loop import Loop
+from jaxacs.simulation.scenario import Scenario
+from jaxacs.synthesis.linear.plant import on_the_host
+from jaxacs.synthesis.linear.system import System
+
+MAX_STATES = 400
+# A law counts as linear if its derivative predicts its answer to an error this large, within this share.
+_PROBE, _AGREEMENT = 1e-5, 0.01
+_ROUNDING = 1e-13
+_DIRECTION = np.array([0.9, -0.7, 0.8, 0.5, 0.6, -1.0])
+
+
+def linearise_law(scenario: Scenario, controller: str | None = None) -> System:
+    """The discrete system from the angles and rates relative to the reference to the demanded torque.
+
+    It is taken with no error and the controller's first state, at the end of the flight. `RunError` says why a
+    law has none.
+    """
+    simulation = scenario.simulation.replaced("precision", "float64")
+    flight = Flight.of(scenario.replaced("simulation", simulation), controller)
+    try:
+        a, b, c, d, probed = on_the_host(lambda: jax.device_get(_slopes(flight)))
+    except (TypeError, ValueError, NotImplementedError) as error:
+        raise RunError(f"JAX cannot differentiate it ({str(error).splitlines()[0]})") from error
+    if not all(np.isfinite(matrix).all() for matrix in (a, b, c, d)):
+        raise RunError("it has no finite slope at zero error")
+    predicted = np.vstack([b, d]) @ _DIRECTION
+    if not np.linalg.norm(probed - predicted, axis=1).max() <= _AGREEMENT * np.linalg.norm(predicted):
+        raise RunError("it is not linear near zero error")
+    return _connected(System(a, b, c, d))
+
+
+@jax.jit
+def _slopes(flight: Flight) -> tuple[jax.Array, ...]:
+    """A, B, C and D, and the slope that a small error to either side really gives."""
+    loop = Loop(flight)
+    start, clock = loop.start(), loop.clock(flight.actual.simulation.periods)
+    target, surroundings = loop.target(clock), loop.body.surroundings(clock)
+    telemetry = loop.actuation.telemetry(start.actuation, start.motion)
+
+    def sample(state: Any, errors: jax.Array) -> tuple[Any, jax.Array]:
+        error = Quaternion(1.0, Vec3.from_array(errors[:3]) * 0.5).normalised()
+        rate = Vec3.from_array(errors[3:]) + error.to_body(target.rate)
+        estimate = Estimate(target.attitude @ error, rate, telemetry)
+        observation = Observation(clock.stream("onboard"), estimate, target, loop.vehicle, surroundings)
+        state, demand = loop.controller.step(state, observation)
+        if demand.commands:
+            raise RunError(f"it commands {', '.join(demand.commands)} directly, rather than a body torque")
+        delivery = Delivery(dict.fromkeys(loop.vehicle.actuators, 0.0), demand.torque, 0.0)
+        state = loop.controller.adapt(state, observation, demand, delivery)
+        return state, cast(demand.torque, jnp.float64).to_array()
+
+    # Constants that a law keeps in its state come back as the very same objects, and are not states.
+    leaves, structure = jax.tree.flatten(start.controller)
+    after = jax.tree.leaves(sample(start.controller, jnp.zeros(6))[0])
+    changing = [k for k, leaf in enumerate(leaves) if after[k] is not leaf and jnp.issubdtype(leaf.dtype, jnp.floating)]
+    origin, unravel = ravel_pytree([leaves[k] for k in changing])
+    if (order := len(origin)) > MAX_STATES:
+        raise RunError(f"it has {order:,} states, and the limit is {MAX_STATES}")
+
+    def flat(point: jax.Array) -> jax.Array:
+        given = dict(zip(changing, unravel(point[:order]), strict=True))
+        state, torque = sample(structure.unflatten(given.get(k, leaf) for k, leaf in enumerate(leaves)), point[order:])
+        return jnp.concatenate([*(jnp.ravel(jax.tree.leaves(state)[k]) for k in changing), torque])
+
+    point, nudges = jnp.concatenate([origin, jnp.zeros(6)]), _PROBE * np.array([[0], [1], [-1]])
+    slopes = jax.jacfwd(flat)(point)
+    probed = jax.vmap(flat)(point[None] + nudges * np.pad(_DIRECTION, (order, 0)))
+    (a, b), (c, d) = (jnp.hsplit(rows, [order]) for rows in jnp.vsplit(slopes, [order]))
+    return a, b, c, d, (probed[1:] - probed[:1]) / nudges[1:]
+
+
+def _connected(system: System) -> System:
+    """Without the states that no chain of entries links to both input and output, such as an adaptive gain."""
+    a, b, c, d = system
+    linked = abs(a) > _ROUNDING
+    reached, seen = (abs(b) > _ROUNDING).any(axis=1), (abs(c) > _ROUNDING).any(axis=0)
+    for _ in range(system.order):
+        reached, seen = reached | linked @ reached, seen | seen @ linked
+    kept = reached & seen
+    return System(a[kept][:, kept], b[kept], c[:, kept], d)

@@ -1,0 +1,185 @@
+"""The scenario's own equations of motion, linearised by automatic differentiation."""
+
+from collections import OrderedDict
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple, TypeVar, get_args
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.flatten_util import ravel_pytree
+
+from jaxacs.core.clock import Clock
+from jaxacs.core.errors import InputError, unknown
+from jaxacs.core.forms import INERTIA
+from jaxacs.core.noise import Noise
+from jaxacs.core.numerics import cast, is_concrete
+from jaxacs.core.records import Target
+from jaxacs.core.rotations import Quaternion
+from jaxacs.core.vectors import Vec3
+from jaxacs.flight.controllers.euler import Frame
+from jaxacs.flight.guidance import Reference
+from jaxacs.flight.guidance.inertial import Hold
+from jaxacs.flight.guidance.nadir import Nadir
+from jaxacs.simulation.checks import require_names
+from jaxacs.simulation.scenario import Scenario
+from jaxacs.synthesis.linear.system import System
+from jaxacs.truth.actuators import Actuator
+from jaxacs.truth.actuators.wheel import Wheel
+from jaxacs.truth.body import Body
+from jaxacs.truth.disturbances import Disturbance
+from jaxacs.truth.disturbances.gravity import GravityGradient
+from jaxacs.truth.health import Health
+from jaxacs.truth.motion import Appendage, Attachment, Drive, Motion
+from jaxacs.truth.orbit import Orbit
+from jaxacs.truth.spacecraft import Spacecraft
+from jaxacs.truth.surroundings import Environment
+
+T = TypeVar("T")
+TRACED = (
+    "this is worked out on the host, so it cannot follow traced values; under jit, vmap or grad start from "
+    'scenario.designed(), and to tune a design use method = "cmaes"'
+)
+
+
+class _Holding(NamedTuple):
+    """A vehicle that holds its reference: all that a linear model depends on, so that little else recompiles it."""
+
+    spacecraft: Spacecraft
+    actuators: Mapping[str, Actuator]
+    appendages: Mapping[str, Appendage]
+    disturbances: Mapping[str, Disturbance]
+    orbit: Orbit | None
+    environment: Environment
+    reference: Reference
+    sample: tuple[Any, Any]
+
+
+def linearise(
+    scenario: Scenario, about: Frame = "reference", *, momentum: bool = False, disturbances: Sequence[str] | None = None
+) -> System:
+    """The vehicle from demanded body torque to 3-2-1 Euler angles, while it holds the frame `about`.
+
+    The states are the three angles, their derivatives, each mode's displacement and velocity, and each lagging
+    actuator's output. With `momentum`, the wheels' speeds come before the modes; otherwise they keep their
+    initial values. The orbit is taken as circular, and a reference that moves as it is at the end of the flight.
+    `disturbances` names those whose stiffness counts: by default the gravity gradient, in a frame that follows
+    the orbit, where it is constant.
+    """
+    return with_inertias(scenario, [None], about, momentum=momentum, disturbances=disturbances)[0]
+
+
+def with_inertias(
+    scenario: Scenario,
+    inertias: Sequence[Any],
+    about: Frame = "reference",
+    *,
+    momentum: bool = False,
+    disturbances: Sequence[str] | None = None,
+) -> list[System]:
+    """`linearise` for each of these inertia matrices, where None is the scenario's own."""
+    holding = _known(_holding(scenario.actual(), about, disturbances))
+    actuation = _actuation(_known(scenario.actuators), holding.actuators)
+
+    def model(inertia: Any) -> System:
+        held = holding.spacecraft.inertia if inertia is None else INERTIA.hold(np.asarray(inertia))
+        varied = holding._replace(spacecraft=holding.spacecraft.replaced("inertia", held))
+        a, b = jax.device_get(_jacobians(jax.tree.map(np.asarray, varied), momentum))
+        if not (np.isfinite(a).all() and np.isfinite(b).all()):
+            raise InputError("the vehicle's equations have no finite derivative" if is_concrete(scenario) else TRACED)
+        series = System(a, b, np.eye(3, len(a)), np.zeros((3, b.shape[1]))) @ actuation
+        order = np.roll(np.arange(series.order), -actuation.order)  # the angles first, and the lags last
+        return System(series.a[order][:, order], series.b[order], series.c[:, order], series.d)
+
+    return on_the_host(lambda: [model(inertia) for inertia in inertias])
+
+
+def on_the_host(work: Callable[[], T]) -> T:
+    """Run `work` now and in 64 bits. A new thread is outside whatever `jit` the caller is tracing."""
+
+    def in_64_bits() -> T:
+        with jax.enable_x64(True):
+            return work()
+
+    with ThreadPoolExecutor(1) as thread:
+        return thread.submit(in_64_bits).result()
+
+
+def _known(tree: T) -> T:
+    """`tree` in NumPy, with NaN for each traced number, so that a result shows whether it depends on one."""
+
+    def known(leaf: Any) -> np.ndarray:
+        floating = jnp.issubdtype(jnp.result_type(leaf), jnp.floating)
+        value = leaf if is_concrete(leaf) else np.full(leaf.shape, np.nan if floating else 0)
+        return np.asarray(value, np.float64 if floating else None)
+
+    return jax.tree.map(known, tree)
+
+
+def _holding(scenario: Scenario, about: Frame, disturbances: Sequence[str] | None) -> _Holding:
+    if about not in get_args(Frame):
+        raise unknown("frame", about, get_args(Frame))
+    if about == "orbit" and scenario.orbit is None:
+        raise InputError("there is no orbit frame to linearise about; add an [orbit] table", "orbit")
+    reference = {"reference": scenario.reference, "orbit": Nadir(), "inertial": Hold()}[about]
+    if disturbances is None:
+        steady = (name for name, torque in scenario.disturbances.items() if isinstance(torque, GravityGradient))
+        disturbances = list(steady) if isinstance(reference, Nadir) else []
+    require_names(tuple(disturbances), scenario, "disturbances")
+    # Stiction would hide a wheel from small torques, which says nothing of the loop in motion.
+    actuators = OrderedDict(
+        (name, actuator.replaced("coulomb_friction", None) if isinstance(actuator, Wheel) else actuator)
+        for name, actuator in scenario.actuators.items()
+    )
+    return _Holding(
+        scenario.spacecraft.replaced("inertia_variation", None),
+        actuators,
+        scenario.appendages,
+        {name: scenario.disturbances[name] for name in disturbances},
+        scenario.orbit and _known(scenario.orbit).replaced("eccentricity", 0.0),
+        scenario.environment,
+        reference,
+        (scenario.simulation.periods, scenario.simulation.control_period),
+    )
+
+
+def _actuation(nominal: Mapping[str, Actuator], actual: Mapping[str, Actuator]) -> System:
+    """From demanded torque to each actuator's output: the least commands, and then any lag."""
+    torques = (actuator.channel().torque for actuator in nominal.values())
+    effects = np.array([[0, 0, 0] if torque is None else list(torque) for torque in torques], float).reshape(-1, 3)
+    lags = [getattr(actuator, "time_constant", None) or 0.0 for actuator in actual.values()]
+    if not np.isfinite([*effects.flat, *lags]).all():
+        raise InputError(TRACED)
+    allocation = System.gain(np.linalg.pinv(effects.T, rtol=1e-6))
+    return System.diagonal(*(System.ratio([1], [lag, 1]) for lag in lags)) @ allocation if lags else allocation
+
+
+def _derivatives(holding: _Holding, momentum: bool) -> tuple[jax.Array, jax.Array]:
+    spacecraft, actuators, appendages, disturbances, orbit, environment, reference, (index, period) = cast(
+        holding, jnp.float64
+    )
+    attachments = {name: part for name, part in {**actuators, **appendages}.items() if isinstance(part, Attachment)}
+    body = Body(spacecraft, attachments, disturbances, orbit, environment)
+    clock = Clock(index.astype(jnp.int32), period, Noise(np.uint32(0), np.uint32(0), dtype=jnp.float64))
+    target: Target = reference.target(clock, body.surroundings)
+    resting = {name: part.initial_motion() for name, part in body.attachments.items()}
+    resting |= {name: jax.tree.map(jnp.zeros_like, resting[name]) for name in appendages}
+    moving = [name for name in attachments if momentum or name in appendages]
+    origin, unravel = ravel_pytree((Vec3.zero(), Vec3.zero(), [resting[name] for name in moving]))
+
+    def derivative(state: jax.Array, outputs: jax.Array) -> jax.Array:
+        # The rate relative to the target is the angles' derivative to first order, and needs no trim torque.
+        angles, relative, parts = unravel(state)
+        error = Quaternion(1.0, angles * 0.5)
+        carried = error.to_body(target.rate)
+        motion = Motion(target.attitude @ error, relative + carried, resting | dict(zip(moving, parts, strict=True)))
+        drives = {name: Drive(actuators[name], outputs[k], Health()) for k, name in enumerate(actuators)}
+        change = body.derivative(motion, drives, clock)
+        acceleration = change.rate - error.to_body(target.acceleration) + relative.cross(carried)
+        return ravel_pytree((relative, acceleration, [change.parts[name] for name in moving]))[0]
+
+    return jax.jacfwd(derivative, (0, 1))(origin, jnp.zeros(len(actuators)))
+
+
+_jacobians = jax.jit(_derivatives, static_argnums=1)

@@ -1,0 +1,1 @@
+"""H∞ and μ synthesis, on the host and in float64."""
