@@ -7,8 +7,13 @@ from pathlib import Path
 
 _VECTOR_WIDTH = "--xla_cpu_prefer_vector_width"
 _EXTRA_OPTIONS = "--xla_backend_extra_options"
-# Compile each loop as one function rather than interpreting it op by op, and let a fusion have several outputs.
-_LOOP_OPTIONS = {"xla_cpu_small_while_loop_byte_threshold": "100000000", "xla_cpu_use_multi_output_fusion": "true"}
+_LOOP_OPTIONS = {
+    # Compile each loop as one function, rather than interpret it operation by operation.
+    "xla_cpu_small_while_loop_byte_threshold": "100000000",
+    "xla_cpu_use_multi_output_fusion": "true",
+    # LLVM's own: it leaves a fusion scalar if over 128 pairs of its buffers need a check for overlap.
+    "-vectorize-memory-check-threshold": "100000",
+}
 
 
 def configure(*, cpu_options: bool | None = None, cache: bool | None = None) -> None:

@@ -116,7 +116,7 @@ def check_hub(scenario: Scenario) -> None:
 
 
 def span_cautions(scenario: Scenario) -> Iterator[str]:
-    if all(controller.type == "none" for controller in scenario.controllers.values()):
+    if all(controller.type in ("none", "bdot") for controller in scenario.controllers.values()):
         return
     torques = [torque.to_array() for torque in scenario.vehicle.torquers.values()]
     rank = np.linalg.matrix_rank(np.array(torques), rtol=1e-6) if torques else 0
