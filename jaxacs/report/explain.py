@@ -8,6 +8,7 @@ import numpy as np
 from jaxacs.core.fields import declared
 from jaxacs.core.model import Model
 from jaxacs.report.quantities import shown
+from jaxacs.simulation.authority import authority_of
 from jaxacs.simulation.metrics import metrics_of
 from jaxacs.studies.study import Study
 
@@ -47,10 +48,23 @@ def _lines(study: Study, controllers: Sequence[str]) -> Iterator[tuple[str, str]
             yield name, value.type
         elif isinstance(value, Mapping) and name != "requirements":
             yield name, ", ".join(_entry(key, entry) for key, entry in value.items())
+    yield from _authority_lines(study)
     yield "metrics", ", ".join(metrics_of(study))
     yield "campaign", f"{campaign.cases:,} {campaign.sampling} cases, seed {campaign.seed}"
     for name in study.requirements:
         yield "requirement", f"{name}: {requirement_in_words(study, name)}"
+
+
+def _authority_lines(study: Study) -> Iterator[tuple[str, str]]:
+    if not study.vehicle.torquers:
+        return
+    healthy, each_fault, all_faults = authority_of(study)
+    yield "torque", f"{shown(healthy, 'N*m')} attainable about every axis when healthy"
+    cases = {f"with fault {name}": radius for name, radius in each_fault.items()}
+    if len(cases) > 1:
+        cases["with all faults, at the worst time"] = all_faults
+    for case, radius in cases.items():
+        yield "torque", f"{shown(radius, 'N*m')} {case}" + (": control is lost in some direction" if not radius else "")
 
 
 def _entry(name: str, entry: Any) -> str:

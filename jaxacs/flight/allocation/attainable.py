@@ -2,7 +2,8 @@
 
 import numpy as np
 
-_UNLIMITED = 1e30
+UNLIMITED = 1e30
+"""Stands for an infinite limit, which a share of zero must be able to cancel."""
 _PARALLEL = 1e-6
 
 
@@ -21,6 +22,6 @@ def attainable_radius(effects: np.ndarray, low: np.ndarray, high: np.ndarray) ->
     proper = sizes > _PARALLEL * np.outer(lengths, lengths).ravel()
     along = effects @ (normals[proper] / sizes[proper, None]).T
     along[abs(along) < 1e-9 * lengths[:, None]] = 0
-    low, high = (np.clip(limit, -_UNLIMITED, _UNLIMITED) for limit in (low, high))
+    low, high = (np.clip(limit, -UNLIMITED, UNLIMITED) for limit in (low, high))
     radius = (high @ np.maximum(along, 0) + low @ np.minimum(along, 0)).min(axis=-1)
-    return np.where(radius > _UNLIMITED**0.5, np.inf, np.maximum(radius, 0))
+    return np.where(radius > UNLIMITED**0.5, np.inf, np.where(radius > 0, radius, 0))

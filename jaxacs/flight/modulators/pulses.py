@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxacs.core.errors import InputError
 from jaxacs.core.fields import number, setting
+from jaxacs.core.lag import lagged
 from jaxacs.core.numerics import Scalar, sign, straight_through
 from jaxacs.core.records import Channel, Vehicle
 from jaxacs.flight.modulators import Modulator
@@ -76,11 +77,10 @@ class PWPF(PulseModulator):
 
     def step(self, state: Trigger, command: Scalar, channel: Channel, period: float) -> tuple[Trigger, Scalar]:
         share = command / channel.high
-        steady = self.gain * (share - state.output)
-        filtered = state.filtered + (state.filtered - steady) * jnp.expm1(-period / self.time_constant)
+        filtered, _ = lagged(state.filtered, self.gain * (share - state.output), self.time_constant, period)
         side = 1.0 if channel.one_sided else sign(filtered)
         fires = side * filtered > jnp.where(side == state.output, self.off_level, self.on_level)
-        state = jax.lax.stop_gradient(Trigger(filtered, side * fires.astype(filtered.dtype)))
+        state = jax.lax.stop_gradient(Trigger(filtered, jnp.where(fires, side, jnp.zeros_like(filtered))))
         return state, straight_through(state.output, self.duty(share)) * channel.high
 
     def duty(self, share: Scalar) -> Scalar:

@@ -9,6 +9,7 @@ import numpy as np
 from jaxacs.core.errors import InputError
 from jaxacs.core.fields import number, setting
 from jaxacs.core.forms import DIRECTION, VECTOR
+from jaxacs.core.lag import lagged
 from jaxacs.core.metric import Metric
 from jaxacs.core.numerics import Scalar, sign, straight_through
 from jaxacs.core.records import Channel
@@ -91,7 +92,9 @@ class Thruster(Actuator):
         if self.min_on_time is not None:
             state, side, opening = self._kept_open(state, side, opening, self.min_on_time, tick.duration)
         starts = (opening > _ROUNDING) & (side != state.valve) & (health.responsive > 0)
-        force, mean = self._lagged(state.force, side * opening * self.max_thrust, tick.duration)
+        force, mean = state.force, side * opening * self.max_thrust
+        if force is not None and self.time_constant is not None:
+            force, mean = lagged(force, mean, self.time_constant, tick.duration)
 
         output = health.output(mean, tick.previous)
         # What a fault lets through whatever the command is burns fuel too.
@@ -134,10 +137,3 @@ class Thruster(Actuator):
         asked, forced = opening * side * kept_side, limited(owed / duration, 0, 1)
         opening = jnp.where(forced > asked, straight_through(forced, forced + asked), asked)
         return state._replace(owed=jnp.maximum(owed - duration, 0)), kept_side, opening
-
-    def _lagged(self, force: Any, steady: Scalar, duration: float) -> tuple[Scalar | None, Scalar]:
-        """The force at the end of the tick, and its mean over the tick."""
-        if self.time_constant is None:
-            return None, steady
-        change = (force - steady) * jnp.expm1(-duration / self.time_constant)
-        return force + change, steady - change * (self.time_constant / duration)
