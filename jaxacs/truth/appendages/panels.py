@@ -18,14 +18,16 @@ _LEAST_SINE = 0.1
 
 
 class Beams(Structure):
-    """The hub's inertia changes by ΔJ = (η·η) spread − (ηᵀGη) shrink − (δ·η) shear; the rest is Lagrange's equations.
+    """Lagrange's equations for the kinetic energy ½ ωᵀ(J + ΔJ)ω + ω_z δ·η̇ + ½ η̇·η̇, in the panels' own `axes`.
 
-    Every mode turns the hub about `axis`, with the strength δ. A mode's shape is `amplitude` × the unit beam's.
+    There x is the span, y the normal, and ΔJ = [[η·η, −δ·η, 0], [−δ·η, −ηᵀGη, 0], [0, 0, η·η − ηᵀGη]].
+    δ is `strengths` and G is `stiffening`. `spread`, `shrink` and `shear` are ΔJ's three patterns in body axes.
+    A mode's shape is `amplitude` times the unit beam's.
     """
 
     length: Scalar
     amplitude: Scalar
-    axis: Vec3
+    axes: Mat3
     strengths: tuple[Scalar, ...]
     stiffening: tuple[tuple[Scalar, ...], ...]
     spread: Mat3
@@ -34,29 +36,33 @@ class Beams(Structure):
 
     def couple(self, own: Sequence[Vibration], rate: Vec3, drives: Sequence[Drive], clock: Clock) -> Coupling:
         displacements, velocities = zip(*own, strict=True)
+        x, y, z = self.axes @ rate
         pulls = [dot(row, displacements) for row in self.stiffening]
-        spread, shrink, shear = self.spread @ rate, self.shrink @ rate, self.shear @ rate
-        outward, inward, sideways = rate.dot(spread), rate.dot(shrink), rate.dot(shear) / 2
         forces = [
-            force + outward * displacement - inward * pull - sideways * strength
+            force + (x * x + z * z) * displacement - (y * y + z * z) * pull - x * y * strength
             for force, displacement, pull, strength in zip(
                 self.forces(own, drives, clock), displacements, pulls, self.strengths, strict=True
             )
         ]
 
         def derivative(acceleration: Vec3) -> tuple[Vibration, ...]:
-            turning = self.axis.dot(acceleration)
+            turning = self.axes.z.dot(acceleration)
             return tuple(
                 Vibration(velocity, force - strength * turning)
                 for velocity, force, strength in zip(velocities, forces, self.strengths, strict=True)
             )
 
+        def momentum(bent: Scalar, drawn_in: Scalar, swung: Scalar, about_z: Scalar) -> Vec3:
+            """ΔJ ω + ẑ `about_z` in body axes, given η·η, ηᵀGη and δ·η; or its rate at a fixed ω, given theirs."""
+            return self.axes.T @ Vec3(
+                bent * x - swung * y, -(swung * x + drawn_in * y), (bent - drawn_in) * z + about_z
+            )
+
         bent, drawn_in, swung = (dot(weights, displacements) for weights in (displacements, pulls, self.strengths))
         bending, drawing_in, swinging = (dot(weights, velocities) for weights in (displacements, pulls, self.strengths))
-        inertia_rate_torque = spread * (2 * bending) - shrink * (2 * drawing_in) - shear * swinging
         return Coupling(
-            momentum=spread * bent - shrink * drawn_in - shear * swung + self.axis * swinging,
-            torque=-(inertia_rate_torque + self.axis * dot(self.strengths, forces)),
+            momentum=momentum(bent, drawn_in, swung, swinging),
+            torque=-momentum(2 * bending, 2 * drawing_in, swinging, dot(self.strengths, forces)),
             derivative=derivative,
             inertia=self.spread * bent - self.shrink * drawn_in - self.shear * swung,
         )
@@ -117,7 +123,7 @@ class Panels(Flexible):
             force=self.force,
             length=length,
             amplitude=1 / root_mass,
-            axis=axis,
+            axes=Mat3(span, normal, axis),
             strengths=tuple(mode.coupling.dot(axis) for mode in modes),
             stiffening=stiffening,
             spread=span.outer(span) + axis.outer(axis),
