@@ -2,6 +2,9 @@
 
 from typing import Literal, NamedTuple
 
+SPIN_RATE = "radian/s"
+"""The same unit as rad/s, for a rotor: people are shown it in rpm rather than in deg/s."""
+
 
 class Metric(NamedTuple):
     """A reduction over time of one of the model's trajectory columns.

@@ -4,14 +4,14 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-_DEGREES = {"rad": "deg", "rad/s": "deg/s"}
+from jaxacs.core.metric import SPIN_RATE
+
+_CUSTOMARY = {"rad": (180 / math.pi, "deg"), "rad/s": (180 / math.pi, "deg/s"), SPIN_RATE: (30 / math.pi, "rpm")}
 
 
 def display_unit(unit: str) -> tuple[float, str]:
     """The factor from SI to the unit that people are shown, and that unit's name."""
-    if unit in _DEGREES:
-        return math.degrees(1), _DEGREES[unit]
-    return 1.0, typeset(unit)
+    return _CUSTOMARY.get(unit) or (1.0, typeset(unit))
 
 
 def typeset(unit: str) -> str:
