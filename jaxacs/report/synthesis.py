@@ -40,6 +40,7 @@ def plot_bode(design: Design, target: Path) -> None:
         gains[0].set_ylabel("gain (N·m/rad)")
         phases[0].set_ylabel("phase (deg)")
         gains[0].legend()
+        gains[0].minorticks_off()  # hundreds of ticks take longer to draw than the design to find
 
 
 def plot_cover(family: Family, weight: System, target: Path) -> None:
@@ -49,6 +50,7 @@ def plot_cover(family: Family, weight: System, target: Path) -> None:
             axes.loglog(frequencies, family.envelope[:, axis], label="largest relative error")
             axes.loglog(frequencies, magnitudes[:, axis], label="weight")
             axes.set(title=_ANGLES[axis], xlabel=_FREQUENCY)
+            axes.minorticks_off()
         each[0].figure.legend(*each[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
         whole.semilogx(frequencies, needed, color=colour(2))
         whole.axhline(1, color=LIMIT, linestyle="--")

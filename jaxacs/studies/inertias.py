@@ -1,12 +1,15 @@
 """Inertias that stand for a study's dispersion, for a robust design to be held to."""
 
 import itertools
+from functools import partial
+from typing import Any
 
 import jax
 import numpy as np
 
+from jaxacs.core.fields import Field
 from jaxacs.core.forms import INERTIA, as_array
-from jaxacs.studies.distributions import Inertia
+from jaxacs.studies.distributions import Distribution, Inertia, Subject
 from jaxacs.studies.study import Study
 
 PATH = "spacecraft.inertia"
@@ -24,7 +27,7 @@ def sample_inertias(study: Study) -> list[np.ndarray]:
             tilts = [(0, 0, 0), *((*rng.random(2), 1) for _ in range(_TILTS if distribution.axes else 0))]
             moments = itertools.product((0, 0.5, 1), repeat=3)
             points = np.vstack([points, [(*each, *tilt) for each in moments for tilt in tilts]])
-        drawn = jax.jit(jax.vmap(lambda point: distribution.draw(point, subject)))(points)
+        drawn = _draw(distribution, points, *subject)
     else:
         return []
     on_host = jax.tree.map(np.asarray, study)
@@ -34,3 +37,8 @@ def sample_inertias(study: Study) -> list[np.ndarray]:
         for vehicle in vehicles
         if vehicle.is_admissible(on_host) and on_host.replaced("spacecraft", vehicle).is_admissible(on_host)
     ]
+
+
+@partial(jax.jit, static_argnums=3)
+def _draw(distribution: Distribution, points: Any, nominal: Any, field: Field) -> jax.Array:
+    return jax.vmap(lambda point: distribution.draw(point, Subject(nominal, field)))(points)

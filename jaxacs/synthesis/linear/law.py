@@ -78,11 +78,12 @@ def _slopes(flight: Flight) -> tuple[jax.Array, ...]:
         state, torque = sample(structure.unflatten(given.get(k, leaf) for k, leaf in enumerate(leaves)), point[order:])
         return jnp.concatenate([*(jnp.ravel(jax.tree.leaves(state)[k]) for k in changing), torque])
 
-    point, nudges = jnp.concatenate([origin, jnp.zeros(6)]), _PROBE * np.array([[0], [1], [-1]])
-    slopes = jax.jacfwd(flat)(point)
-    probed = jax.vmap(flat)(point[None] + nudges * np.pad(_DIRECTION, (order, 0)))
-    (a, b), (c, d) = (jnp.hsplit(rows, [order]) for rows in jnp.vsplit(slopes, [order]))
-    return a, b, c, d, (probed[1:] - probed[:1]) / nudges[1:]
+    # One batch serves both: a row for each slope, and then the two probes.
+    size, nudges = order + 6, _PROBE * np.array([[1], [-1]])
+    points = jnp.concatenate([origin, jnp.zeros(6)])[None] + np.pad(nudges * _DIRECTION, ((size, 0), (order, 0)))
+    values, slopes = jax.vmap(lambda point, way: jax.jvp(flat, (point,), (way,)))(points, np.eye(size + 2, size))
+    (a, b), (c, d) = (jnp.hsplit(rows, [order]) for rows in jnp.vsplit(slopes[:size].T, [order]))
+    return a, b, c, d, (values[size:] - values[:1]) / nudges
 
 
 def _connected(system: System) -> System:

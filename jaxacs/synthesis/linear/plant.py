@@ -3,6 +3,7 @@
 from collections import OrderedDict
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any, NamedTuple, TypeVar, get_args
 
 import jax
@@ -41,6 +42,7 @@ TRACED = (
     "this is worked out on the host, so it cannot follow traced values; under jit, vmap or grad start from "
     'scenario.designed(), and to tune a design use method = "cmaes"'
 )
+
 
 
 class _Holding(NamedTuple):
@@ -155,7 +157,8 @@ def _actuation(nominal: Mapping[str, Actuator], actual: Mapping[str, Actuator]) 
     return System.diagonal(*(System.ratio([1], [lag, 1]) for lag in lags)) @ allocation if lags else allocation
 
 
-def _derivatives(holding: _Holding, momentum: bool) -> tuple[jax.Array, jax.Array]:
+@partial(jax.jit, static_argnums=1)
+def _jacobians(holding: _Holding, momentum: bool) -> tuple[jax.Array, jax.Array]:
     spacecraft, actuators, appendages, disturbances, orbit, environment, reference, (index, period) = cast(
         holding, jnp.float64
     )
@@ -180,6 +183,3 @@ def _derivatives(holding: _Holding, momentum: bool) -> tuple[jax.Array, jax.Arra
         return ravel_pytree((relative, acceleration, [change.parts[name] for name in moving]))[0]
 
     return jax.jacfwd(derivative, (0, 1))(origin, jnp.zeros(len(actuators)))
-
-
-_jacobians = jax.jit(_derivatives, static_argnums=1)
