@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -22,11 +21,11 @@ def plot(scenario: Scenario, flights: Sequence[Trajectory], file: Callable[[str]
     with figure(file("vibration.png"), 1 + len(tips), size=(9, 3 + 2.2 * len(tips)), sharex=True) as axes:
         top, *others = axes[:, 0]
         for position, flight in enumerate(flights):
-            energy = _shown(sum(np.asarray(flight[f"{name}.vibration_energy"]) for name in names))
+            energy = sum(_sound(flight, f"{name}.vibration_energy") for name in names)
             look = {"color": colour(position), "linewidth": 0.8}
             top.plot(flight.time, energy, label=plain(flight.controller), **look)
             for ax, name in zip(others, tips, strict=True):
-                ax.plot(flight.time, 1000 * _shown(np.asarray(flight[f"{name}.tip_deflection"])), **look)
+                ax.plot(flight.time, 1000 * _sound(flight, f"{name}.tip_deflection"), **look)
                 ax.set_ylabel(f"tip of {plain(name)} (mm)")
         if (highest := top.dataLim.ymax) > 0:
             top.set_yscale("log")
@@ -36,6 +35,7 @@ def plot(scenario: Scenario, flights: Sequence[Trajectory], file: Callable[[str]
         top.figure.legend(loc="outside right upper")
 
 
-def _shown(values: Any) -> np.ndarray:
-    """Without the samples of a diverged flight, which no axis can hold."""
-    return np.where(np.abs(values) < 1e100, values, np.nan)
+def _sound(flight: Trajectory, column: str) -> np.ndarray:
+    """A column until its flight diverges, after which it would dwarf the others."""
+    end = float(flight.failure_time) - flight.control_period / 2 if flight.status == "diverged" else np.inf
+    return np.where(flight.time < end, np.asarray(flight[column]), np.nan)

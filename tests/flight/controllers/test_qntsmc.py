@@ -138,6 +138,13 @@ def test_the_vibration_plot_is_drawn_only_for_a_flexible_vehicle(study, flights,
     assert (tmp_path / "vibration.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_a_diverged_flight_does_not_take_over_the_vibration_plot(study):
+    flight = jaxacs.simulate(study.set("appendages.panels.frequency_scale", 10))
+    assert flight.status == "diverged"
+    shown = vibration._sound(flight, "panels.tip_deflection")
+    assert np.isfinite(shown).sum() == round(float(flight.failure_time) / flight.control_period)
+
+
 def test_gradients_match_differences_and_pass_through_the_quantizer():
     changes = {"simulation.duration": 40, "simulation.substeps": 1, "appendages.panels.modes": 1, "dispersions": None}
     study = jaxacs.load("flexible-qntsmc", changes)
