@@ -29,7 +29,9 @@ _TRAILING_UNIT = re.compile(
     r"(.+?)(?:\s+in\s+|\s*/\s*|[\s_]+)((?:deg(?:rees)?|rad(?:ians)?|°)(?:[/_]s)?|s|secs?|seconds|ms|min|h|rpm)", re.I
 )
 # A spreadsheet's failed cell, such as #N/A or #DIV/0!, is no comment: its row must not vanish.
-_COMMENT = re.compile(r"#(?![A-Z/0#]+[!?,;\t])")
+_COMMENT = re.compile(r"```|#(?![A-Z/0#]+[!?,;\t])")
+_MISSING = re.compile(r"\s*(nan|n/?a|null|none|#.*)\s*", re.I)
+_WIDE_BRACKETS = str.maketrans("（）［］", "()[]")
 _NO_UNIT = ("", "-", "–", "1", "unitless", "dimensionless")
 
 
@@ -205,11 +207,11 @@ def _gather(rows: Iterator[tuple[int, list]], width: int) -> tuple[np.ndarray, l
 def _starts_with_units(rows: list[list[str]]) -> bool:
     """Whether the first of two rows has no number although the second has, as a row of units under a header."""
     numeric = [any(re.match(r"\s*\[*[-+−]?[.,]?\d(?!/)", cell) for cell in cells) for cells in rows]
-    return numeric == [False, True]
+    return numeric == [False, True] and len(rows[0]) > 1 and not any(map(_MISSING.fullmatch, rows[0]))
 
 
 def _name_and_unit(heading: str, unit_below: str = "") -> tuple[str, str]:
-    name, unit = heading.removeprefix("'"), unit_below.strip()
+    name, unit = heading.removeprefix("'").translate(_WIDE_BRACKETS), unit_below.strip().translate(_WIDE_BRACKETS)
     unit = unit[1:-1] if unit.startswith(("(", "[")) else unit
     if match := _BRACKETED_UNIT.fullmatch(name):
         name, unit = match[1], match[2] or match[3] or ""

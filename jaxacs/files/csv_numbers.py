@@ -1,5 +1,6 @@
 """Numbers as people and spreadsheets write them, converted a whole column at a time."""
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -56,7 +57,7 @@ def to_numbers(cells: pa.Array, decimal: str | None, scale: float, unit: str) ->
     plain = _matches(spelled, _PLAIN)
     values = pc.if_else(plain, spelled, "0").cast(pa.float64()).to_numpy() * scale
     for row in np.flatnonzero(~plain.to_numpy(zero_copy_only=False)).tolist():
-        values[row] = _quantity(cells[row].as_py(), decimal, unit, row)
+        values[row] = _quantity(cells[row].as_py(), decimal, scale, unit, row)
     if not np.isfinite(values).all():
         row = int(np.argmin(np.isfinite(values)))
         raise CellError(f"found {cells[row].as_py()[:60]!r}, which is too large; give a finite number", row)
@@ -109,13 +110,15 @@ def _with_points(cells: pa.Array, decimal: str | None) -> pa.Array:
     return pc.replace_substring(cells, ",", ".")
 
 
-def _quantity(text: str, decimal: str | None, unit: str, row: int) -> float:
+def _quantity(text: str, decimal: str | None, scale: float, unit: str, row: int) -> float:
     if not text:
         raise CellError("the cell is empty; give a number, or remove the row", row)
     if decimal == "," and "." not in text:
         text = text.replace(",", ".")
     try:
-        return to_si(text[:200], unit)
+        # Digits of other scripts come this way too, and without a unit of their own they take the column's.
+        is_bare = re.fullmatch(r"[-−+.\d]+([eE][-+]?\d+)?[\s*]*", text)
+        return to_si(text[:200], unit) * (scale if is_bare else 1)
     except InputError as error:
         raise CellError(error.message, row) from None
 

@@ -32,6 +32,7 @@ def table(tmp_path):
         "T (MS),roll [rad]\n0,0.5\n1250500,-1.125\n",
         "t_ms|roll/rad\n0|0.5\n1250500|-1.125\n",
         "t,roll\n[ms],rad\n0,0.5\n1250500,-1.125\n",
+        "```csv\nt （ms）,roll\n0,0.5\n１２５０５００,-1.125\n```\n",
         "t,roll\n0 s,500 mrad\n1250.5 s,-1.125\n",
     ],
 )
@@ -86,6 +87,7 @@ def test_names_stay_text_and_unexpected_columns_are_listed(table):
         ("title\nt,roll\n0,1\n\n1,oops\n", "line 5, column 'roll': found 'oops'"),
         ("t,roll\n0,1\n1\n", "line 3, column 'roll': the cell is empty"),
         ("t,roll\n0,1\n1,nan\n", "line 3, column 'roll': found 'nan'"),
+        ("t (s),roll (rad)\nNaN,NaN\n1,1\n", "line 2, column 'roll .rad.': found 'NaN'"),
         ("t,roll\n0,1\n1,1e999\n", "line 3, column 'roll': .* too large"),
         ("roll,t\n1,0\n#N/A,1\n", "line 3, column 'roll': found '#N/A'"),
         ("t,roll\n0,0,5\n", "line 2: found 3 cells under 2 headings"),
