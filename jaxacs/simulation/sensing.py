@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 
 from jaxacs.core.clock import Clock
-from jaxacs.core.delay import periods_late, shift
+from jaxacs.core.delay import delay_line, periods_late, shift
 from jaxacs.core.numerics import Scalar, safe_sqrt, select
 from jaxacs.core.records import Estimate, Measurement, Readings, Vehicle
 from jaxacs.core.rotations import Quaternion
@@ -27,7 +27,7 @@ class SensorState(NamedTuple):
     """A sensor's own state, its readings that are still on their way, and the value that arrived last."""
 
     own: Any
-    in_transit: tuple[Measurement, ...]
+    in_transit: Any
     held: Any
 
 
@@ -48,7 +48,8 @@ class Sensing:
             before = replace(clock, index=clock.index - 1).stream(f"sensors.{name}")
             own, reading = sensor.measure(sensor.init(before), motion, surroundings, before)
             held[name] = Measurement(reading.value, False)
-            sensors[name] = SensorState(own, (held[name],) * periods_late(sensor.latency, clock.period), reading.value)
+            in_transit = delay_line(held[name], periods_late(sensor.latency, clock.period))
+            sensors[name] = SensorState(own, in_transit, reading.value)
         estimator, handover = self.actual.estimator, None
         if (deviation := estimator.handover_error()) is not None:
             error = clock.noise.stream("estimator.handover").normal_vector(0) * deviation
@@ -92,7 +93,7 @@ class Sensing:
         own, reading = sensor.measure(state.own, motion, surroundings, clock.stream(f"sensors.{name}"))
         if (due := sensor.is_due(clock)) is not True:
             own, reading = select(due, own, state.own), Measurement(reading.value, reading.fresh & due)
-        in_transit, (value, fresh) = shift(state.in_transit, reading)
+        in_transit, (value, fresh) = shift(state.in_transit, reading, clock.index)
         if condition.bias is not None:
             value = sensor.offset(value, condition.bias)
         if condition.stuck is not False:

@@ -1,6 +1,5 @@
 """The multiplicative extended Kalman filter."""
 
-import itertools
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -8,7 +7,7 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 
-from jaxacs.core.delay import periods_late, shift
+from jaxacs.core.delay import delay_line, periods_late, shift
 from jaxacs.core.errors import InputError
 from jaxacs.core.fields import number
 from jaxacs.core.forms import PER_AXIS
@@ -21,6 +20,7 @@ from jaxacs.core.turns import from_rodrigues, small_turn, to_rodrigues
 from jaxacs.core.vectors import Mat3, PerAxis, Vec3
 from jaxacs.flight.estimators import Estimator
 from jaxacs.flight.estimators.covariance import Covariance, GyroNoise
+from jaxacs.flight.estimators.strapdown import Reckoning, turn_between
 
 _VECTORS = ("magnetic_field", "sun_direction")
 
@@ -28,16 +28,17 @@ _VECTORS = ("magnetic_field", "sun_direction")
 class Belief(NamedTuple):
     """The filter's state, as of the time that the slowest sensor's readings were taken.
 
-    `rate` is the gyro's reading then. `waiting` holds each sensor's later readings, and `references` the inertial
-    vectors since.
+    `rate` is the gyro's reading then. Delay lines hold each sensor's later readings, and the inertial vectors
+    to compare them with. `reckoning` leads from that time to the present, if they differ.
     """
 
     attitude: Quaternion
     bias: Vec3
     covariance: Covariance
     rate: Vec3
-    waiting: Mapping[str, tuple[Measurement, ...]]
-    references: tuple[Mapping[str, Vec3], ...]
+    waiting: Mapping[str, Any]
+    references: Any
+    reckoning: Reckoning | None
 
 
 class MEKF(Estimator):
@@ -98,45 +99,64 @@ class MEKF(Estimator):
 
     def init(self, readings: Readings, handover: Quaternion | None) -> Belief:
         assert handover is not None
-        vehicle, lag = readings.vehicle, _lag(readings.vehicle)
-        rate = readings.measurements[_gyro(vehicle)].value
+        vehicle, gyro = readings.vehicle, _gyro(readings.vehicle)
+        delays, rate = _delays(vehicle), readings.measurements[gyro].value
+        lag = max(delays.values())
         # Wound back by the rate that fills its delay lines, so that its first steps return it to the fix.
         attitude = handover @ Quaternion.from_rotation_vector(rate * (-(lag + 1) * vehicle.period))
         variances = (self.initial_error * self.initial_error, 0.0, self._bias_variance(vehicle))
-        waiting = {
-            name: (readings.measurements[name],) * (lag - periods_late(sheet.latency, vehicle.period))
-            for name, sheet in vehicle.sensors.items()
-        }
-        covariance = Covariance(*map(Mat3.diagonal, variances))
-        return Belief(attitude, Vec3.zero(), covariance, rate, waiting, (_references(readings),) * lag)
+        return Belief(
+            attitude,
+            Vec3.zero(),
+            Covariance(*map(Mat3.diagonal, variances)),
+            rate,
+            {name: delay_line(readings.measurements[name], lag - delay) for name, delay in delays.items()},
+            delay_line(_references(readings), lag),
+            Reckoning.steady(rate, lag - delays[gyro], vehicle.period) if lag > delays[gyro] else None,
+        )
 
     def step(self, state: Belief, readings: Readings, direct: Estimate) -> tuple[Belief, Estimate]:
-        vehicle, noise = readings.vehicle, self._gyro_noise(readings.vehicle)
-        gyro, lag, period = _gyro(vehicle), _lag(vehicle), vehicle.period
+        state, estimate = self._filter(state, readings, direct)
+        if lag := max(_delays(readings.vehicle).values()):
+            state, estimate = self._predict(state, readings, estimate, lag)
+        return state, estimate
+
+    def columns(self, state: Belief) -> Mapping[str, Scalar | Vec3]:
+        return {"bias": state.bias, "bias_sigma": state.covariance.bias.main_diagonal().map(safe_sqrt)}
+
+    def _filter(self, state: Belief, readings: Readings, direct: Estimate) -> tuple[Belief, Estimate]:
+        """One period of the filter proper, on readings that were all taken at one time."""
+        vehicle, noise, index = readings.vehicle, self._gyro_noise(readings.vehicle), readings.clock.index
         waiting, due = {}, {}
         for name, line in state.waiting.items():
-            waiting[name], due[name] = shift(line, readings.measurements[name])
-        references, inertial = shift(state.references, _references(readings))
+            waiting[name], due[name] = shift(line, readings.measurements[name], index)
+        references, inertial = shift(state.references, _references(readings), index)
 
-        rate = due[gyro].value
-        turn = _integrate([state.rate, rate], state.bias, period)
-        attitude, covariance = state.attitude @ turn, state.covariance.propagated(turn, period, noise)
+        rate = due[_gyro(vehicle)].value
+        turn = turn_between(state.rate - state.bias, rate - state.bias, vehicle.period)
+        attitude, covariance = state.attitude @ turn, state.covariance.propagated(turn, vehicle.period, noise)
 
         terms = [_evidence(sheet, due[name], attitude, inertial) for name, sheet in _aids(vehicle).items()]
         information = mirrored(total((matrix for matrix, _ in terms), Mat3.diagonal(0.0)))
         pull = total((vector for _, vector in terms), Vec3.zero())
         now, onward = covariance.updated(information, noise)
         attitude = (attitude @ from_rodrigues(now.attitude @ pull)).renormalised()
-        state = Belief(attitude, state.bias + now.cross.T @ pull, onward, rate, waiting, references)
+        bias = state.bias + now.cross.T @ pull
+        estimate = replace(direct, attitude=attitude, rate=direct.rate - bias, covariance=now.attitude)
+        return Belief(attitude, bias, onward, rate, waiting, references, state.reckoning), estimate
 
-        if lag:
-            rates = [rate, *(reading.value for reading in waiting[gyro])]
-            turn = _integrate(rates + [direct.rate] * (lag + 1 - len(rates)), state.bias, period)
-            attitude, now = attitude @ turn, onward.propagated(turn, lag * period, noise)
-        return state, replace(direct, attitude=attitude, rate=direct.rate - state.bias, covariance=now.attitude)
-
-    def columns(self, state: Belief) -> Mapping[str, Scalar | Vec3]:
-        return {"bias": state.bias, "bias_sigma": state.covariance.bias.main_diagonal().map(safe_sqrt)}
+    def _predict(self, state: Belief, readings: Readings, late: Estimate, lag: int) -> tuple[Belief, Estimate]:
+        """Across the `lag` periods from the filter's time to the present."""
+        vehicle, gyro = readings.vehicle, _gyro(readings.vehicle)
+        reckoning, turn = state.reckoning, None
+        if reckoning is not None:
+            reckoning, turn = reckoning.advanced(readings.measurements[gyro].value, state.bias, readings.clock)
+        if unseen := _delays(vehicle)[gyro] * vehicle.period:
+            coasted = small_turn(late.rate * unseen)
+            turn = coasted if turn is None else turn @ coasted
+        assert turn is not None
+        covariance = state.covariance.propagated(turn, lag * vehicle.period, self._gyro_noise(vehicle)).attitude
+        return state._replace(reckoning=reckoning), replace(late, attitude=late.attitude @ turn, covariance=covariance)
 
     def _gyro_noise(self, vehicle: Vehicle) -> GyroNoise:
         sheet, scale = vehicle.sensors[_gyro(vehicle)], self.process_noise_scale**2
@@ -149,16 +169,6 @@ class MEKF(Estimator):
         if self.initial_bias_error is None:
             return vehicle.sensors[_gyro(vehicle)].bias
         return Vec3.of(self.initial_bias_error * self.initial_bias_error)
-
-
-def _integrate(rates: list[Vec3], bias: Vec3, period: float) -> Quaternion:
-    """The turn through successive gyro readings, with the rate linear between them and coning to second order."""
-    rotation = None
-    for before, after in itertools.pairwise(rate - bias for rate in rates):
-        step = (before + after) * (period / 2) + before.cross(after) * (period**2 / 12)
-        rotation = step if rotation is None else rotation + step + rotation.cross(step) * 0.5
-    assert rotation is not None
-    return small_turn(rotation)
 
 
 def _evidence(
@@ -185,8 +195,8 @@ def _aids(vehicle: Vehicle) -> dict[str, Datasheet]:
     return {name: sheet for name, sheet in vehicle.sensors.items() if sheet.quantity in ("attitude", *_VECTORS)}
 
 
-def _lag(vehicle: Vehicle) -> int:
-    return max(periods_late(sheet.latency, vehicle.period) for sheet in vehicle.sensors.values())
+def _delays(vehicle: Vehicle) -> dict[str, int]:
+    return {name: periods_late(sheet.latency, vehicle.period) for name, sheet in vehicle.sensors.items()}
 
 
 def _references(readings: Readings) -> dict[str, Vec3]:

@@ -21,7 +21,7 @@ from jaxacs.core.vectors import Mat3, PerAxis, Vec3
 from jaxacs.truth.motion import Motion
 from jaxacs.truth.surroundings import Surroundings
 
-MAX_LATENCY_PERIODS = 50
+MAX_LATENCY_PERIODS = 1000
 _MAX_MISALIGNMENT = math.radians(20)
 
 

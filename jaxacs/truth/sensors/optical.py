@@ -71,7 +71,6 @@ class SunSensor(Optical):
 
     type = "sun_sensor"
     quantity = "sun_direction"
-    needs_orbit = True
 
     noise: Scalar | None = number("The standard deviation of each of its two angles.", "rad", default=None, min=0)
     half_angle: Scalar | None = number(

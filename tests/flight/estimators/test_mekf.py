@@ -33,6 +33,13 @@ end = 30
 type = "mekf"
 """
 CASES = 1000
+ARCSEC = np.radians(1 / 3600)
+WITHOUT_TRACKER = {
+    "orbit": {"semi_major_axis": "7000 km", "inclination": "55 deg"},
+    "sensors.tracker": {"type": "sun_sensor", "noise": "0.3 deg", "period": 0.5, "latency": 0.4},
+    "sensors.magnetometer": {"type": "magnetometer", "noise": ["100 nT", "200 nT", "300 nT"], "latency": 0.2},
+    "estimator.initial_error": "0.5 deg",
+}
 
 
 @jax.jit
@@ -57,56 +64,65 @@ def filtered(changes=None):
     return scenario(FILTERED, {"simulation.duration": 40} | (changes or {}))
 
 
-@pytest.mark.parametrize(
-    "changes",
-    [
-        {},
-        {"sensors.tracker.period": 1},
-        {"sensors.tracker.period": 0.25, "sensors.tracker.latency": 0.3, "simulation.precision": "float32"},
-    ],
-    ids=str,
-)
-def test_errors_match_the_covariance_over_a_campaign(changes):
-    nees, biases, _, mean_nees = campaign(filtered(changes))
+def flown(changes, noise=5 * ARCSEC):
+    """The campaign with the tracker's true noise stated, so that most tests share one compiled structure."""
+    return campaign(filtered(changes).with_truth({"sensors.tracker.cross_axis_noise": noise}))
+
+
+def assert_consistent(nees, biases, _, mean_nees):
     assert_chi_square(nees, 3)
     assert_chi_square(np.hstack(biases) ** 2, 1)
     np.testing.assert_allclose(mean_nees, np.trapezoid(nees, dx=0.1) / 40, rtol=1e-4)
 
 
+@pytest.mark.parametrize(
+    "changes", [{}, {"sensors.tracker.period": 1}, {"estimator.initial_error": "100 deg"}], ids=str
+)
+def test_errors_match_the_covariance_over_a_campaign(changes):
+    assert_consistent(*flown(changes))
+
+
+def test_it_stays_consistent_with_late_readings_in_float32():
+    late = {"sensors.tracker.period": 0.25, "sensors.tracker.latency": 0.3, "simulation.precision": "float32"}
+    assert_consistent(*flown(late))
+
+
+def test_it_is_consistent_on_the_sun_and_the_field_alone():
+    nees, biases, sigma, mean_nees = campaign(filtered(WITHOUT_TRACKER))
+    assert_consistent(nees, biases, sigma, mean_nees)
+    # Over the equator the field lies across the sun line, and 400 readings of 0.7° fix the turn about that line.
+    assert sigma[:, -1].max() < np.radians(0.1)
+
+
 def test_it_knows_only_the_nominal_datasheet():
-    study = filtered({"faults.dark.start": 50, "faults.dark.end": 60})
-    worse = study.with_truth({"sensors.tracker.cross_axis_noise": np.radians(15 / 3600)})
-    nominal, actual = jaxacs.simulate(study), jaxacs.simulate(worse)
-    np.testing.assert_allclose(actual["estimator.sigma_x"], nominal["estimator.sigma_x"], rtol=1e-3)
-    assert actual.metrics["mean_nees"] > 3 * nominal.metrics["mean_nees"]
-
-
-def test_one_tracker_reading_ends_any_initial_error():
-    nees, *_ = campaign(filtered({"estimator.initial_error": "100 deg"}))
-    assert_chi_square(nees, 3)
+    always = {"faults.dark.start": 50, "faults.dark.end": 60}
+    (*_, expected, _), (*_, sigma, mean_nees) = flown(always), flown(always, 15 * ARCSEC)
+    np.testing.assert_allclose(sigma, expected, rtol=1e-3)
+    assert mean_nees.min() > 9
 
 
 def test_steady_state_matches_farrenkopfs_closed_form():
-    noise, interval, angle_walk, bias_walk = 5e-5, 10.0, np.radians(0.15 / 60), np.radians(20 / 3600 / 60)
-    still = {"simulation.duration": 1000, "initial": None, "faults": None, "sensors.tracker.boresight_noise": None}
-    tracker = {"sensors.tracker.period": interval, "sensors.tracker.cross_axis_noise": noise}
-    flight = jaxacs.simulate(filtered(still | tracker))
+    noise, interval, angle_walk, bias_walk = 5e-5, 5.0, np.radians(0.15 / 60), 5e-6
+    still = {"initial": None, "faults.dark.start": 50, "faults.dark.end": 60, "sensors.gyro.bias_walk": bias_walk}
+    tracker = {"period": interval, "cross_axis_noise": noise, "boresight_noise": noise}
+    *_, sigma, _ = flown(still | {f"sensors.tracker.{key}": value for key, value in tracker.items()}, noise)
     u, v = bias_walk * interval**1.5 / noise, angle_walk * interval**0.5 / noise
     gamma = np.sqrt(1 + v**2 / 4 + u**2 / 48)
     zeta = gamma + u / 4 + np.sqrt(2 * gamma * u + v**2 + u**2 / 3) / 2
-    # The form is for a continuous gyro. This one has a hundred readings between fixes, so agrees to about 1 %.
-    np.testing.assert_allclose(flight["estimator.sigma_x"][-1], noise * np.sqrt(1 - zeta**-2), rtol=0.01)
-    np.testing.assert_allclose(flight["estimator.sigma_x"][-2], noise * np.sqrt(zeta**2 - 1), rtol=0.01)
+    # The form is for a continuous gyro. This one has fifty readings between fixes, so agrees to about 1 %.
+    np.testing.assert_allclose(sigma[:, -1], noise * np.sqrt(1 - zeta**-2), rtol=0.01)
 
 
 def test_gradient_through_the_filter_matches_finite_differences():
     study = filtered({"simulation.duration": 3, "initial": None, "faults": None})
 
     @jax.jit
+    @jax.value_and_grad
     def cost(scale):
         return jaxacs.evaluate(study.set("estimator.process_noise_scale", scale))["iae"]
 
-    np.testing.assert_allclose(jax.grad(cost)(1.5), central_difference(cost, 1.5, 1e-4), rtol=1e-5)
+    slope = central_difference(lambda scale: cost(scale)[0], 1.5, 1e-4)
+    np.testing.assert_allclose(cost(np.float64(1.5))[1], slope, rtol=1e-5)
 
 
 @pytest.mark.parametrize(

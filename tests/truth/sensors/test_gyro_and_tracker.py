@@ -131,8 +131,8 @@ def test_absent_noise_draws_nothing():
 
 
 def test_latency_is_limited_and_its_rounding_is_announced():
-    with pytest.raises(InputError, match=r"sensors\.gyro\.latency: found 6 s; the limit is 50 control periods, 5 s"):
-        scenario(SENSORS, {"sensors.gyro.latency": 6})
+    with pytest.raises(InputError, match=r"sensors\.gyro\.latency: found 200 s; the limit is 1000 control periods"):
+        scenario(SENSORS, {"sensors.gyro.latency": 200})
     warnings = scenario(SENSORS, {"sensors.twin": None, "sensors.gyro.latency": 0.25}).warnings()
     assert warnings == ["sensors.gyro: its latency of 0.25 s is flown as 0.3 s, a whole number of control periods"]
     assert scenario(SENSORS, {"sensors.twin": None, "sensors.gyro.latency": 0.3}).warnings() == []

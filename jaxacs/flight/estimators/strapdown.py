@@ -1,0 +1,43 @@
+"""Turns worked out from a gyro's readings."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+
+from jaxacs.core.clock import Clock
+from jaxacs.core.delay import shift
+from jaxacs.core.rotations import Quaternion
+from jaxacs.core.turns import small_turn
+from jaxacs.core.vectors import Vec3
+
+
+def turn_between(before: Vec3, after: Vec3, period: float) -> Quaternion:
+    """The turn while the rate goes linearly from one reading to the next, with its coning term."""
+    return small_turn((before + after) * (period / 2) + before.cross(after) * (period**2 / 12))
+
+
+class Reckoning(NamedTuple):
+    """An attitude by the raw gyro alone, from an arbitrary origin, with a delay line of its earlier values.
+
+    Its two ends give the turn over the whole line, at a cost that does not grow with the line's length.
+    """
+
+    attitude: Quaternion
+    rate: Vec3
+    earlier: Quaternion
+
+    @staticmethod
+    def steady(rate: Vec3, periods: int, period: float) -> Reckoning:
+        """As if the gyro had read `rate` for the last `periods`."""
+        times = jnp.arange(-periods, 1, dtype=jnp.result_type(rate.x)) * period
+        return Reckoning(Quaternion.identity(), rate, Quaternion.from_rotation_vector(rate * times))
+
+    def advanced(self, rate: Vec3, bias: Vec3, clock: Clock) -> tuple[Reckoning, Quaternion]:
+        """One reading later, and the turn over the length of the line with `bias` taken out."""
+        attitude = (self.attitude @ turn_between(self.rate, rate, clock.period)).renormalised()
+        earlier, oldest = shift(self.earlier, attitude, clock.index)
+        # Half before and half after, which is right to second order although rotations do not commute.
+        unbias = small_turn(bias * ((1 - jnp.size(earlier.w)) * clock.period / 2))
+        return Reckoning(attitude, rate, earlier), unbias @ oldest.conjugate() @ attitude @ unbias
