@@ -170,7 +170,7 @@ def _begin(source: Source, bundle: Bundle, folder: Folder, sized: bool) -> Sourc
                 "ask for at least that many",
                 "--cases",
             )
-    elif folder.holds_results():
+    elif folder.resumed:
         raise InputError(f"{folder.path} holds results that are not a campaign's; choose another folder", "--resume")
     for name in ("scenario.toml", "summary.json", "report.html"):
         folder.file(name)  # a clash with a file of the user's is found now, not after the flying

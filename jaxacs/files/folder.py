@@ -28,6 +28,7 @@ class Folder:
 
     def __init__(self, path: Path) -> None:
         self.path = path
+        self.resumed = False  # whether it holds results that this run adds to
         manifest = path / _MANIFEST
         self.patterns: list[str] = read_json(manifest).get("files", []) if manifest.exists() else []
 
@@ -69,6 +70,8 @@ class Folder:
                 path.unlink()
                 with suppress(OSError):
                     path.parent.rmdir()  # succeeds only for a subfolder now empty
+        self.patterns = [path.relative_to(self.path).as_posix() for path in self.own_files()]
+        write_json(self.path / _MANIFEST, {"files": self.patterns})
 
 
 @contextmanager
@@ -83,6 +86,7 @@ def claim(path: Path, *, force: bool = False, resume: bool = False, keep: tuple[
         raise InputError(f"cannot write to {path}: {error.strerror}; choose another folder", "--out") from None
     with lock:
         folder = Folder(path)
+        folder.resumed = resume and folder.holds_results()
         if folder.holds_results() and not resume:
             if not force:
                 raise InputError(
