@@ -1,3 +1,5 @@
+import functools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -26,7 +28,7 @@ STEP = np.array([0.01, -0.02, 0.03])
 def sample_step(study, points):
     """The Euler state after one period from each (state, torque)."""
 
-    def step(point):
+    def step(study, point):
         loop = Loop(Flight.of(study))
         state, clock = loop.start(), loop.clock(0)
         attitude, rate = EulerState(Vec3(*point[:3]), Vec3(*point[3:6])).inertial(loop.target(clock))
@@ -37,7 +39,7 @@ def sample_step(study, points):
         error = TrackingError.between(moved.attitude, moved.rate, loop.target(loop.clock(1)))
         return jnp.concatenate([part.to_array() for part in EulerState.of(error)])
 
-    return np.array(jax.jit(jax.vmap(step))(points))
+    return np.array(jax.jit(lambda study: jax.lax.map(functools.partial(step, study), points))(study))
 
 
 @pytest.mark.parametrize(("plant", "nudge"), [("nonlinear", 1e-5), ("linear", 0.5)])

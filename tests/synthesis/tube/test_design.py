@@ -50,6 +50,12 @@ def test_the_nominal_motion_costs_what_the_prototypes_does():
     np.testing.assert_allclose(((states[0] ** 2).sum() + 100 * (torques[0] ** 2).sum()) / 2, 0.898653, atol=5e-7)
 
 
+def test_a_constant_step_leaves_an_offset():
+    states, torques, _ = fly(law_for(paper()), np.zeros((16, 6)), np.tile([0, 0, 0, 0.01, 0.01, 0.01], (16, 25, 1)))
+    np.testing.assert_allclose(np.array(states)[0, -1], [0.08040, 0.08016, 0.05989, 0.005, 0.005, 0.005], atol=1e-5)
+    np.testing.assert_allclose(np.array(torques)[0, -1], [-0.008, -0.008, -0.006], atol=5e-5)
+
+
 @pytest.mark.parametrize(("max_rate", "fastest"), [(1, 0.1), (0.03, 0.0125)])
 def test_plans_equal_daqps_on_the_textbook_form_of_the_problem(max_rate, fastest):
     daqp = pytest.importorskip("daqp")

@@ -58,16 +58,14 @@ def test_the_gradient_through_the_design_and_the_flight():
         flight = jaxacs.simulate(changed)
         states = jnp.hstack([stacked(flight, "controller.angle_{}"), stacked(flight, "controller.rate_{}")])
         torques = stacked(flight, "{}.command")
-        return (states[1:] ** 2).sum() + 100 * (torques[:-1] ** 2).sum(), (states[-1], torques[-1])
+        total = (states[1:] ** 2).sum() + 100 * (torques[:-1] ** 2).sum()
+        return total, total
 
-    sloped, logarithms = jax.jit(jax.value_and_grad(cost, has_aux=True)), np.log([1, 1, 100])
-    (value, (state, torque)), gradient = sloped(logarithms)
+    sloped, logarithms = jax.jit(jax.jacfwd(cost, has_aux=True)), np.log([1, 1, 100])
+    gradient, value = sloped(logarithms)
     np.testing.assert_allclose(value, 4.577041, atol=5e-7)
     np.testing.assert_allclose(gradient, [-0.139275, -0.002216, 0.141491], atol=5e-7)
-    np.testing.assert_allclose(gradient, central_difference(lambda x: sloped(x)[0][0], logarithms), atol=1e-8)
-    # With no integral action, the constant disturbance leaves an offset. The start has not quite died away.
-    np.testing.assert_allclose(state, [0.08040, 0.08016, 0.05989, 0.005, 0.005, 0.005], atol=0.02)
-    np.testing.assert_allclose(torque, [-0.008, -0.008, -0.006], atol=1e-3)
+    np.testing.assert_allclose(gradient, central_difference(lambda x: sloped(x)[1], logarithms), atol=1e-8)
 
 
 def test_another_vehicle_keeps_the_guarantee_in_float32():
