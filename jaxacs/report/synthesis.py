@@ -45,11 +45,12 @@ def plot_bode(design: Design, target: Path) -> None:
 
 def plot_cover(family: Family, weight: System, target: Path) -> None:
     frequencies, magnitudes, needed = family.frequencies, family.magnitudes(weight), family.needed(weight)
+    limits = max(magnitudes.min(), 1e-9) / 30, 3 * max(magnitudes.max(), family.envelope.max(), 1e-9)
     with figure(target, 1, 4, size=(12, 3.4), sharex=True) as ((*each, whole),):
         for axis, axes in enumerate(each):
             axes.loglog(frequencies, family.envelope[:, axis], label="largest relative error")
             axes.loglog(frequencies, magnitudes[:, axis], label="weight")
-            axes.set(title=_ANGLES[axis], xlabel=_FREQUENCY)
+            axes.set(title=_ANGLES[axis], xlabel=_FREQUENCY, ylim=limits)
             axes.minorticks_off()
         each[0].figure.legend(*each[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
         whole.semilogx(frequencies, needed, color=colour(2))

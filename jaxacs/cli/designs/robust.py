@@ -63,7 +63,7 @@ def outcome(study: Study, name: str) -> Outcome:
     return Outcome(
         summary,
         list(_rows(summary)),
-        list(_warnings(summary)),
+        list(_warnings(summary, study)),
         figures,
         {"type": "state_space", **specification.law_settings(design)},
         {"file": partial(state_space.write, matrices=design.controller)},
@@ -92,10 +92,10 @@ def _rows(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         yield label, ", ".join(map(digits, np.atleast_1d(values)))
     if cover := summary["cover"]:
         need = f"{cover['inertias']} inertias need ‖Δ‖ = {digits(cover['size'])}"
-        yield "weight covers the dispersion", f"{'yes' if cover['covered'] else 'no'}: {need}"
+        yield "weight covers the inertias", f"{'yes' if cover['covered'] else 'no'}: {need}"
 
 
-def _warnings(summary: Mapping[str, Any]) -> Iterator[str]:
+def _warnings(summary: Mapping[str, Any], study: Study) -> Iterator[str]:
     if summary["robust_stability"] >= 1:
         yield f"it is sure to be stable only under {1 / summary['robust_stability']:.0%} of the weighted uncertainty"
     elif summary["robust_performance"] >= 1:
@@ -104,3 +104,5 @@ def _warnings(summary: Mapping[str, Any]) -> Iterator[str]:
         yield "the inertias differ in their number of unstable poles, which no weight covers; add inner_feedback"
     elif cover and not cover["covered"]:
         yield "the uncertainty weight does not cover the inertia's dispersion; --fit-weight fits one that does"
+    if modes := [path for path in study.dispersions if path.startswith("appendages.")]:
+        yield f"the cover counts the inertia alone, not {', '.join(modes)}; check the design with `jaxacs mc`"

@@ -44,7 +44,6 @@ TRACED = (
 )
 
 
-
 class _Holding(NamedTuple):
     """A vehicle that holds its reference: all that a linear model depends on, so that little else recompiles it."""
 

@@ -13,7 +13,7 @@ from jaxacs.synthesis.robust.weights import Weight
 _POINTS_PER_DECADE = 20
 # A fitted weight: its least magnitude, the room it leaves, and what a shortfall costs against an excess.
 _FLOOR, _ROOM, _SHORTFALL_COST = 1e-3, 1.02, 20
-_MAX_SECTIONS, _CLOSE_ENOUGH = 3, 1.25
+_MAX_SECTIONS, _CLOSE_ENOUGH = 3, 1.4
 _MAX_EVALUATIONS = 200
 
 
@@ -50,7 +50,10 @@ class Family(NamedTuple):
 
     def fitted(self) -> Weight:
         """A weight that follows the envelope on each axis, raised until it covers every plant."""
-        axes = [_bound(self.frequencies, np.maximum(envelope, _FLOOR)) for envelope in self.envelope.T]
+        floored = np.maximum(self.envelope, _FLOOR)
+        # Where the axes' errors add up, as at a resonance that they share, each needs more than its own envelope.
+        together = np.maximum(largest_gain(self.errors / floored[:, None]).max(axis=0), 1)
+        axes = [_bound(self.frequencies, envelope * together) for envelope in floored.T]
         gains, *sides = zip(*axes, strict=True)
         length = max(map(len, sides[0]))
         numerator, denominator = (np.array([np.pad(row, (length - len(row), 0)) for row in side]) for side in sides)
@@ -71,21 +74,24 @@ def _bound(frequencies: np.ndarray, envelope: np.ndarray) -> tuple[float, np.nda
     # Points crowd about a resonance, and must not outvote the decades between.
     widths = np.sqrt(np.maximum(np.gradient(np.log(frequencies)), 0.02))
 
-    def cost(logs: np.ndarray) -> np.ndarray:
-        over = excess(logs)
-        return widths * np.where(over < 0, _SHORTFALL_COST * over, over)
+    def fit(logs: np.ndarray, shortfall_cost: float) -> np.ndarray:
+        def cost(logs: np.ndarray) -> np.ndarray:
+            over = excess(logs)
+            return widths * np.where(over < 0, shortfall_cost * over, over)
 
-    rise = np.log(frequencies[np.argmax(envelope > envelope[-1] / 2)])
-    logs = np.array([target[-1], rise + (target[0] - target[-1]) / 2, 0, rise, 0])
-    for sections in range(1, _MAX_SECTIONS + 1):
-        low = np.array([-np.inf, *[np.log(frequencies[0]), np.log(1e-4)] * 2 * sections])
-        high = np.array([np.inf, *[np.log(frequencies[-1]), np.log(100)] * 2 * sections])
+        low = np.array([-np.inf, *[np.log(frequencies[0]), np.log(1e-4)] * (len(logs) // 2)])
+        high = np.array([np.inf, *[np.log(frequencies[-1]), np.log(100)] * (len(logs) // 2)])
         start = np.clip(logs, low + 1e-6, high - 1e-6)
-        logs = scipy.optimize.least_squares(cost, start, bounds=(low, high), max_nfev=_MAX_EVALUATIONS).x
-        shortfall, worst = -excess(logs).min(), np.log(frequencies[excess(logs).argmin()])
-        if shortfall < np.log(_CLOSE_ENOUGH) or sections == _MAX_SECTIONS:
-            break
-        logs = np.array([*logs, worst, np.log(0.05) + shortfall, worst, np.log(0.05)])
+        return scipy.optimize.least_squares(cost, start, bounds=(low, high), max_nfev=_MAX_EVALUATIONS).x
+
+    # The first fits run through the envelope, so that a resonance stands out rather than lifting all the rest.
+    rise = np.log(frequencies[np.argmax(envelope > envelope[-1] / 2)])
+    logs = fit(np.array([target[-1], rise + (target[0] - target[-1]) / 2, 0, rise, 0]), 1)
+    for _ in range(_MAX_SECTIONS - 1):
+        if (shortfall := -excess(logs).min()) > np.log(_CLOSE_ENOUGH):
+            worst = np.log(frequencies[excess(logs).argmin()])
+            logs = fit(np.array([*logs, worst, np.log(0.05) + shortfall, worst, np.log(0.05)]), 2)
+    logs = fit(logs, _SHORTFALL_COST)
     factors = [np.array([1, 2 * damping * corner, corner**2]) for corner, damping in np.exp(logs[1:]).reshape(-1, 2)]
     numerator, denominator = (functools.reduce(np.polymul, factors[first::2]) for first in (0, 1))
     return float(np.exp(logs[0] - excess(logs).min())), numerator, denominator

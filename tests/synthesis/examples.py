@@ -1,0 +1,32 @@
+"""The paper's microsatellite, and seeded random systems."""
+
+import numpy as np
+
+import jaxacs
+from jaxacs.synthesis.linear.system import System
+
+MOMENTS = np.array([1.0, 4, 2])
+MEAN_MOTION = 15.75783516 * 2 * np.pi / 86400
+ROTOR = 0.001
+PRINTED = {
+    "inner_feedback": [1, 0, 1],
+    "performance.gain": 1,
+    "uncertainty": {
+        "gain": [10 ** (-5 / 20), 10 ** (-18 / 20), 10 ** (-3 / 20)],
+        "numerator": [np.poly([-0.0025] * 2), [0, 1, 0.02], np.poly([-0.0015] * 2)],
+        "denominator": [np.poly([-0.8] * 2), [0, 1, 0.0005], np.poly([-0.8] * 2)],
+    },
+}
+
+
+def microsatellite(changes=None, **controllers):
+    """The example, with the rotors added to its inertia so that the hub has exactly the paper's."""
+    own = {f"controllers.{name}.{key}": value for name, table in controllers.items() for key, value in table.items()}
+    return jaxacs.load("mu-synthesis", {"spacecraft.inertia": MOMENTS + ROTOR} | own | (changes or {}))
+
+
+def random_system(seed, order, outputs, inputs, *, stable=True):
+    rng = np.random.default_rng(seed)
+    a, b, c, d = map(rng.standard_normal, ((order, order), (order, inputs), (outputs, order), (outputs, inputs)))
+    shift = np.linalg.eigvals(a).real.max() + 0.1 if stable else 0
+    return System(a - shift * np.eye(order), b, c, d)
