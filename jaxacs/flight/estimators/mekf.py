@@ -44,9 +44,8 @@ class Belief(NamedTuple):
 class MEKF(Estimator):
     """Estimates the attitude and the gyro's bias, from one gyro and any trackers, magnetometers and sun sensors.
 
-    After Lefferts, Markley and Shuster, "Kalman filtering for spacecraft attitude estimation". Its noise model comes
-    from the sensors' nominal datasheets. Where readings are late, it runs as late as the latest, and predicts from
-    there to the present with the gyro.
+    A multiplicative extended Kalman filter, whose noise model comes from the sensors' nominal datasheets. Where
+    readings are late, it runs as far behind as the slowest, and predicts from there to the present with the gyro.
     """
 
     type = "mekf"
@@ -73,7 +72,7 @@ class MEKF(Estimator):
         sheets = scenario.vehicle.sensors
         gyros = [name for name, sheet in sheets.items() if sheet.quantity == "rate"]
         if len(gyros) != 1:
-            found = f"found {len(gyros)}: {', '.join(gyros)}; keep one" if gyros else "add [sensors.gyro], of that type"
+            found = f"found {len(gyros)}: {', '.join(gyros)}; keep one" if gyros else 'add a sensor of type "gyro"'
             raise InputError(f'type "mekf" needs exactly one gyro; {found}')
         for name, sheet in _aids(scenario.vehicle).items():
             if sheet.covariance is None or not sheet.covariance.is_positive_definite():

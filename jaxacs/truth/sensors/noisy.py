@@ -2,8 +2,6 @@
 
 from typing import Any, Literal
 
-import equinox as eqx
-
 from jaxacs.core.clock import Clock
 from jaxacs.core.fields import number, setting
 from jaxacs.core.forms import PER_AXIS
@@ -19,11 +17,9 @@ class NoisySensor(Sensor):
     distribution: Literal["normal", "uniform"] = setting(
         "Of ξ: standard normal, or uniform on [−1, 1].", default="normal"
     )
-    noise: eqx.AbstractVar[PerAxis | None]
 
-    def covariance(self) -> Mat3 | None:
-        share = 1 if self.distribution == "normal" else 1 / 3
-        return None if self.noise is None else Mat3.diagonal(variance(self.noise) * share)
+    def covariance_of(self, noise: PerAxis) -> Mat3:
+        return Mat3.diagonal(variance(noise) * (1 if self.distribution == "normal" else 1 / 3))
 
     def draw(self, clock: Clock) -> Vec3:
         draw = clock.noise.normal if self.distribution == "normal" else clock.noise.uniform
@@ -39,6 +35,9 @@ class NoisyRate(NoisySensor):
 
     noise: PerAxis | None = number("Additive noise.", "rad/s", PER_AXIS, default=None, min=0)
     proportional: PerAxis | None = number("Noise as a share of the rate.", "", PER_AXIS, default=None, min=0)
+
+    def covariance(self) -> Mat3 | None:
+        return None if self.noise is None else self.covariance_of(self.noise)
 
     def measure(self, state: Any, motion: Motion, surroundings: Surroundings, clock: Clock) -> tuple[Any, Measurement]:
         rate = motion.rate
@@ -57,6 +56,9 @@ class NoisyAttitude(NoisySensor):
     unit = "rad"
 
     noise: PerAxis = number("Additive noise.", "rad", PER_AXIS, min=0)
+
+    def covariance(self) -> Mat3:
+        return self.covariance_of(self.noise)
 
     def measure(self, state: Any, motion: Motion, surroundings: Surroundings, clock: Clock) -> tuple[Any, Measurement]:
         error = Quaternion(1.0, self.draw(clock) * self.noise * 0.5).normalised()

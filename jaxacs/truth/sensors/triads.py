@@ -61,8 +61,8 @@ class Gyro(Triad):
     def datasheet(self) -> Datasheet:
         # The software learns how large a bias to expect, but not its sign.
         bias = variance(self.bias) + variance(self.turn_on_bias)
-        walks = {"angle_walk": variance(self.angle_random_walk), "bias_walk": variance(self.bias_walk)}
-        return Datasheet(self.quantity, self.latency, bias=bias, **walks)
+        angle_walk, bias_walk = variance(self.angle_random_walk), variance(self.bias_walk)
+        return Datasheet(self.quantity, self.latency, angle_walk=angle_walk, bias=bias, bias_walk=bias_walk)
 
     def init(self, clock: Clock) -> Vec3 | None:
         if self.turn_on_bias is not None:

@@ -38,6 +38,7 @@ WITHOUT_TRACKER = {
     "orbit": {"semi_major_axis": "7000 km", "inclination": "55 deg"},
     "sensors.tracker": {"type": "sun_sensor", "noise": "0.3 deg", "period": 0.5, "latency": 0.4},
     "sensors.magnetometer": {"type": "magnetometer", "noise": ["100 nT", "200 nT", "300 nT"], "latency": 0.2},
+    "sensors.gyro.latency": 0.1,
     "estimator.initial_error": "0.5 deg",
 }
 
