@@ -49,9 +49,9 @@ def _judged(name: str, terms: Mapping[str, Any], controller: str, verdict: Mappi
     elif verdict["cases_needed"]:
         remark = f"too few cases to prove it; at this failure rate, {verdict['cases_needed']:,} would"
     else:
-        remark = f"{verdict['failures'] / verdict['cases']:.2%} of cases fail it; more cases would not help"
+        remark = f"{100 * verdict['failures'] / verdict['cases']:.3g} % of cases fail it; more cases would not help"
     if not verdict["binding"]:
-        kind, word = "aside", f"({word.lower()}, not bound)"
+        kind, word = "aside", f"{word.lower()} (for comparison)"
     # Rounded down, so that a bound that falls short never reads as the probability required.
     bound = _percent(math.floor(verdict["lower_bound"] * 1e6) / 1e6)
     return Judged(name, controller, kind, word, verdict["failures"], bound, _percent(terms["probability"]), remark)
