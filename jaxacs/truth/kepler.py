@@ -16,6 +16,9 @@ def eccentric_anomaly(mean_anomaly: Scalar, e: Scalar) -> Scalar:
     carries the derivatives.
     """
     mean = wrapped(mean_anomaly)
+    # Terms in e alone would be hoisted out of the loop once for each call, after which the compiler cannot see that
+    # two calls at one instant are the same. Tying e to the time lets it solve once.
+    e = e + 0 * mean
     guess = _starter(*jax.lax.stop_gradient((mean, e)))
     cosine, sine = cos_sin(guess)
     shortfall, slope = mean - guess + e * sine, 1 - e * cosine
