@@ -6,6 +6,7 @@ being vectorised.
 
 import math
 
+import jax
 import jax.numpy as jnp
 
 from jaxacs.core.numerics import Scalar
@@ -19,6 +20,7 @@ def wrapped(angle: Scalar) -> Scalar:
     return angle - math.tau * jnp.floor(angle * (1 / math.tau) + 0.5)
 
 
+@jax.jit  # so that it is traced once
 def cos_sin(angle: Scalar) -> tuple[Scalar, Scalar]:
     """The cosine and sine of any angle, from the Taylor series of its half."""
     half = wrapped(angle) * 0.5

@@ -9,6 +9,7 @@ from jaxacs.core.numerics import Scalar
 from jaxacs.core.trigonometry import cos_sin, wrapped
 
 
+@jax.jit  # so that it is traced once
 def eccentric_anomaly(mean_anomaly: Scalar, e: Scalar) -> Scalar:
     """E such that E − e sin E = M, for 0 ≤ e < 1, with M's whole turns kept.
 

@@ -4,7 +4,7 @@ import pytest
 from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
 
-from jaxacs import InputError, rotation_from_wxyz
+from jaxacs import InputError, case_of, rotation_from_wxyz
 from jaxacs.core.numerics import cast
 from jaxacs.truth.orbit import EARTH_MU, Orbit
 from tests.support import central_difference, scenario
@@ -117,3 +117,19 @@ def test_gradients_with_respect_to_the_elements_match_finite_differences():
 def test_an_impossible_orbit_is_refused(elements, message):
     with pytest.raises(InputError, match=f"orbit.*{message}"):
         scenario(f"[orbit]\n{elements}")
+
+
+def test_drawn_orbits_stay_above_the_ground_and_start_at_the_drawn_anomaly():
+    study = scenario("""
+        [orbit]
+        semi_major_axis = 7e6
+        mean_anomaly = 1
+        [dispersions]
+        "orbit.eccentricity" = { type = "uniform", low = 0, high = 0.15 }
+        "orbit.true_anomaly" = { type = "uniform", low = 0, high = 3 }
+    """)
+    for case in range(10):
+        drawn = case_of(study, case).actual().orbit
+        assert 0 < drawn.eccentricity < 1 - 6378137 / 7e6
+        x, y, _ = states(jax.tree.map(np.asarray, drawn), np.zeros(200))[0][0]
+        assert np.arctan2(y, x) == pytest.approx(drawn.true_anomaly, abs=1e-12)

@@ -10,7 +10,7 @@ from jaxacs.core.errors import InputError
 from jaxacs.core.fields import number
 from jaxacs.core.forms import DIRECTION
 from jaxacs.core.lag import lagged
-from jaxacs.core.metric import Metric
+from jaxacs.core.metric import SPIN_RATE, Metric
 from jaxacs.core.numerics import Scalar
 from jaxacs.core.records import Channel
 from jaxacs.core.vectors import Mat3, Vec3
@@ -44,7 +44,7 @@ class Wheel(Actuator, Attachment):
         return True if self.max_speed is None else abs(self.initial_speed) <= self.max_speed
 
     def metrics(self) -> Mapping[str, Metric]:
-        return {"peak_wheel_speed": Metric("Highest speed of any wheel.", "rad/s", "speed", "peak")}
+        return {"peak_wheel_speed": Metric("Highest speed of any wheel.", SPIN_RATE, "speed", "peak")}
 
     def channel(self) -> Channel:
         limit = float("inf") if self.max_torque is None else self.max_torque
