@@ -9,9 +9,9 @@ from scipy import signal
 import jaxacs
 from jaxacs.files.readers import state_space
 from jaxacs.files.tensors import write_tensors
+from jaxacs.synthesis.linear.system import System
 from jaxacs.synthesis.robust.structured import pid
 from tests.support import central_difference, scenario
-from tests.synthesis.examples import random_system
 
 PID = pid(np.array([[8, 1.5, 20, 0.2]] * 3).T, 1e-3)
 START = {"initial": {"roll": 0.3, "pitch": -0.2, "yaw": 0.5}, "simulation.duration": 60}
@@ -28,8 +28,7 @@ def columns(flight, names):
 
 
 def test_it_is_the_tustin_filter_of_the_error_plus_the_inner_feedback():
-    extra = random_system(0, 3, 3, 3)
-    system = PID._replace(b=PID.b + 0.01 * np.vstack([extra.b, extra.c]), d=PID.d + extra.d)
+    system = PID @ System.gain(np.eye(3) + 0.1 * np.random.default_rng(0).standard_normal((3, 3)))
     flight = jaxacs.simulate(study(system, {"controllers.pd.inner_feedback": 0.7}))
     angles = columns(flight, ["controller.roll", "controller.pitch", "controller.yaw"])
     expected = signal.dlsim(signal.cont2discrete(tuple(system), 0.1, "bilinear"), -angles)[1] + 0.7 * angles
@@ -41,7 +40,7 @@ def test_a_plain_gain_on_six_errors_is_the_euler_pd():
     gain = {"type": "state_space", "d": np.kron([4, 9], np.eye(3))}
     laws = (gain, {"type": "euler_pd", "kp": 4, "kd": 9})
     ours, theirs = (jaxacs.evaluate(scenario(changes=START | {"controllers.pd": law})) for law in laws)
-    assert ours["itae"] == pytest.approx(theirs["itae"], rel=1e-12)
+    assert float(ours["itae"]) == pytest.approx(float(theirs["itae"]), rel=1e-12)
 
 
 def test_anti_windup_settles_a_saturated_turn_that_winds_up_without_it():

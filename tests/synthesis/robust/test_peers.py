@@ -29,17 +29,38 @@ def sizes(plant, measurements, controls):
     return plant.order, plant.d.shape[1], plant.d.shape[0], controls, measurements
 
 
-def test_the_least_gamma(problem):
+def their_controller(problem, gamma):
+    return System(*slycot.sb10fd(*sizes(*problem), gamma, *problem[0])[:4])
+
+
+def test_the_least_gamma_is_where_slicot_stops_finding_a_controller(problem):
+    def is_attained(gamma):
+        try:
+            return problem[0].closed(their_controller(problem, gamma)).norm() < gamma * (1 + 1e-6)
+        except slycot.exceptions.SlycotArithmeticError:
+            return False
+
+    gamma = least_gamma(*problem)
+    assert is_attained(1.001 * gamma)
+    assert not is_attained(0.999 * gamma)
+
+
+# SLICOT's own search refuses every γ on a third of the random plants, although sb10fd solves them.
+@pytest.mark.parametrize("problem", ["paper", *(seed for seed in range(12) if seed % 3 < 2)], indirect=True)
+def test_the_least_gamma_is_that_of_slicots_own_search(problem):
     ours = least_gamma(*problem)
-    theirs = slycot.sb10ad(*sizes(*problem), 2 * ours, *problem[0], job=1)[0]
-    assert ours == pytest.approx(theirs, rel=1e-3)
+    assert ours == pytest.approx(slycot.sb10ad(*sizes(*problem), 2 * ours, *problem[0], job=1)[0], rel=1e-3)
 
 
 def test_the_controller_and_the_mu_of_its_loop(problem):
     gamma = 1.02 * least_gamma(*problem)
     ours = central_controller(*problem, gamma)
-    theirs = System(*slycot.sb10fd(*sizes(*problem), gamma, *problem[0])[:4]).response(FREQUENCIES)
-    assert (largest_gain(ours.response(FREQUENCIES) - theirs) < 1e-7 * largest_gain(theirs)).all()
+    theirs = their_controller(problem, gamma).response(FREQUENCIES)
+    # The paper's controller must have poles at exactly −0.001. Ours are held to that; SLICOT's miss by 7e-10 rad/s.
+    slow = ours.poles()[abs(ours.poles()) < 0.002]
+    assert_allclose(slow, -0.001, rtol=0, atol=1e-13)
+    tolerance = 1e-7 + (1e-9 / FREQUENCIES if len(slow) else 0)
+    assert (largest_gain(ours.response(FREQUENCIES) - theirs) < tolerance * largest_gain(theirs)).all()
 
     loop = problem[0].closed(ours)
     assert loop.norm() < gamma

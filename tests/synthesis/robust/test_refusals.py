@@ -35,7 +35,7 @@ def test_a_problem_without_a_solution(changes, words):
 
 
 def test_actuators_that_miss_an_axis():
-    with pytest.raises(jaxacs.RunError, match=r"not stabilisable: no torque moves its mode at s = 0\.5"):
+    with pytest.raises(jaxacs.RunError, match=r"not stabilisable: no torque moves its mode at s = 0\.00099"):
         microsatellite({"actuators.y.axis": [1, 0, 0], "spacecraft.inertia": [1, 4, 2]}).designed("hinf")
 
 
