@@ -40,9 +40,9 @@ def watching(
     """Show progress, and `save` the best values whenever they are reviewed, so that not even a kill loses them."""
     with progress_bar(title, steps, done) as advance, _terminate_as_interrupt():
 
-        def watch(progress: Progress, best: Callable[[], Mapping[str, Any]]) -> None:
+        def watch(progress: Progress, best: Mapping[str, Any]) -> None:
             if progress.validated:
-                save(progress, best())
+                save(progress, best)
             advance(1)
 
         yield watch
@@ -101,7 +101,8 @@ def conclude(result: Optimised, written: str, resuming: str = "") -> None:
             warn(f"the limit on {name} is not met: {shown(reached, units[name])}, against {shown(limit, units[name])}")
     say(written)
     if result.interrupted:
-        raise RunError(f"interrupted after step {len(result.history) - 1}; its best so far is written{resuming}")
+        warn(f"interrupted after step {len(result.history) - 1}; its best so far is written{resuming}")
+        raise KeyboardInterrupt
     if not math.isfinite((result.held_out.after if result.values else result.held_out.before).cost):
         raise RunError("no held-out case has a finite cost; start from values that fly, or lengthen the flight")
     if not result.limits_met:

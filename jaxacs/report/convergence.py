@@ -41,5 +41,5 @@ def plot_convergence(result: Optimised, target: Path) -> None:
             panel.set(title="Cases left out", ylabel="cases")
         for panel in axes[0]:
             panel.set_xlabel("step")
-            panel.xaxis.set_major_locator(MaxNLocator(integer=True))
+            panel.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
             panel.legend()

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from jaxacs.core.errors import InputError, located
+from jaxacs.core.fields import defaults
 from jaxacs.flight.networks import Learner
 from jaxacs.studies.optimisation.descent import Move, descend
 from jaxacs.studies.optimisation.fitting import Fit
@@ -60,8 +61,9 @@ def training_goal(study: Study, supervised: bool = False) -> tuple[Train, str]:
     """`[train]`, completed from `[tune]`, and whom it trains, once it is known that it can be attempted."""
     settings = study.train.replaced("mode", "supervised") if supervised else study.train
     if not settings.cost and study.tune is not None:
-        for name in ("cost", "risk", "level") if settings.limits else ("cost", "limits", "risk", "level"):
-            settings = settings.replaced(name, getattr(study.tune, name))
+        for name in ("cost", "limits", "risk", "level"):
+            if getattr(settings, name) == defaults(Train)[name]:
+                settings = settings.replaced(name, getattr(study.tune, name))
     learners = [name for name, law in study.controllers.items() if isinstance(law, Learner)]
     controller = settings.controller or next(iter(learners), None)
     with located("train"):

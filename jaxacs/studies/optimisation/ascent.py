@@ -72,7 +72,7 @@ class Ascent:
     def climb(self, starts: Climbers, steps: int, stepped: Callable[[], None]) -> Climbers:
         """The highest that each gets. Without a gradient, it keeps those random moves that help.
 
-        The steps are Riedmiller and Braun's Rprop, which uses only each slope's sign. The slopes' sizes are no
+        The steps are Rprop's, which uses only each slope's sign. The slopes' sizes are no
         guide: they grow without bound in a normal's tail, and in a loop that chatters.
         """
         best, points = starts, starts.points

@@ -98,7 +98,7 @@ def _merit_gradient(
         "median_gradient": np.median(norms),
         "largest_gradient": norms.max(),
     }
-    # When most cases are chaotic the median is no guide, and one huge step would still Adam for the rest of the run.
+    # When most cases are chaotic the median is no guide, and one huge step would stall Adam for the rest of the run.
     return gradient / max(abs(gradient).max() / _LONGEST_GRADIENT, 1), multipliers, statistics
 
 

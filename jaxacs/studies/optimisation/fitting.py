@@ -84,10 +84,12 @@ class Fit(Problem):
 
 def _windows(recordings: Sequence[Recording]) -> Recording:
     """The recordings cut to one length, as long as leaves enough of them, with a leading axis of windows."""
-    intervals = [len(recording.time) - 1 for recording in recordings]
+    if len({recording.reference is None for recording in recordings}) > 1:
+        raise InputError("some of the telemetry has a reference and some has none; give it in all, or in none")
+    intervals = np.array([len(recording.time) - 1 for recording in recordings], int)
     for length in range(LONGEST_WINDOW, SHORTEST_WINDOW - 1, -1):
-        count = sum(available // length for available in intervals)
-        if count >= FEWEST_WINDOWS and (2 * count * length > sum(intervals) or length == SHORTEST_WINDOW):
+        count = (intervals // length).sum()
+        if count >= FEWEST_WINDOWS and (2 * count * length > intervals.sum() or length == SHORTEST_WINDOW):
             pieces = [
                 jax.tree.map(lambda rows, first=first, length=length: rows[first : first + length + 1], recording)
                 for recording, available in zip(recordings, intervals, strict=True)

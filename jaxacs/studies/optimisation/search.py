@@ -42,8 +42,8 @@ class Progress(NamedTuple):
         return not math.isnan(self.history[-1, HISTORY.index("validation_cost")])
 
 
-Watcher = Callable[[Progress, Callable[[], Mapping[str, Any]]], None]
-"""Is told of each step, and may call the function for the best values so far, by path."""
+Watcher = Callable[[Progress, Mapping[str, Any]], None]
+"""Is told of each step, with the best values so far by path: none while the start is still the best."""
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,7 @@ def optimise(
         for move in search(progress.last, range(progress.step, steps)):
             progress = _advance(problem, progress, move, steps)
             if watch:
-                watch(progress, lambda best=progress.best: {} if _unmoved(problem, best) else space.values(best))
+                watch(progress, {} if np.array_equal(progress.best, space.origin) else space.values(progress.best))
     except KeyboardInterrupt:
         interrupted = True
     before, after = problem.scores([space.origin, progress.best], problem.held_out)
@@ -108,12 +108,8 @@ def optimise(
         held_out,
         history,
         interrupted,
-        tuple(_cautions(problem, progress, history)),
+        tuple(_cautions(study, problem, progress, history)),
     )
-
-
-def _unmoved(problem: Problem, point: np.ndarray) -> bool:
-    return np.array_equal(point, problem.space.origin)
 
 
 def _validate(problem: Problem, point: np.ndarray) -> Standing:
@@ -140,8 +136,10 @@ def _advance(problem: Problem, progress: Progress, move: Move, steps: int) -> Pr
     return progress._replace(last=move, history=np.concatenate([progress.history, _row(step=step, **record)]))
 
 
-def _cautions(problem: Problem, progress: Progress, history: Any) -> Iterator[str]:
+def _cautions(study: Study, problem: Problem, progress: Progress, history: Any) -> Iterator[str]:
     space = problem.space
+    if study.monte_carlo.cases_from:
+        yield "monte_carlo.cases_from was not used: a search needs fresh cases, which it draws from [dispersions]"
     if exploded := int((history["median_gradient"] > EXPLODED).sum()):
         remedy = "start from calmer values, set `truncate` to a few settling times, or tune with --method cmaes"
         yield f"gradients exploded in {exploded} of {progress.step} steps, as they do in a chattering loop; {remedy}"

@@ -147,8 +147,8 @@ class Tune(Goal):
 class Train(Goal):
     """How `jaxacs train` fits a controller's networks.
 
-    Its controller is the first that has networks, unless named. Without a `cost` of its own, it takes the
-    `cost`, `limits`, `risk` and `level` of `[tune]`.
+    Its controller is the first that has networks, unless named. Without a `cost` of its own, it takes that
+    of `[tune]`, and its `limits`, `risk` and `level` where they are left at their defaults here.
     """
 
     mode: Literal["loop", "supervised"] = setting(

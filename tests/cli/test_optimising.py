@@ -1,0 +1,130 @@
+import json
+import os
+import shutil
+import signal
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import jaxacs
+from jaxacs.files.folder import Folder
+from jaxacs.files.readers.weights import read
+from tests.studies.optimisation.support import WIDTH, source
+
+
+@pytest.fixture
+def run(cli):
+    Path("study.toml").write_text(source().text.replace("kp = 4\n", "kp = 4 # by hand\n"))
+    return cli
+
+
+def summary(folder):
+    return json.loads(Path(folder, "summary.json").read_text())
+
+
+def stop_at(monkeypatch, step, stop):
+    """Call `stop` once the run has saved `step`."""
+    write = Folder.write_json
+
+    def write_and_stop(folder, name, content):
+        write(folder, name, content)
+        if content.get("steps") == step and "verdict" not in content:
+            stop()
+
+    monkeypatch.setattr(Folder, "write_json", write_and_stop)
+
+
+def kill():
+    raise SystemExit(137)
+
+
+def test_tune_writes_a_scenario_with_its_comments_and_the_gains_that_it_scored(run):
+    status, output = run("tune", "study.toml", "--out", "a", "--steps", 10)
+    found, tuned = summary("a"), jaxacs.load("a/tuned.toml")
+    assert (status, found["verdict"], found["complete"]) == (0, "improved", True)
+    assert "95% paired interval" in output
+    assert "# by hand" in Path("a/tuned.toml").read_text()
+    assert tuned.get("controllers.pd.kp") == found["parameters"]["controllers.pd.kp"]["after"] > 4
+    assert Path("a/convergence.png").stat().st_size > 10_000
+    assert run("tune", "a/tuned.toml", "--out", "b", "--steps", 1, "--method", "cmaes")[0] == 0
+    assert summary("b")["held_out"]["before"] == found["held_out"]["after"]
+    assert run("tune", "study.toml", "--out", "a")[0] == 2
+
+
+def test_tune_keeps_the_start_when_it_finds_nothing_better(run):
+    changes = ("--set=controllers.pd.kp=250", "--set=controllers.pd.kd=220", "--set=tune.learning_rate=5")
+    status, output = run("tune", "study.toml", "--out", "a", "--steps", 1, *changes)
+    assert (status, summary("a")["verdict"]) == (0, "not_improved")
+    assert "starting values are kept" in output
+    assert jaxacs.load("a/tuned.toml").get("controllers.pd.kp") == 250
+
+
+def test_a_limit_that_is_not_met_is_a_failed_requirement(run):
+    status, output = run("tune", "study.toml", "--method=cmaes", "--steps=1", "--set=tune.limits.max_error=1 deg")
+    assert status == 1
+    assert "limit on max_error is not met" in output
+
+
+@pytest.mark.parametrize(("stop", "expected"), [(lambda: os.kill(os.getpid(), signal.SIGTERM), 130), (kill, 137)])
+def test_a_stopped_tune_keeps_its_best(run, monkeypatch, stop, expected):
+    stop_at(monkeypatch, 5, stop)
+    assert run("tune", "study.toml", "--out", "a")[0] == expected
+    assert (summary("a")["complete"], summary("a")["steps"]) == (False, 5)
+    assert jaxacs.load("a/tuned.toml").get("controllers.pd.kp") > 8
+
+
+def test_killed_training_resumes_to_the_same_weights(run, monkeypatch):
+    arguments = ("train", "study.toml", "--steps", 10, "--out")
+    assert run(*arguments, "whole")[0] == 0
+    with monkeypatch.context() as patch:
+        stop_at(patch, 5, kill)
+        assert run(*arguments, "broken")[0] == 137
+    status, output = run(*arguments, "broken", "--resume", "--seed", 1)
+    assert status == 2
+    assert "another scenario" in output
+    assert run(*arguments, "broken", "--resume")[0] == 0
+    whole, broken = (read(Path(name, "weights.safetensors")) for name in ("whole", "broken"))
+    assert whole["output"].any()
+    np.testing.assert_equal(broken.arrays, whole.arrays)
+    assert summary("broken") == summary("whole")
+
+
+def test_trained_weights_fly_from_any_folder_and_their_trajectory_is_telemetry(run):
+    assert run("train", "study.toml", "--out", "a")[0] == 0
+    trained = summary("a")["held_out"]["after"]
+    shutil.move("a", "moved")
+    assert run("mc", "moved/trained.toml", "--controller=neural", "--cases=128", "--no-report", "--out=mc")[0] == 0
+    assert summary("mc")["controllers"]["neural"]["metrics"]["itae"]["mean"] == pytest.approx(
+        trained["metrics"]["itae"]
+    )
+    assert run("sim", "moved/trained.toml", "--controller=neural", "--out=sim")[0] == 0
+    status, output = run("train", "study.toml", "--telemetry=sim/trajectory.csv", "--steps=30", "--out=fit")
+    assert (status, summary("fit")["mode"], summary("fit")["verdict"]) == (0, "supervised", "improved")
+    assert "in the closed loop" in output
+
+
+def test_the_worst_case_replays_exactly_with_the_nominal_model_onboard(run):
+    status, output = run("worst-case", "study.toml", "--metric=itae", f"--starts={WIDTH}", "--steps=3", "--out=a")
+    assert status == 0
+    assert all(path in output for path in source().study.dispersions)
+    worst = jaxacs.load("a/worst.toml")
+    assert float(jaxacs.simulate(worst, "pd").metrics["itae"]) == summary("a")["value"]
+    assert worst.get("spacecraft.inertia")[0, 0] == 20 != worst.get("truth.spacecraft.inertia")[0, 0]
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ("tune", "--method=newton"),
+        ("tune", "--set=tune.cost.settling_time=1"),
+        ("train", "--controller=pd"),
+        ("train", "--telemetry=absent.csv"),
+        ("train", "--telemetry=study.toml", "--mode=loop"),
+        ("worst-case", "--metric=speed"),
+    ],
+)
+def test_bad_input_is_refused_before_the_folder_is_touched(run, arguments):
+    status, output = run(arguments[0], "study.toml", *arguments[1:], "--out=a")
+    assert (status, Path("a").exists()) == (2, False)
+    assert output.startswith("error: ")
