@@ -16,18 +16,17 @@ from jaxacs.core.vectors import Vec3
 _WEAKEST_MICROTESLA = 1e-6
 
 
-def axes_of(vehicle: Vehicle, kind: str) -> dict[str, Vec3]:
-    """The axis of each actuator of one kind."""
-    return {name: c.axis for name, c in vehicle.actuators.items() if c.kind == kind and c.axis is not None}
+def _coil_axes(vehicle: Vehicle) -> dict[str, Vec3]:
+    return {name: c.axis for name, c in vehicle.actuators.items() if c.kind == "magnetorquer" and c.axis is not None}
 
 
 def require_actuator(vehicle: Vehicle, kind: str) -> None:
-    if not axes_of(vehicle, kind):
+    if not any(channel.kind == kind for channel in vehicle.actuators.values()):
         raise InputError(f'found no {kind} for it to work with; add actuators with type = "{kind}"')
 
 
 def coil_cautions(vehicle: Vehicle) -> Iterator[str]:
-    rank = np.linalg.matrix_rank([axis.to_array() for axis in axes_of(vehicle, "magnetorquer").values()], rtol=1e-6)
+    rank = np.linalg.matrix_rank([axis.to_array() for axis in _coil_axes(vehicle).values()], rtol=1e-6)
     if rank < 3:
         yield f"the magnetorquers span only {rank} of the three axes, so they give only part of the dipole it asks for"
 
@@ -51,7 +50,7 @@ class Coils(NamedTuple):
 
     @staticmethod
     def of(vehicle: Vehicle) -> "Coils":
-        axes = axes_of(vehicle, "magnetorquer")
+        axes = _coil_axes(vehicle)
         inverse = jnp.linalg.pinv(jnp.stack([axis.to_array() for axis in axes.values()], axis=1), rtol=1e-6)
         return Coils(dict(zip(axes, map(Vec3.from_array, inverse), strict=True)))
 
@@ -60,5 +59,5 @@ class Coils(NamedTuple):
         wanted = {name: row.dot(dipole) for name, row in self.rows.items()}
         load = functools.reduce(jnp.maximum, (abs(m) / vehicle.actuators[name].high for name, m in wanted.items()), 1.0)
         commands = {name: m / load for name, m in wanted.items()}
-        axes = axes_of(vehicle, "magnetorquer")
+        axes = _coil_axes(vehicle)
         return commands, total((axes[name] * m for name, m in commands.items()), Vec3.zero())

@@ -10,7 +10,7 @@ from jaxacs.core.numerics import Scalar
 from jaxacs.core.records import Demand, Observation, Vehicle
 from jaxacs.core.vectors import Vec3
 from jaxacs.flight.auxiliaries import Auxiliary
-from jaxacs.flight.magnetics import Coils, axes_of, coil_cautions, measured_field, per_squared_field, require_actuator
+from jaxacs.flight.magnetics import Coils, coil_cautions, measured_field, per_squared_field, require_actuator
 
 
 class MomentumDumping(Auxiliary):
@@ -35,8 +35,9 @@ class MomentumDumping(Auxiliary):
 
     def step(self, state: Coils, observation: Observation, demand: Demand) -> tuple[Coils, Demand]:
         vehicle, field, excess = observation.vehicle, measured_field(observation), -self.bias
-        for name, axis in axes_of(vehicle, "wheel").items():
-            excess += axis * observation.estimate.telemetry[f"{name}.speed"] * vehicle.actuators[name].inertia
+        for name, wheel in vehicle.actuators.items():
+            if wheel.kind == "wheel" and wheel.axis is not None and wheel.inertia is not None:
+                excess += wheel.axis * (wheel.inertia * observation.estimate.telemetry[f"{name}.speed"])
         own, dipole = state.share(per_squared_field(excess.cross(field) * self.gain, field), vehicle)
         commands = {**demand.commands, **{name: m + demand.commands.get(name, 0.0) for name, m in own.items()}}
         return state, replace(demand, torque=demand.torque - dipole.cross(field), commands=commands)
