@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, Literal
 
-import jax.numpy as jnp
 import numpy as np
 
 from jaxacs.core.errors import InputError
@@ -13,11 +12,13 @@ from jaxacs.core.forms import PER_AXIS
 from jaxacs.core.numerics import Scalar
 from jaxacs.core.records import Demand, Observation, Target, TrackingError
 from jaxacs.core.rotations import Quaternion
+from jaxacs.core.trigonometry import wrapped
 from jaxacs.core.vectors import PerAxis, Vec3
 from jaxacs.flight.controllers import Controller
 
 Frame = Literal["reference", "orbit", "inertial"]
 _NEARLY_SINGULAR_DEGREES = 80
+_INERTIAL = Target(Quaternion.identity(), moves=False)
 
 
 class EulerLaw(Controller):
@@ -39,7 +40,7 @@ class EulerLaw(Controller):
             EulerState.of(TrackingError.between(motion.attitude, motion.rate, frame))
             for motion in (observation.estimate, observation.target)
         )
-        return body.angles, EulerState((wanted.angles - body.angles).map(_wrapped), wanted.rates - body.rates)
+        return body.angles, EulerState((wanted.angles - body.angles).map(wrapped), wanted.rates - body.rates)
 
     def columns(self, state: Any, observation: Observation) -> Mapping[str, Scalar]:
         return dict(zip(("roll", "pitch", "yaw"), self.measure(observation)[0], strict=True))
@@ -63,10 +64,3 @@ class EulerPD(EulerLaw):
     def step(self, state: Any, observation: Observation) -> tuple[Any, Demand]:
         _, error = self.measure(observation)
         return state, Demand(error.angles * self.kp + error.rates * self.kd)
-
-
-_INERTIAL = Target(Quaternion.identity(), moves=False)
-
-
-def _wrapped(angle: Scalar) -> Scalar:
-    return angle - 2 * np.pi * jnp.round(angle / (2 * np.pi))
