@@ -36,6 +36,11 @@ def threefry(key: tuple[Any, Any], counter: tuple[Any, Any], rounds: int = 13) -
     return a, b
 
 
+def stream_number(name: str, pair: int = 0) -> np.uint32:
+    """The half of the counter that tells one named stream's `pair` of words from every other."""
+    return np.uint32(zlib.crc32(f"{name}#{pair}".encode()))
+
+
 @dataclass(frozen=True)
 class Noise:
     """One stream of a case. Streams are named by path, so adding a model never changes another's noise."""
@@ -61,7 +66,7 @@ class Noise:
         return Vec3(*self.normal(index, 3))
 
     def words(self, index: Any, count: int) -> list[jax.Array]:
-        streams = (np.uint32(zlib.crc32(f"{self.name}#{pair}".encode())) for pair in range((count + 1) // 2))
+        streams = (stream_number(self.name, pair) for pair in range((count + 1) // 2))
         return [word for stream in streams for word in threefry((self.seed, self.case), (index, stream))][:count]
 
 

@@ -1,6 +1,7 @@
 """From a seed and a case number to a point of the unit cube, and from that point to the values flown."""
 
 import functools
+import itertools
 import warnings
 from collections import OrderedDict
 from collections.abc import Mapping
@@ -13,7 +14,7 @@ import numpy as np
 from jaxacs.core.errors import InputError
 from jaxacs.core.forms import Choice, as_array
 from jaxacs.core.model import assign, walk
-from jaxacs.core.noise import Noise, threefry
+from jaxacs.core.noise import stream_number, threefry
 from jaxacs.studies.monte_carlo import MonteCarlo
 from jaxacs.studies.study import Study
 
@@ -81,13 +82,19 @@ def case_of(study: Study, case: int) -> Study:
 
 def random_point(study: Study, seed: Any, case: Any, attempt: Any = 0) -> dict[str, jax.Array]:
     """Each path has its own stream, so adding a dispersion leaves the others' draws as they were."""
-    point = {}
-    for path, count in dimensions(study).items():
-        stream = Noise(seed, case, f"dispersions.{path}").words(attempt, 1)[0]
-        high, low = threefry((seed, case), (stream, jnp.arange(count, dtype=jnp.uint32)), rounds=20)
-        unit = (high.astype(float) + (low.astype(float) + 0.5) * 2.0**-32) * 2.0**-32
-        point[path] = jnp.minimum(unit, 1 - jnp.finfo(unit.dtype).epsneg)
-    return point
+    sizes = dimensions(study)
+    # All paths in one pass, since every call of the generator is a hundred more operations to compile.
+    names = np.repeat([stream_number(f"dispersions.{path}") for path in sizes], list(sizes.values()))
+    elements = np.concatenate([np.arange(size, dtype=np.uint32) for size in sizes.values()])
+    streams, _ = threefry((seed, case), (attempt, names))
+    high, low = threefry((seed, case), (streams, elements), rounds=20)
+    unit = (high.astype(float) + (low.astype(float) + 0.5) * 2.0**-32) * 2.0**-32
+    return _by_path(jnp.minimum(unit, 1 - jnp.finfo(unit.dtype).epsneg), sizes)
+
+
+def _by_path(coordinates: Any, sizes: Mapping[str, int]) -> dict[str, Any]:
+    ends = itertools.accumulate(sizes.values())
+    return {path: coordinates[..., end - size : end] for (path, size), end in zip(sizes.items(), ends, strict=True)}
 
 
 @jax.jit
@@ -95,16 +102,18 @@ def random_point(study: Study, seed: Any, case: Any, attempt: Any = 0) -> dict[s
 def _draw_batch(study: Study, seed: Any, case: jax.Array, start: Point | None) -> tuple[Any, jax.Array]:
     """Redraws until the case is possible, which truncates the distribution and distorts it in no other way."""
 
-    def attempt(state: tuple[Any, Any, Any]) -> tuple[Any, Any, Any]:
-        number = state[2]
+    @jax.jit  # so that it is traced once, although its shapes are asked for too
+    def attempt(number: jax.Array) -> tuple[Any, Any, Any]:
         point = random_point(study, seed, case, number)
         if start is not None:
             point = {path: jnp.where(number == 0, start[path], point[path]) for path in point}
         values = values_at(study, point)
         return values, is_admissible(study, values), number + 1
 
-    blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(attempt, (None, None, jnp.uint32(0))))
-    values, admissible, _ = jax.lax.while_loop(lambda state: ~state[1] & (state[2] < _MAX_ATTEMPTS), attempt, blank)
+    blank = jax.tree.map(jnp.zeros_like, attempt.eval_shape(jnp.uint32(0)))
+    values, admissible, _ = jax.lax.while_loop(
+        lambda state: ~state[1] & (state[2] < _MAX_ATTEMPTS), lambda state: attempt(state[2]), blank
+    )
     return values, admissible
 
 
@@ -118,4 +127,4 @@ def _sobol_points(study: Study, cases: range) -> dict[str, np.ndarray]:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The balance properties")  # they are the campaign's, not a chunk's
         points = sequence.random(len(cases)) + 2.0**-31
-    return dict(zip(sizes, np.split(points, np.cumsum(list(sizes.values()))[:-1], axis=1), strict=True))
+    return _by_path(points, sizes)
