@@ -53,8 +53,17 @@ def _solvers(matrix: np.ndarray, offsets: np.ndarray) -> Iterator[Figure]:
     def by_qpax(bounds: jax.Array) -> jax.Array:
         return qpax.solve_qp(identity, zeros, np.zeros((0, size)), np.zeros(0), both_ways, bounds)[0]
 
+    # Set up once, as a controller would. Each solve starts cold, since the problems are unrelated.
+    workspace, inactive = daqp.Model(), np.zeros(len(matrix), np.int32)
+    workspace.setup(identity, zeros, matrix, 1 - offsets[0], -1 - offsets[0], inactive)
+    workspace.settings = {"primal_tol": 1e-10}
+
+    def once_by_daqp(offset: np.ndarray) -> np.ndarray:
+        workspace.update(bupper=1 - offset, blower=-1 - offset, sense=inactive)
+        return workspace.solve()[0].copy()
+
     def by_daqp() -> np.ndarray:
-        return np.array([daqp.solve(identity, zeros, matrix, 1 - d, -1 - d, primal_tol=1e-10)[0] for d in offsets])
+        return np.array([once_by_daqp(offset) for offset in offsets])
 
     solvers = {
         "daqp": by_daqp,

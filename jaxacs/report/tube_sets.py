@@ -23,5 +23,5 @@ def plot_projections(tube: Tube, path: Path) -> None:
             ax.fill(*outline(terms[:, plane]).T, color=colour(0), alpha=0.35, label="zonotope")
             ax.fill(*outline(np.diag(widths[plane])).T, fill=False, color=colour(1), ls="--", label="enclosing box")
             ax.set(xlabel=labelled(*STATES[plane[0]]), ylabel=labelled(*STATES[plane[1]]))
-        axes[0, 1].set_title("Where the error from the nominal motion can be")
+        axes[0, 0].figure.suptitle("Where the error from the nominal motion can be")
         axes[0, 0].figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside right upper")

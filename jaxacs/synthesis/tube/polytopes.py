@@ -53,7 +53,7 @@ def enclosure(approximation: Approximation) -> np.ndarray:
     box, corners = map(_corners, approximation.terms.shape[1:])
     vertices = np.zeros_like(box[:1])
     for term in approximation.terms:
-        vertices = box * abs(_sums(vertices, corners @ term.T)).max(0)
+        vertices = box * (vertices.max(0) + (corners @ term.T).max(0))[None]
     return vertices
 
 

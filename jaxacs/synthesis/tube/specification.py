@@ -90,6 +90,9 @@ class TubeMPC(Controller):
                 'Use "zonotope", or nominal = "fixed"',
                 "tube",
             )
+        for path in (*scenario.truth, *getattr(scenario, "dispersions", ())):
+            if path.startswith(f"{self._path(scenario)}."):
+                raise InputError(f"{path} cannot differ between cases, since one design serves them all; use --set")
         vehicle = scenario.vehicle
         effects = np.array([torque.to_array() for torque in vehicle.torquers.values()])
         pulls = np.array([not vehicle.actuators[name].one_sided for name in vehicle.torquers], dtype=float)
@@ -115,8 +118,7 @@ class TubeMPC(Controller):
         steps = MAX_STEPS if is_concrete(problem) else self.traced_steps
         tube = tube_of(problem, steps, box=self.tube == "box", free=self.nominal == "free")
         if is_concrete(tube) and (fault := self._fault(jax.device_get(tube), scenario)):
-            name = next((name for name, other in scenario.controllers.items() if other is self), self.type)
-            raise RunError(f"controllers.{name}: {fault}")
+            raise RunError(f"{self._path(scenario)}: {fault}")
         return tube
 
     def problem(self, scenario: Any) -> Problem:
@@ -148,6 +150,9 @@ class TubeMPC(Controller):
         if self.max_torque_step is not None:
             limits += on_axes("max_torque_step", self.max_torque_step, "N*m", 9)
         return limits
+
+    def _path(self, scenario: Any) -> str:
+        return next((f"controllers.{name}" for name, other in scenario.controllers.items() if other is self), self.type)
 
     def _fault(self, tube: Tube, scenario: Any) -> str | None:
         faster = "lower torque_weight, or lengthen simulation.control_period"

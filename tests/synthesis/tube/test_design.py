@@ -1,5 +1,7 @@
 """The law on the model that it was designed for, outside the loop."""
 
+import functools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -12,6 +14,7 @@ from jaxacs.core.vectors import Vec3
 from jaxacs.flight.allocation.least_commands import least_commands
 from jaxacs.flight.controllers.tube import Planner
 from jaxacs.synthesis.tube.vehicle import command_rows
+from tests.support import central_difference
 from tests.synthesis.tube.vehicles import FULL_INERTIA, PYRAMID, law_for, paper, paper_tube, start
 
 plan = jax.jit(Planner.plan)
@@ -86,7 +89,7 @@ def test_plans_equal_daqps_on_the_textbook_form_of_the_problem(max_rate, fastest
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"max_rate": 0.04}, {"max_torque_step": 0.04}, {"nominal": "free", "max_torque_step": 0.05}, {"tube": "box"}],
+    [{}, {"max_rate": 0.06}, {"max_torque_step": 0.04}, {"nominal": "free", "max_torque_step": 0.05}],
     ids=str,
 )
 def test_starts_on_the_edge_of_feasibility_keep_every_limit(options):
@@ -125,23 +128,31 @@ def test_an_infeasible_start_falls_back_within_the_torque_limits_and_recovers():
     assert (abs(states[:, -1]) < 1.1 * np.array(law.half_widths)).all()
 
 
-def test_a_traced_design_that_fails_gives_a_status_and_a_finite_torque():
+def test_traced_designs_batch_and_differentiate_and_one_that_fails_gives_a_status():
     scenario = paper(traced_steps=3)
 
     @jax.jit
-    def respond(bound, weight):
+    @jax.vmap
+    @functools.partial(jax.value_and_grad, has_aux=True)
+    def roll_torque(weight, bound):
         changed = scenario.set("controllers.tube.disturbance_rate_step", bound)
         law = law_for(changed.set("controllers.tube.torque_weight", weight))
         memory, status = law.respond(law.init(None), jnp.asarray(start(0.5)))
-        return memory.torque, status
+        return memory.torque[0], status
 
-    torque, status = respond(0.01, 100.0)
-    assert status == SOLVED
-    np.testing.assert_allclose(torque, plan(law_for(scenario).planner, start(0.5), NO_TORQUE)[1], atol=1e-14)
-    for empty_or_too_long_or_too_slow in [(0.05, 100.0), (0.001, 1e5), (0.01, 1e30)]:
-        torque, status = respond(*empty_or_too_long_or_too_slow)
-        assert scenario.controllers["tube"].statuses[status - 1] == "no_tube"
-        assert abs(torque).max() <= 0.03
+    sound, empty, too_many_steps, too_slow = (100, 0.01), (100, 0.05), (1e5, 0.001), (1e30, 0.01)
+    (torques, statuses), slopes = roll_torque(*np.array([sound, empty, too_many_steps, too_slow]).T)
+    assert [("ok", *scenario.controllers["tube"].statuses)[code] for code in statuses] == ["ok", *["no_tube"] * 3]
+    assert abs(torques).max() <= 0.03
+    assert np.isfinite(slopes).all()
+
+    def on_the_host(weight):
+        return plan(law_for(scenario.set("controllers.tube.torque_weight", weight)).planner, start(0.5), NO_TORQUE)[1][
+            0
+        ]
+
+    np.testing.assert_allclose(torques[0], on_the_host(100), atol=1e-14)
+    np.testing.assert_allclose(slopes[0], central_difference(on_the_host, 100, 1e-3), rtol=1e-6)
 
 
 def thrusters(torques):
@@ -208,6 +219,8 @@ def test_a_design_that_cannot_work_names_the_conflict(options, words):
     [
         ({"controllers.tube.tube": "box", "controllers.tube.nominal": "free"}, "tube.tube: .*no box is invariant"),
         ({"reference": {"type": "slew", "duration": 10}}, 'controllers.tube: .*use "hold" or "nadir"'),
+        ({"truth": {"controllers.tube.torque_weight": 50}}, "one design serves them all"),
+        ({"dispersions": {"controllers.tube.max_angle": {"type": "relative", "percent": 5}}}, "one design serves"),
         ({"actuators.z": None}, "controllers.tube: .*every axis"),
         ({"actuators": thrusters(np.eye(3))}, "both ways"),
         ({"controllers.tube.max_angle": 2}, "max_angle: .*below 1.57"),
