@@ -86,9 +86,14 @@ class PWPF(PulseModulator):
     def duty(self, share: Scalar) -> Scalar:
         """The mean of y for a steady r, to first order in the hysteresis, and rounded off at the dead zone."""
         dead_zone, offset = self.on_level / self.gain, (self.on_level + self.off_level) / (2 * self.gain)
-        width, size = _ROUNDING * dead_zone, abs(share)
-        duty = jax.nn.sigmoid((size - dead_zone) / width) * width * jax.nn.softplus((size - offset) / width)
-        return sign(share) * jnp.minimum(duty, 1)
+        width = _ROUNDING * dead_zone
+
+        def one_way(r: Scalar) -> Scalar:
+            return jnp.minimum(
+                jax.nn.sigmoid((r - dead_zone) / width) * width * jax.nn.softplus((r - offset) / width), 1
+            )
+
+        return one_way(share) - one_way(-share)
 
 
 class Cycle(NamedTuple):
