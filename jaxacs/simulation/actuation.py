@@ -141,7 +141,7 @@ class Actuation:
                 own, outputs = self._scan(tick, own, None, ticks)
                 held = {name: command for name, command in held.items() if name not in names}
                 trains.append(outputs)
-            states |= own
+            states = {**states, **own}
         return states, held, trains
 
     def _actuate(
