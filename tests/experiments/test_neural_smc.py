@@ -69,5 +69,5 @@ def test_straight_through_gradients_point_where_finite_differences_of_the_hard_l
         for weights in ([1, FUEL_WEIGHT], [0, 1]):
             found, expected = slopes @ weights, (above - below) @ weights / 0.4
             cosine = found @ expected / np.linalg.norm(found) / np.linalg.norm(expected)
-            print(start, weights, cosine, np.linalg.norm(found) / np.linalg.norm(expected))
             assert cosine > 0.9
+            assert 0.5 < np.linalg.norm(found) / np.linalg.norm(expected) < 2
