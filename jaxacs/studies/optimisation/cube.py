@@ -18,7 +18,7 @@ from jaxacs.studies.optimisation.problem import in_blocks
 from jaxacs.studies.sampling import dimensions, is_admissible, values_at
 from jaxacs.studies.study import Study
 
-_REDRAWS, _RETREATS = 200, 8
+_REDRAWS, _RETREATS, _SHORTER, _SHAKE = 200, 20, 0.75, 0.5
 
 
 class Cube:
@@ -69,15 +69,18 @@ class Cube:
 
     def moved(self, points: np.ndarray, moves: np.ndarray) -> np.ndarray:
         """`points` after as much of `moves` as keeps them inside and possible. Choices stay as they are."""
-        moves, reached, pending = self._with(moves.copy(), 0), points.copy(), np.ones(len(points), bool)
-        for _ in range(_RETREATS):
-            tried = np.clip(points + moves, self.low, self.high)
+        reached, pending = points.copy(), np.ones(len(points), bool)
+        for retreat in range(_RETREATS):
+            # A blocked move is shortened and shaken. Only shakes that make room get through, so the point slides
+            # along the edge of what is possible, even by coordinates on which the metric has no slope.
+            shake = self.generator.normal(0, _SHAKE * abs(moves).max(axis=1, keepdims=True), moves.shape) * (
+                retreat > 0
+            )
+            tried = np.clip(points + self._with((moves + shake) * _SHORTER**retreat, 0), self.low, self.high)
             arrived = pending & self.values(tried)[1]
             reached[arrived], pending = tried[arrived], pending & ~arrived
             if not pending.any():
                 break
-            # Shortening each coordinate by its own share lets a point slide along the edge of what is possible.
-            moves = moves * self.generator.random(moves.shape) ** 0.5 * (self.generator.random(moves.shape) < 0.8)
         return reached
 
     def _combinations(self) -> np.ndarray:
