@@ -62,7 +62,7 @@ def _margins(study: Study, name: str) -> Outcome:
         return ", ".join(digits(value, unit) for value in values)
 
     rows = [
-        ("gain may fall to (x, y, z)", axes(found.gain_low.round(6))),
+        ("gain may fall to (x, y, z)", axes(found.gain_low)),
         ("gain may rise to", axes(found.gain_high)),
         ("phase margin (deg)", axes(found.phase, "rad")),
         ("at a crossover of (rad/s)", axes(found.crossover)),

@@ -5,6 +5,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jax.flatten_util import ravel_pytree
 
 from jaxacs.core.errors import RunError
@@ -21,7 +22,7 @@ from jaxacs.synthesis.linear.system import System
 MAX_STATES = 400
 # A law counts as linear if its derivative predicts its answer to an error this large, within this share.
 _PROBE, _AGREEMENT = 1e-5, 0.01
-_ROUNDING = 1e-13
+_ROUNDING = 1e-12
 _DIRECTION = np.array([0.9, -0.7, 0.8, 0.5, 0.6, -1.0])
 
 
@@ -39,10 +40,14 @@ def linearise_law(scenario: Scenario, controller: str | None = None) -> System:
         raise RunError(f"JAX cannot differentiate it ({str(error).splitlines()[0]})") from error
     if not all(np.isfinite(matrix).all() for matrix in (a, b, c, d)):
         raise RunError("it has no finite slope at zero error")
-    predicted = np.vstack([b, d]) @ _DIRECTION
-    if not np.linalg.norm(probed - predicted, axis=1).max() <= _AGREEMENT * np.linalg.norm(predicted):
+    # A state that the torque does not depend on here, such as an adaptive gain, may do as it likes.
+    seen = _reachable(a.T, c.T).T
+    predicted, shown = np.vstack([seen @ b, d]) @ _DIRECTION, scipy.linalg.block_diag(seen, np.eye(3))
+    if not np.linalg.norm(probed @ shown.T - predicted, axis=1).max() <= _AGREEMENT * np.linalg.norm(predicted):
         raise RunError("it is not linear near zero error")
-    return _connected(System(a, b, c, d))
+    # Many weights that integrate one error would otherwise be as many poles on the unit circle.
+    kept = seen.T @ _reachable(seen @ a @ seen.T, seen @ b)
+    return System(kept.T @ a @ kept, kept.T @ b, c @ kept, d)
 
 
 @jax.jit
@@ -82,16 +87,18 @@ def _slopes(flight: Flight) -> tuple[jax.Array, ...]:
     size, nudges = order + 6, _PROBE * np.array([[1], [-1]])
     points = jnp.concatenate([origin, jnp.zeros(6)])[None] + np.pad(nudges * _DIRECTION, ((size, 0), (order, 0)))
     values, slopes = jax.vmap(lambda point, way: jax.jvp(flat, (point,), (way,)))(points, np.eye(size + 2, size))
-    (a, b), (c, d) = (jnp.hsplit(rows, [order]) for rows in jnp.vsplit(slopes[:size].T, [order]))
+    parts = slice(order), slice(order, None)
+    a, b, c, d = (slopes[:size].T[rows, columns] for rows in parts for columns in parts)
     return a, b, c, d, (values[size:] - values[:1]) / nudges
 
 
-def _connected(system: System) -> System:
-    """Without the states that no chain of entries links to both input and output, such as an adaptive gain."""
-    a, b, c, d = system
-    linked = abs(a) > _ROUNDING
-    reached, seen = (abs(b) > _ROUNDING).any(axis=1), (abs(c) > _ROUNDING).any(axis=0)
-    for _ in range(system.order):
-        reached, seen = reached | linked @ reached, seen | seen @ linked
-    kept = reached & seen
-    return System(a[kept][:, kept], b[kept], c[:, kept], d)
+def _reachable(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """An orthonormal basis of the states that the inputs of a discrete system can reach."""
+    basis, new, floor = np.zeros((len(a), 0)), b, _ROUNDING * max(abs(b).max(initial=0), 1)
+    while new.size and basis.shape[1] < len(a):
+        for _ in range(2):  # once leaves rounding of the size that is being tested for
+            new = new - basis @ (basis.T @ new)
+        directions, sizes, _ = np.linalg.svd(new, full_matrices=False)
+        found = directions[:, sizes > floor]
+        basis, new, floor = np.hstack([basis, found]), a @ found, _ROUNDING * max(abs(a).max(), 1)
+    return basis

@@ -1,7 +1,7 @@
 """Stability margins of the sampled loop."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from jaxacs.synthesis.linear.system import System, frequency_grid, largest_gain
 _DECADES, _POINTS_PER_DECADE = 8, 60
 # A pole nearer than this to the unit circle is on it, but for rounding.
 _MARGINAL = 1e-12
+# An integrator's S(0) = 0 comes out as a factor below this.
+_NO_GAIN = 1e-9
 
 
 class Margins(NamedTuple):
@@ -56,7 +58,7 @@ def margins_of(plant: System, law: System, period: float) -> Margins:
     sensitivity = System(a + b @ c, b, c, np.eye(len(c)))
     poles = sensitivity.poles()
     if abs(poles).max() >= 1 - _MARGINAL:
-        return Margins(False, *np.full((6, len(c)), np.nan), np.nan)
+        return Margins._make([False, *np.full((6, len(c)), np.nan), np.nan])
     corners = np.log(np.concatenate([poles, np.linalg.eigvals(a)]) + 1e-300j) / period
     grid = frequency_grid(np.pi / period / 10**_DECADES, np.pi / period, _POINTS_PER_DECADE, corners)
 
@@ -64,17 +66,17 @@ def margins_of(plant: System, law: System, period: float) -> Margins:
         return sensitivity.at(np.exp(1j * period * frequencies))
 
     axes = [_one_loop(lambda at, k=k: response(at)[:, k, k], grid) for k in range(len(c))]
-    return Margins(True, *np.array(axes).T, 1 / _peak(lambda at: largest_gain(response(at)), grid))
+    return Margins._make([True, *np.array(axes).T, 1 / _peak(lambda at: largest_gain(response(at)), grid)])
 
 
-def _one_loop(sensitivity: Callable[[np.ndarray], np.ndarray], grid: np.ndarray) -> tuple[float, ...]:
+def _one_loop(sensitivity: Callable[[np.ndarray], Any], grid: np.ndarray) -> tuple[float, ...]:
     """From S = 1/(1 + L), which unlike L is finite everywhere: L is real where S is, and |L| = 1 where Re S = ½."""
     real = sensitivity(np.concatenate([[0], _roots(lambda at: sensitivity(at).imag, grid), grid[-1:]])).real
     factors = real[real != 1] / (real[real != 1] - 1)
     crossovers = _roots(lambda at: sensitivity(at).real - 0.5, grid)
     leads = np.angle(1 - 1 / sensitivity(crossovers))
     return (
-        factors[factors < 1].max(initial=0),
+        factors[(factors > _NO_GAIN) & (factors < 1)].max(initial=0),
         factors[factors > 1].min(initial=np.inf),
         abs(leads).min(initial=np.inf),
         (leads % (2 * np.pi) / crossovers).min(initial=np.inf),

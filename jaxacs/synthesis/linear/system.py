@@ -90,7 +90,7 @@ class System(NamedTuple):
         b = half @ self.b * period
         return System(2 * half - np.eye(self.order), b, self.c @ half, self.d + self.c @ b / 2)
 
-    def poles(self) -> np.ndarray:
+    def poles(self) -> Any:
         return np.linalg.eigvals(self.a)
 
     def is_stable(self) -> bool:

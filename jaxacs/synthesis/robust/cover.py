@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+from jaxacs.core.vectors import Vec3
 from jaxacs.synthesis.linear.system import System, frequency_grid, largest_gain
 from jaxacs.synthesis.robust.weights import Weight
 
@@ -57,8 +58,8 @@ class Family(NamedTuple):
         gains, *sides = zip(*axes, strict=True)
         length = max(map(len, sides[0]))
         numerator, denominator = (np.array([np.pad(row, (length - len(row), 0)) for row in side]) for side in sides)
-        shape = Weight(gain=gains, numerator=numerator, denominator=denominator)
-        raised = np.array(gains) * _ROOM * max(self.needed(shape.system()).max(), 1)
+        shape = Weight(gain=Vec3(*gains), numerator=numerator, denominator=denominator)
+        raised = Vec3(*gains) * (_ROOM * max(self.needed(shape.system()).max(), 1))
         return Weight(gain=raised, numerator=numerator, denominator=denominator)
 
 

@@ -3,7 +3,7 @@
 With two full complex blocks, μ is exactly the least σ̄(D M D⁻¹) over D = diag(d·I, I), which is convex in log d.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,7 +35,7 @@ class Analysis(NamedTuple):
         return {name: float(getattr(self, name).max()) for name in self._fields[1:]}
 
 
-def scaled(responses: np.ndarray, log_scale: np.ndarray) -> np.ndarray:
+def scaled(responses: Any, log_scale: Any) -> Any:
     """D M D⁻¹ at each frequency, for NumPy's arrays or JAX's."""
     rows, columns = (np.arange(size) < UNCERTAIN for size in responses.shape[1:])
     return responses * np.e ** (log_scale[:, None, None] * (1.0 * rows[:, None] - columns)[None])

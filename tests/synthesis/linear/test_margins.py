@@ -8,6 +8,7 @@ from scipy.optimize import brentq
 
 import jaxacs
 from jaxacs.core.records import Demand
+from jaxacs.core.vectors import Vec3
 from jaxacs.flight.controllers import Controller
 from jaxacs.models import straight_through
 from jaxacs.synthesis.linear.law import linearise_law
@@ -64,6 +65,23 @@ def test_a_law_with_a_state_keeps_it():
     law = linearise_law(scenario(changes={"controllers.pd.type": "pid", "controllers.pd.ki": 0.6}))
     assert law.order == 3
     assert_allclose(law.at(1.5)[0], -np.kron([2 + 0.3 * PERIOD / 0.5, 5], np.eye(3)), atol=1e-12)
+
+
+def test_states_that_repeat_another_or_do_not_matter_leave_the_margins_alone():
+    class Redundant(Controller):
+        def init(self, vehicle):
+            return Vec3.zero(), Vec3.zero(), 1.0
+
+        def step(self, state, observation):
+            (first, second, gain), (error, rate) = state, observation.error
+            torque = -error.vector * (4 * gain) - rate * 5 - first * 0.2 - second * 0.1
+            return (first + error.vector * PERIOD, second + error.vector * (4 * PERIOD), gain + abs(rate.x)), Demand(
+                torque
+            )
+
+    plain = margins(scenario(changes={"controllers.pd.type": "pid", "controllers.pd.ki": 0.6}))
+    assert plain.stable
+    assert_allclose(margins(scenario().set("controllers.pd", Redundant()))[1:-1], plain[1:-1], rtol=1e-6)
 
 
 def test_a_relay_is_refused_although_it_declares_a_slope():
