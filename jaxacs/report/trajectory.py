@@ -2,12 +2,14 @@
 
 import importlib
 import pkgutil
+import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from jaxacs.core.model import walk
 from jaxacs.report import flights as further
 from jaxacs.report.quantities import display_unit, labelled
 from jaxacs.report.style import colour, figure, plain
@@ -15,6 +17,7 @@ from jaxacs.simulation.results import Trajectory
 from jaxacs.simulation.scenario import Scenario
 
 _MAX_PANELS = 12
+_LABEL_WIDTH = 22
 _SMALLEST_ERROR = 1e-7
 
 Panels = Mapping[str, tuple[str, Sequence[str]]]
@@ -59,7 +62,7 @@ def plot_panels(flights: Sequence[Trajectory], panels: Panels, path: Path) -> No
                         values = np.asarray(flight[column]) * display_unit(unit)[0]
                         values = np.where(np.abs(values) < 1e100, values, np.nan)  # a diverged flight
                         (lines[plain(column)],) = ax.plot(flight.time, values, color=colour(position), linewidth=0.8)
-            row[0].set_ylabel(plain(labelled(title, unit)))
+            row[0].set_ylabel(textwrap.fill(plain(labelled(title, unit)), _LABEL_WIDTH, break_long_words=False))
             row[-1].legend(lines.values(), lines, loc="upper left", bbox_to_anchor=(1, 1), fontsize=7)
         for top, bottom, flight in zip(axes[0], axes[-1], flights, strict=True):
             top.set_title(plain(flight.controller))
@@ -76,12 +79,13 @@ def _actuator_panels(scenario: Scenario) -> Panels:
 
 def _internal_panels(scenario: Scenario, flights: Sequence[Trajectory]) -> Panels:
     """The models' own columns, with those that differ only in their owner, axis or number side by side."""
+    metrics = (metric for _, model in walk(scenario) for metric in model.metrics().values())
+    units = {metric.column: metric.unit for metric in metrics if metric.reduction != "integral"}
     panels: dict[str, tuple[str, list[str]]] = {}
     for column in dict.fromkeys(column for flight in flights for column in flight.columns):
         _, dot, quantity = column.partition(".")
-        if dot and quantity not in ("command", "output"):
+        if dot and quantity not in ("command", "output", "fresh"):
             stem, _, last = quantity.rpartition("_")
-            panels.setdefault(stem if stem and (len(last) == 1 or last.isdigit()) else quantity, ("", []))[1].append(
-                column
-            )
+            title = stem if stem and (len(last) == 1 or last.isdigit()) else quantity
+            panels.setdefault(title, (units.get(quantity, "SI"), []))[1].append(column)
     return dict(list(panels.items())[:_MAX_PANELS])

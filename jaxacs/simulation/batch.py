@@ -12,7 +12,6 @@ import jax
 import jax.numpy as jnp
 
 from jaxacs.simulation.flight import Flight
-from jaxacs.simulation.metrics import latest_squared_error
 from jaxacs.simulation.run import Outcome, Progress, ScoredLoop
 
 GLIMPSES = 200
@@ -48,30 +47,22 @@ def cores() -> int:
 
 
 def glimpse_interval(periods: int) -> int:
-    """The fewest samples from one of a batch's glimpses of the error to the next."""
+    """The number of samples from one of a batch's glimpses of the error to the next."""
     return math.ceil(periods / GLIMPSES)
 
 
 @functools.partial(jax.jit, static_argnames="layout")
 def fly_batch(
-    flight: Flight,
-    draws: Mapping[str, Any],
-    seed: Any,
-    cases: jax.Array,
-    count: Any,
-    layout: Layout,
-    interval: Any = None,
+    flight: Flight, draws: Mapping[str, Any], seed: Any, cases: jax.Array, count: Any, layout: Layout
 ) -> Outcome:
     """Fly the first `count` of `layout.size` cases. The shapes never change, so any campaign compiles once.
 
-    The one column, `glimpses`, is |q_e.vector|² at every `interval` samples and at the end. Each glimpse leaves
-    the compiled loop and enters it again, so the longest interval is the fastest. It is the default.
+    The one column, `glimpses`, is |q_e.vector|² at every `glimpse_interval` and at the end.
     """
-    interval = jnp.int32(flight.actual.simulation.periods if interval is None else interval)
 
     @jax.jit  # so that it is traced once, although its shapes are asked for too
     def fly_block(block: tuple[Mapping[str, Any], jax.Array]) -> Outcome:
-        return jax.vmap(lambda drawn, case: _fly_glimpsed(flight.drawn(drawn, seed, case), interval))(*block)
+        return jax.vmap(lambda drawn, case: _fly_glimpsed(flight.drawn(drawn, seed, case)))(*block)
 
     def add_block(number: jax.Array, outcomes: Outcome) -> Outcome:
         outcome = fly_block(jax.tree.map(lambda values: values[number], blocks))
@@ -84,15 +75,16 @@ def fly_batch(
     return jax.tree.map(lambda values: values.reshape(layout.size, *values.shape[2:]), outcomes)
 
 
-def _fly_glimpsed(flight: Flight, interval: jax.Array) -> Outcome:
+def _fly_glimpsed(flight: Flight) -> Outcome:
+    # One flat loop: a second level would cost a fifth more to compile, and a restart of the inner one at each glimpse.
     loop, periods = ScoredLoop(flight), flight.actual.simulation.periods
+    interval = glimpse_interval(periods)
 
-    def stretch(number: jax.Array, carry: tuple[Progress, jax.Array]) -> tuple[Progress, jax.Array]:
-        progress, glimpses = carry
-        first, last = jnp.maximum((number - 1) * interval + 1, 0), jnp.minimum(number * interval, periods)
-        progress = jax.lax.fori_loop(first, last + 1, lambda index, now: loop.step(now, index)[0], progress)
-        return progress, glimpses.at[number].set(latest_squared_error(progress[1].totals))
+    def period(index: jax.Array, carry: tuple[Progress, jax.Array]) -> tuple[Progress, jax.Array]:
+        progress, sample = loop.step(carry[0], index)
+        next_glimpse = jax.lax.div(index + interval - 1, jnp.int32(interval))
+        return progress, jax.lax.dynamic_update_index_in_dim(carry[1], sample.squared_error, next_glimpse, 0)
 
-    start = (loop.start(), jnp.zeros(math.ceil(periods / glimpse_interval(periods)) + 1, loop.loop.dtype))
-    (_, score), glimpses = jax.lax.fori_loop(jnp.int32(0), -(-periods // interval) + 1, stretch, start)
+    start = (loop.start(), jnp.zeros(math.ceil(periods / interval) + 1, loop.loop.dtype))
+    (_, score), glimpses = jax.lax.fori_loop(jnp.int32(0), jnp.int32(periods + 1), period, start)
     return loop.finish(score, {"glimpses": glimpses})

@@ -127,11 +127,6 @@ STANDARD: Mapping[str, Running] = {
 }
 
 
-def latest_squared_error(totals: Mapping[str, Any]) -> Scalar:
-    """|q_e.vector|² at the last sample that these running totals include."""
-    return totals["final_error"][0]
-
-
 def reduction(metric: Metric, columns: list[str]) -> Running:
     """The fold for a metric that one or more models declare."""
 

@@ -114,7 +114,7 @@ class Campaign:
         return jax.tree.map(lambda *arrays: np.concatenate(arrays), *parts)
 
     def _fly_batch(self, controller: str, device: Any, draws: Any, cases: range) -> Outcome:
-        count, periods = len(cases), self.study.simulation.periods
+        count = len(cases)
         padded = np.minimum(np.arange(self.layout.size), max(count - 1, 0))
         outcome = fly_batch(
             self._flights[device][controller],
@@ -123,7 +123,6 @@ class Campaign:
             (cases.start + padded).astype(np.uint32),
             np.int32(count),
             self.layout,
-            np.int32(glimpse_interval(periods) if _in_history(cases) else periods),
         )
         outcome = _rows(jax.device_get(outcome), slice(count))
         return outcome._replace(columns=_rows(outcome.columns, np.arange(len(_in_history(cases)))))

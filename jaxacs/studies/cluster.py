@@ -21,7 +21,7 @@ class Cluster:
         except ImportError:
             raise InputError('needs Dask; install jaxacs with its "cluster" extra', "--scheduler") from None
         try:
-            self.client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+            self.client = distributed.Client(address, timeout=_CONNECT_SECONDS)
         except ValueError as error:
             raise InputError(f"found {address!r} ({error}); give tcp://HOST:PORT", "--scheduler") from None
         except OSError:
