@@ -11,6 +11,7 @@ from jaxacs.core.signals import Signal
 from jaxacs.core.vectors import Mat3, Vec3
 from jaxacs.flight.controllers import Controller
 from jaxacs.flight.guidance import Reference
+from jaxacs.flight.networks import Learner
 from jaxacs.truth.disturbances import Disturbance
 
 __all__ = [
@@ -26,6 +27,7 @@ __all__ = [
     "Delivery",
     "Demand",
     "Disturbance",
+    "Learner",
     "Mat3",
     "Metric",
     "Observation",

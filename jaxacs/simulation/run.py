@@ -14,6 +14,7 @@ from jaxacs.flight.controllers import Controller
 from jaxacs.simulation.flight import FLOWN, Flight
 from jaxacs.simulation.loop import Loop, LoopState
 from jaxacs.simulation.metrics import Sample, metrics_of
+from jaxacs.simulation.recompute import recomputed, recomputed_step
 
 OK, DIVERGED = 0, 1
 
@@ -75,26 +76,25 @@ def fly(flight: Flight, *, segment: int | None = None, record: bool = False, tru
     passes from one segment to the next through the loop's state.
     """
     loop, samples = ScoredLoop(flight), flight.actual.simulation.periods + 1
-    segment = segment or math.isqrt(samples)
+    segment, names = segment or math.isqrt(samples), list[str]()
 
     def period(before: Progress, index: jax.Array) -> tuple[Progress, Any]:
         (state, score), sample = loop.step(before, index)
         if samples % segment:  # the last segment runs on past the end, unscored
             score = jax.tree.map(functools.partial(_unless_past_the_end, index < samples), score, before[1])
-        return (state, score), cast(OrderedDict(sample.columns if record else {}), loop.loop.dtype)
+        names[:] = sample.columns if record else ()
+        # One row rather than a store for each column, which XLA would fuse into a rewrite of their whole history.
+        return (state, score), jnp.asarray([sample.columns[name] for name in names], loop.loop.dtype)
 
     def stretch(progress: Progress, first: jax.Array) -> tuple[Progress, Any]:
         if truncate:
             progress = (jax.lax.stop_gradient(progress[0]), progress[1])
-        return jax.lax.scan(_recomputed(period), progress, first + jnp.arange(segment, dtype=jnp.int32))
+        return jax.lax.scan(recomputed_step(period), progress, first + jnp.arange(segment, dtype=jnp.int32))
 
     firsts = jnp.arange(0, samples, segment, dtype=jnp.int32)
-    (_, score), columns = jax.lax.scan(_recomputed(stretch), loop.start(), firsts)
-    return loop.finish(score, jax.tree.map(lambda column: column.reshape(-1)[:samples], columns))
-
-
-def _recomputed(function: Any) -> Any:
-    return jax.checkpoint(function, prevent_cse=False)  # pyright: ignore[reportPrivateImportUsage]
+    (_, score), rows = jax.lax.scan(recomputed(stretch), loop.start(), firsts)
+    columns = rows.reshape(len(firsts) * segment, len(names))[:samples].T
+    return loop.finish(score, OrderedDict(zip(names, columns, strict=True)))
 
 
 def _judge(score: Score, sample: Sample) -> tuple[jax.Array, jax.Array]:
