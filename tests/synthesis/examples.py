@@ -8,15 +8,6 @@ from jaxacs.synthesis.linear.system import System
 MOMENTS = np.array([1.0, 4, 2])
 MEAN_MOTION = 15.75783516 * 2 * np.pi / 86400
 ROTOR = 0.001
-PRINTED = {
-    "inner_feedback": [1, 0, 1],
-    "performance.gain": 1,
-    "uncertainty": {
-        "gain": [10 ** (-5 / 20), 10 ** (-18 / 20), 10 ** (-3 / 20)],
-        "numerator": [np.poly([-0.0025] * 2), [0, 1, 0.02], np.poly([-0.0015] * 2)],
-        "denominator": [np.poly([-0.8] * 2), [0, 1, 0.0005], np.poly([-0.8] * 2)],
-    },
-}
 
 
 def microsatellite(changes=None, **controllers):

@@ -69,7 +69,7 @@ def margins_of(plant: System, law: System, period: float) -> Margins:
     return Margins._make([True, *np.array(axes).T, 1 / _peak(lambda at: largest_gain(response(at)), grid)])
 
 
-def _one_loop(sensitivity: Callable[[np.ndarray], Any], grid: np.ndarray) -> tuple[float, ...]:
+def _one_loop(sensitivity: Callable[[np.ndarray], Any], grid: np.ndarray) -> tuple[Any, ...]:
     """From S = 1/(1 + L), which unlike L is finite everywhere: L is real where S is, and |L| = 1 where Re S = ½."""
     real = sensitivity(np.concatenate([[0], _roots(lambda at: sensitivity(at).imag, grid), grid[-1:]])).real
     factors = real[real != 1] / (real[real != 1] - 1)

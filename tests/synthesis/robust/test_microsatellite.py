@@ -7,12 +7,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from experiments.mu_synthesis import PRINTED_WEIGHTS
 from jaxacs.synthesis.linear.reduction import balanced, split
 from jaxacs.synthesis.robust import structured
 from jaxacs.synthesis.robust.hinf import central_controller
 from jaxacs.synthesis.robust.mu import analyse, degradation, structured_gain
 from tests.support import central_difference
-from tests.synthesis.examples import MOMENTS, PRINTED, ROTOR, microsatellite
+from tests.synthesis.examples import MOMENTS, ROTOR, microsatellite
 
 PID = np.array([(5.907, 3.509, 5.189, 0.0244), (9.563, 3.160, 12.466, 0.0502), (6.755, 2.991, 7.731, 0.0278)]).T
 
@@ -47,12 +48,12 @@ def test_dk_attains_robust_performance_and_order_19_loses_nothing():
 
 
 def test_the_printed_weights_cannot_reach_one():
-    assert design("hinf", **PRINTED).findings["least_gamma"] == pytest.approx(7.122, rel=1e-3)
-    peaks = analyse(design("mu", **PRINTED, order=None, iterations=3).loop).peaks
+    assert design("hinf", **PRINTED_WEIGHTS).findings["least_gamma"] == pytest.approx(7.122, rel=1e-3)
+    peaks = analyse(design("mu", **PRINTED_WEIGHTS, order=None, iterations=3).loop).peaks
     assert peaks["robust_performance"] >= peaks["robust_stability"] >= 1.77  # |W2| at the unstable pitch pole
 
 
-@pytest.mark.parametrize(("changes", "size"), [(PRINTED, 3.404), ({}, 0.762)])
+@pytest.mark.parametrize(("changes", "size"), [(PRINTED_WEIGHTS, 3.404), ({}, 0.762)])
 def test_the_size_of_uncertainty_that_30_percent_needs(changes, size):
     study = microsatellite(mu=changes)
     specification = study.controllers["mu"]
