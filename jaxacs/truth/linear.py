@@ -53,4 +53,5 @@ class LinearPlant(Plant):
 
         hub = EulerState.of(TrackingError.between(motion.attitude, motion.rate, target_at(clock)))
         moved = integrate(derivative, _Deviation(hub, jax.tree.map(jnp.subtract, motion.parts, initial)), drives, clock)
-        return Motion(*moved.hub.inertial(target_at(clock.at(clock.period))), parts_at(moved.parts))
+        attitude, rate = moved.hub.inertial(target_at(clock.at(clock.period)))
+        return Motion(attitude, rate, parts_at(moved.parts))
