@@ -8,12 +8,11 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from jaxacs.report.quantities import display_unit, labelled
-from jaxacs.report.style import LIMIT, colour, figure, plain
+from jaxacs.report.style import LIMIT, colour, figure, log_degrees, plain
 from jaxacs.studies.results import Results
 
 _ACROSS = 3
 _BINS = 60
-_SMALLEST_ERROR = 1e-7
 _BANDS = {"all": (0, 100, 0.12), "5 to 95 %": (5, 95, 0.22), "25 to 75 %": (25, 75, 0.35)}
 
 
@@ -23,7 +22,7 @@ def plot_bands(results: Results, target: Any) -> None:
     with figure(target, rows, columns, (10, 0.6 + 2.8 * rows), sharex=True, sharey=True) as axes:
         for position, (ax, name) in enumerate(_panels(axes, results.controllers)):
             time, angles = results.history(name)
-            degrees = np.maximum(np.degrees(angles[results.column("ok", name)[: len(angles)]]), _SMALLEST_ERROR)
+            degrees = log_degrees(angles[results.column("ok", name)[: len(angles)]])
             if len(degrees):
                 for low, high, opacity in _BANDS.values():
                     band = np.percentile(degrees, [low, high], axis=0)

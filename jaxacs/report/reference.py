@@ -66,7 +66,7 @@ def _takes(cls: type, name: str, field: Field) -> str:
             words = _annotated(annotation_of(cls, name))
         case fields.Table(family=family):
             entries = _link(family) if family and issubclass(family, Model) else "value"
-            return f"{'paths' if field.by_path else 'names'}, each with a {entries}"
+            return f"{entries}, by {'path' if field.by_path else 'name'}"
         case fields.Part():
             return _link(field.family)
         case fields.Pick():

@@ -6,11 +6,13 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.figure import Figure
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
 LIMIT = "#B00020"
+_SMALLEST_DEGREES = 1e-7
 
 _SETTINGS: dict[Any, Any] = {
     "axes.grid": True,
@@ -29,6 +31,13 @@ _SETTINGS: dict[Any, Any] = {
 
 def colour(position: int) -> str:
     return COLOURS[position % len(COLOURS)]
+
+
+def log_degrees(angles: Any) -> np.ndarray:
+    """Error angles for a logarithmic axis. Those far below the rest, as at a start with no error, are raised."""
+    degrees = np.degrees(np.asarray(angles))
+    known = degrees[np.isfinite(degrees)]
+    return np.maximum(degrees, max(np.percentile(known, 2) / 10 if known.size else 0, _SMALLEST_DEGREES))
 
 
 def plain(name: str) -> str:

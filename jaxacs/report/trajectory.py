@@ -12,13 +12,12 @@ import numpy as np
 from jaxacs.core.model import walk
 from jaxacs.report import flights as further
 from jaxacs.report.quantities import display_unit, labelled
-from jaxacs.report.style import colour, figure, plain
+from jaxacs.report.style import colour, figure, log_degrees, plain
 from jaxacs.simulation.results import Trajectory
 from jaxacs.simulation.scenario import Scenario
 
 _MAX_PANELS = 12
 _LABEL_WIDTH = 22
-_SMALLEST_ERROR = 1e-7
 
 Panels = Mapping[str, tuple[str, Sequence[str]]]
 """For each panel's title, a unit and the columns that it shows."""
@@ -44,8 +43,7 @@ def plot_trajectories(scenario: Scenario, flights: Sequence[Trajectory], file: C
 def plot_error(flights: Sequence[Trajectory], path: Path) -> None:
     with figure(path, size=(9, 3.6)) as axes:
         for flight in flights:
-            degrees = np.maximum(np.degrees(np.asarray(flight["error_angle"])), _SMALLEST_ERROR)
-            axes[0, 0].semilogy(flight.time, degrees, label=plain(flight.controller))
+            axes[0, 0].semilogy(flight.time, log_degrees(flight["error_angle"]), label=plain(flight.controller))
         axes[0, 0].set(xlabel="time (s)", ylabel="error angle (deg)")
         axes[0, 0].figure.legend(loc="outside right upper")
 

@@ -123,8 +123,10 @@ STANDARD: Mapping[str, Running] = {
         _settled_since,
         smooth=False,
     ),
-    "effort": Running("Integral of the summed squared actuator outputs.", "N**2*m**2*s", _effort),
+    "effort": Running("Integral of the summed squared actuator outputs.", "", _effort),
 }
+# By the units of the outputs. With several kinds it is a plain sum of SI numbers.
+_EFFORT_UNITS = {frozenset({"N*m"}): "N**2*m**2*s", frozenset({"N"}): "N**2*s"}
 
 
 def reduction(metric: Metric, columns: list[str]) -> Running:
@@ -152,4 +154,11 @@ def metrics_of(scenario: Scenario, controller: str | None = None) -> dict[str, A
         for name, metric in model.metrics().items():
             declared.setdefault(name, (metric, []))[1].append(f"{owner}.{metric.column}")
     own = {name: index.fold(scenario) for name, index in scenario.indices.items()}
-    return {**STANDARD, **{name: reduction(*declaration) for name, declaration in declared.items()}, **own}
+    outputs = frozenset(actuator.unit for actuator in scenario.actuators.values() if actuator.counts_as_effort)
+    effort = STANDARD["effort"]._replace(unit=_EFFORT_UNITS.get(outputs, ""))
+    return {
+        **STANDARD,
+        "effort": effort,
+        **{name: reduction(*declaration) for name, declaration in declared.items()},
+        **own,
+    }

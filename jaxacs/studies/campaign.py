@@ -19,6 +19,7 @@ from jaxacs.simulation.batch import Layout, cores, fly_batch, glimpse_interval
 from jaxacs.simulation.flight import Flight, draws_for
 from jaxacs.simulation.metrics import metrics_of
 from jaxacs.simulation.run import Outcome, status_names
+from jaxacs.studies import programs
 from jaxacs.studies.requirements import with_time_shares
 from jaxacs.studies.sampling import draw
 from jaxacs.studies.study import Study
@@ -116,13 +117,14 @@ class Campaign:
     def _fly_batch(self, controller: str, device: Any, draws: Any, cases: range) -> Outcome:
         count = len(cases)
         padded = np.minimum(np.arange(self.layout.size), max(count - 1, 0))
-        outcome = fly_batch(
+        outcome = programs.call(
+            fly_batch,
             self._flights[device][controller],
             _rows(draws_for(draws, controller), padded),
             np.uint32(self.study.monte_carlo.seed),
             (cases.start + padded).astype(np.uint32),
             np.int32(count),
-            self.layout,
+            layout=self.layout,
         )
         outcome = _rows(jax.device_get(outcome), slice(count))
         return outcome._replace(columns=_rows(outcome.columns, np.arange(len(_in_history(cases)))))

@@ -15,6 +15,7 @@ from jaxacs.core.errors import InputError
 from jaxacs.core.forms import Choice, as_array
 from jaxacs.core.model import assign, walk
 from jaxacs.core.noise import stream_number, threefry
+from jaxacs.studies import programs
 from jaxacs.studies.monte_carlo import MonteCarlo
 from jaxacs.studies.study import Study
 
@@ -63,7 +64,8 @@ def draw(study: Study, cases: range) -> OrderedDict[str, Any]:
     for first in range(0, len(cases), _BATCH):
         rows = np.minimum(first + np.arange(_BATCH), len(cases) - 1)
         start = None if sobol is None else {path: points[rows] for path, points in sobol.items()}
-        values, admissible = jax.device_get(_draw_batch(unsized, seed, (cases.start + rows).astype(np.uint32), start))
+        numbers = (cases.start + rows).astype(np.uint32)
+        values, admissible = jax.device_get(programs.call(_draw_batch, unsized, seed, numbers, start))
         if not admissible.all():
             raise InputError(
                 f"case {cases[rows[admissible.argmin()]]} found no possible vehicle in {_MAX_ATTEMPTS} draws "
