@@ -17,10 +17,11 @@ from jaxacs.truth.surroundings import Surroundings
 
 
 class Mount(NamedTuple):
-    """The attachment that an actuator acts on, and that attachment's state."""
+    """The attachment that an actuator acts on, and its state at the start of an integration `step`."""
 
     attachment: Attachment
     motion: Any
+    step: float
 
 
 class Order(NamedTuple):

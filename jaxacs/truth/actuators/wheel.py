@@ -62,7 +62,7 @@ class Wheel(Actuator, Attachment):
         if self.max_speed is None or tick.mount is None:
             return state, torque
         # The torque that just reaches the limit, so that the wheel settles there rather than chattering about it.
-        speed, stiffness = tick.mount.motion, self.inertia / tick.duration
+        speed, stiffness = tick.mount.motion, self.inertia / tick.mount.step
         lowest, highest = (-self.max_speed - speed) * stiffness, (self.max_speed - speed) * stiffness
         return state, limited(torque, jnp.minimum(lowest, 0), jnp.maximum(highest, 0))
 

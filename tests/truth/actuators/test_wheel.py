@@ -40,6 +40,12 @@ def test_the_motor_is_clipped_and_the_body_turns_the_other_way():
     np.testing.assert_allclose(flight["wz"], -0.2 / 3.99 * TIMES, rtol=1e-9)
 
 
+def test_the_speed_limit_holds_under_a_modulator_faster_than_the_step():
+    changes = {"controllers.push.torque": [0, 0, -0.2], "actuators.w.max_speed": 50.5}
+    flight = jaxacs.simulate(scenario('[modulators.fast]\ntype = "pwm"\nperiod = 0.01', changes, SINGLE))
+    assert flight.metrics["peak_wheel_speed"] == pytest.approx(50.5, rel=1e-4)
+
+
 @pytest.mark.parametrize("lag", [1e-3, 0.05, 3])
 def test_the_motor_lag_is_exact_however_short(lag):
     impulse = 0.1 * (TIMES + lag * np.expm1(-TIMES / lag))
