@@ -122,5 +122,6 @@ def _gaps(parts: list[Part], count: int) -> Iterator[range]:
 def _parquet(table: pa.Table) -> bytes:
     sink = pa.BufferOutputStream()
     # Dictionaries pay only for words; for random numbers they cost more time than the flight.
-    pq.write_table(table, sink, use_dictionary=[field.name for field in table.schema if field.type == pa.string()])
+    words: Any = [field.name for field in table.schema if field.type == pa.string()]
+    pq.write_table(table, sink, use_dictionary=words)
     return sink.getvalue().to_pybytes()

@@ -67,7 +67,7 @@ class Campaign:
             for name in self.controllers
         }
         with ThreadPoolExecutor(self.workers) as pool:
-            list(pool.map(lambda loop: self._fly_batch(*loop, draws, range(0)), distinct.values()))
+            list(pool.map(lambda loop: self._fly_batch(loop[0], loop[1], draws, range(0)), distinct.values()))
 
     def fly(self, cases: range, device: Any = None) -> Chunk:
         """Every controller on the same cases and the same noise. Rows go by case, then by controller."""
@@ -130,7 +130,7 @@ class Campaign:
         return outcome._replace(columns=_rows(outcome.columns, np.arange(len(_in_history(cases)))))
 
     def _table(self, cases: range, draws: Any, outcomes: Sequence[Outcome]) -> pa.Table:
-        def interleaved(columns: Iterable[np.ndarray]) -> np.ndarray:
+        def interleaved(columns: Iterable[Any]) -> np.ndarray:
             return np.stack(list(columns), axis=1).ravel()
 
         missing = np.full(len(cases), np.nan)

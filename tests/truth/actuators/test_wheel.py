@@ -42,7 +42,9 @@ def test_the_motor_is_clipped_and_the_body_turns_the_other_way():
 
 def test_the_speed_limit_holds_under_a_modulator_faster_than_the_step():
     changes = {"controllers.push.torque": [0, 0, -0.2], "actuators.w.max_speed": 50.5}
-    flight = jaxacs.simulate(scenario('[modulators.fast]\ntype = "pwm"\nperiod = 0.01', changes, SINGLE))
+    flight = jaxacs.simulate(
+        scenario('[modulators.fast]\ntype = "pwm"\nactuators = ["w"]\nperiod = 0.01', changes, SINGLE)
+    )
     assert flight.metrics["peak_wheel_speed"] == pytest.approx(50.5, rel=1e-4)
 
 
