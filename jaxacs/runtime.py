@@ -11,6 +11,8 @@ _LOOP_OPTIONS = {
     # Compile each loop as one function, rather than interpret it operation by operation.
     "xla_cpu_small_while_loop_byte_threshold": "100000000",
     "xla_cpu_use_multi_output_fusion": "true",
+    # In jaxlib 0.10 the newer emitters abort the process on some fusions with several outputs.
+    "xla_cpu_disable_new_fusion_emitters": "true",
     "xla_cpu_disable_loop_unrolling": "true",  # as fast without, and compiles sooner
     # LLVM's own: it leaves a fusion scalar if over 128 pairs of its buffers need a check for overlap.
     "-vectorize-memory-check-threshold": "100000",

@@ -99,8 +99,7 @@ def fly(flight: Flight, *, segment: int | None = None, record: bool = False, tru
 
 def _judge(score: Score, sample: Sample) -> tuple[jax.Array, jax.Array]:
     """The status so far, and how many samples came before the first failure. Divergence outranks any other."""
-    simulation, rate = sample.simulation, sample.motion.rate
-    limit = math.pi / simulation.step if simulation.max_rate is None else simulation.max_rate
+    rate, limit = sample.motion.rate, sample.simulation.rate_limit
     sound = (rate.dot(rate) <= limit * limit) & (sample.squared_error < 2)  # both false for NaN
     raised = jnp.asarray(sample.status, jnp.int32)
     first_raised = jnp.where((score.status == OK) & (raised > 0), raised + DIVERGED, score.status)

@@ -83,7 +83,8 @@ class Scenario(Model):
         """
         changed = self._with(path, value)
         if is_concrete(changed):
-            changed.validate()
+            with jax.ensure_compile_time_eval():  # the caller may be inside its own jit
+                changed.validate()
         return changed
 
     def with_truth(self, values: Mapping[str, Any]) -> Self:

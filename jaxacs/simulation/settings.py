@@ -16,6 +16,7 @@ from jaxacs.core.vectors import Vec3
 
 MAX_STEPS = 100_000_000
 MAX_FLOAT32_STEPS = 1_000_000
+_ADAPTIVE_TURNS = 32
 
 
 class Simulation(Model):
@@ -34,7 +35,10 @@ class Simulation(Model):
         "The error that counts as settled.", "rad", default=math.radians(1), above=0, max=math.pi
     )
     max_rate: Scalar | None = number(
-        "A case that turns faster has diverged; half a turn in one step, if not given.", "rad/s", default=None, above=0
+        "A case that turns faster has diverged; if not given, half a turn in a step of RK4, or 32 in an adaptive one.",
+        "rad/s",
+        default=None,
+        above=0,
     )
     seed: Any = counter("With `case`, picks the noise. A campaign sets both.")
     case: Any = counter("With `seed`, picks the noise.")
@@ -46,6 +50,13 @@ class Simulation(Model):
     @property
     def step(self) -> float:
         return self.control_period / self.substeps
+
+    @property
+    def rate_limit(self) -> Scalar:
+        """The rate beyond which a flight has diverged."""
+        if self.max_rate is not None:
+            return self.max_rate
+        return (0.5 if self.solver == "rk4" else _ADAPTIVE_TURNS) * math.tau / self.step
 
     @property
     def dtype(self) -> Any:

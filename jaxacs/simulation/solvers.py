@@ -58,11 +58,14 @@ def integrator(simulation: Simulation) -> Integrator:
         start, end = jnp.asarray([0, clock.period], simulation.dtype)
         # Tolerances finer than the arithmetic would shrink the step for ever.
         resolution = 10 * float(jnp.finfo(simulation.dtype).eps)
+        # A case that has diverged would use up every step that it is allowed, and keep its whole batch waiting.
+        total = sum(jnp.sum(leaf) for leaf in jax.tree.leaves((motion, [drive.output for drive in drives.values()])))
+        sound = jnp.isfinite(total) & (motion.rate.dot(motion.rate) <= simulation.rate_limit**2)
         solution = diffrax.diffeqsolve(
             term,
             _ADAPTIVE[simulation.solver](),
             start,
-            end,
+            jnp.where(sound, end, start),
             end,
             motion,
             drives,
@@ -71,7 +74,7 @@ def integrator(simulation: Simulation) -> Integrator:
             max_steps=_MAX_ADAPTIVE_STEPS,
             throw=False,
         )
-        solved = solution.result == diffrax.RESULTS.successful
+        solved = sound & (solution.result == diffrax.RESULTS.successful)
         return jax.tree.map(lambda ys: jnp.where(solved, ys[-1], jnp.nan), solution.ys)
 
     return integrate

@@ -40,7 +40,7 @@ def test_rk4_converges_on_the_torque_free_closed_form_at_fourth_order():
 
 @pytest.mark.parametrize("solver", ["tsit5", "dopri8"])
 def test_adaptive_solvers_meet_their_tolerance_over_long_periods(solver):
-    assert jacobi_error({"simulation.solver": solver, "simulation.control_period": 2, "simulation.rtol": 1e-11}) < 1e-9
+    assert jacobi_error({"simulation.solver": solver, "simulation.control_period": 5, "simulation.rtol": 1e-11}) < 1e-9
 
 
 def test_momentum_is_conserved_while_the_inertia_varies():

@@ -58,8 +58,9 @@ def test_gradients_at_zero_error_and_at_half_a_turn():
     assert_allclose(slope(4.0, half_turn), central_difference(lambda kp: cost(float(kp), half_turn), 4.0), rtol=1e-6)
 
 
-def test_a_diverged_case_has_a_status_and_a_time_and_leaves_its_neighbours_alone():
-    base = scenario(changes={f"actuators.{axis}.max_torque": None for axis in "xyz"})
+@pytest.mark.parametrize("solver", ["rk4", "tsit5"])
+def test_a_diverged_case_has_a_status_and_a_time_and_leaves_its_neighbours_alone(solver):
+    base = scenario(changes={"simulation.solver": solver} | {f"actuators.{axis}.max_torque": None for axis in "xyz"})
     flown = jax.vmap(lambda kd: jaxacs.evaluate(base.set("controllers.pd.kd", kd)))
     mixed, sound = flown(jnp.array([5.0, 1000, 6])), flown(jnp.array([5.0, 5, 6]))
     assert mixed["status"].tolist() == [0, 1, 0]
