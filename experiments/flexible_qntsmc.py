@@ -1,6 +1,5 @@
 """Regenerate the plots, the table and the ring-down for the flexible spacecraft under quantized sliding modes."""
 
-import argparse
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -8,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import jaxacs
+from experiments._script import begin, markdown, write_tables
 from jaxacs.report.style import figure
 from jaxacs.report.trajectory import plot_trajectories
 from jaxacs.truth.body import hub_inertia
@@ -74,13 +74,11 @@ def score(flight: jaxacs.Trajectory) -> Row:
     )
 
 
-def slew_table() -> Iterator[str]:
-    yield "| Run | To 10° (s) | To 1° (s) | RMS (°) | Effort | Tip (mm) | Vibration (mJ) | Variation |"
-    yield "|---" * 8 + "|"
+def slew_rows() -> Iterator[list[str]]:
     for name, (controller, changes) in VARIANTS.items():
         row = score(jaxacs.simulate(load(changes), controller))
         times = (f"{value:.2f}" if value < np.inf else "never" for value in row[:2])
-        yield f"| {' | '.join([name, *times, *(f'{value:.3g}' for value in row[2:])])} |"
+        yield [name, *times, *(f"{value:.3g}" for value in row[2:])]
 
 
 def plucked() -> Any:
@@ -95,33 +93,26 @@ def plucked() -> Any:
     return scenario.set("appendages.panels.initial_displacement", shape * PLUCK / (shape @ structure.tip))
 
 
-def ring_down(out: Path) -> Iterator[str]:
-    yield "| Piezo gain (V/A) | Hub free (s) | Peak voltage (V) | Under QNTSMC (s) |"
-    yield "|---" * 4 + "|"
+def ring_down(out: Path) -> Iterator[list[str]]:
     scenario = plucked()
     with figure(out / "ring-down.png", size=(9, 3.6)) as axes:
         for gain in PIEZO_GAINS:
             damped = scenario.set("auxiliaries.damping.gain", gain)
             free, held = (jaxacs.simulate(damped, name) for name in ("free", "qntsmc"))
             times = [time_within(flight, "panels.tip_deflection", QUIET) for flight in (free, held)]
-            yield f"| {gain:g} | {times[0]:.1f} | {free.metrics['peak_voltage']:.0f} | {times[1]:.1f} |"
+            yield [f"{gain:g}", f"{times[0]:.1f}", f"{free.metrics['peak_voltage']:.0f}", f"{times[1]:.1f}"]
             axes[0, 0].plot(free.time, 1000 * free["panels.tip_deflection"], linewidth=0.7, label=f"{gain:g} V/A")
         axes[0, 0].set(xlabel="time (s)", ylabel="tip deflection (mm)", title="Ring-down with the hub free")
         axes[0, 0].figure.legend(loc="outside right upper", title="piezo gain")
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--out", type=Path, default=Path("results/flexible-qntsmc"))
-    out = parser.parse_args().out
-    out.mkdir(parents=True, exist_ok=True)
-    jaxacs.configure()
-
+    out = begin(__doc__, "flexible-qntsmc")
     scenario = load({})
     plot_trajectories(scenario, [jaxacs.simulate(scenario, name) for name in scenario.controllers], out.joinpath)
-    lines = [*slew_table(), "", *ring_down(out)]
-    (out / "table.md").write_text("\n".join(lines) + "\n", encoding="utf-8")
-    print(*lines, f"Wrote the tables and the plots to {out}", sep="\n")
+    slew = ["Run", "To 10° (s)", "To 1° (s)", "RMS (°)", "Effort", "Tip (mm)", "Vibration (mJ)", "Variation"]
+    ringing = ["Piezo gain (V/A)", "Hub free (s)", "Peak voltage (V)", "Under QNTSMC (s)"]
+    write_tables(out, markdown(slew, slew_rows()), markdown(ringing, ring_down(out)))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,5 @@
 """Whether the filter's errors match its covariance, with the datasheet right and with it wrong."""
 
-import argparse
 from pathlib import Path
 
 import jax
@@ -9,6 +8,7 @@ import pandas as pd
 from scipy import stats
 
 import jaxacs
+from experiments._script import begin
 from jaxacs.files.csv_out import write_csv
 from jaxacs.report.flights import estimation
 from jaxacs.simulation.scenario import Scenario
@@ -30,9 +30,8 @@ def campaign(scenario: Scenario) -> jaxacs.Trajectory:
     return jax.vmap(lambda case: jaxacs.simulate(scenario.set("simulation.case", case)))(np.arange(CASES, dtype="u4"))
 
 
-def main(out: Path) -> None:
-    jaxacs.configure()
-    out.mkdir(parents=True, exist_ok=True)
+def main() -> None:
+    out = begin(__doc__, "mekf-consistency")
     low, high = np.array(stats.chi2.interval(0.95, 3 * CASES)) / CASES
     rows = []
     for name, (known, unknown) in VARIANTS.items():
@@ -48,6 +47,4 @@ def main(out: Path) -> None:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--out", type=Path, default=Path("results/mekf-consistency"))
-    main(parser.parse_args().out)
+    main()

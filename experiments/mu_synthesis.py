@@ -1,13 +1,13 @@
 """Regenerate the μ-synthesis paper's Table 2, and show that its printed weights cannot reach μ < 1."""
 
-import argparse
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import jaxacs
+from experiments._script import begin, markdown, write_tables
 from jaxacs.files.source import Source
 from jaxacs.report.synthesis import plot_mu
 from jaxacs.report.trajectory import plot_trajectories
@@ -114,17 +114,8 @@ def reduction_rows(scenario: Any, orders: Sequence[int]) -> Iterator[list[str]]:
         yield [method, *(f"{analyse(loop).mu:.3f}" if loop.is_stable() else "unstable" for loop in loops)]
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    return "".join(f"| {' | '.join(row)} |\n" for row in (header, ["---"] * len(header), *rows))
-
-
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--out", type=Path, default=Path("results/mu-synthesis"))
-    out = parser.parse_args().out
-    out.mkdir(parents=True, exist_ok=True)
-    jaxacs.configure()
-
+    out = begin(__doc__, "mu-synthesis")
     scenario, orders = benchmark(), (19, 15, 12, 9)
     columns = {name: column(scenario, name) for name in scenario.controllers}
 
@@ -134,13 +125,12 @@ def main() -> None:
         return text if printed is None else f"{text} [{printed}]"
 
     tables = [
-        table(["[printed]", *columns], ([row, *(cell(row, name) for name in columns)] for row in columns["mu"])),
-        table(["Weights", "‖Δ‖ for ±30 %", "Least γ", "H∞ μ", "D-K μ", "D-K robust stability"], weight_rows(out)),
-        table(["μ at order", *map(str, orders)], reduction_rows(scenario, orders)),
+        markdown(["[printed]", *columns], ([row, *(cell(row, name) for name in columns)] for row in columns["mu"])),
+        markdown(["Weights", "‖Δ‖ for ±30 %", "Least γ", "H∞ μ", "D-K μ", "D-K robust stability"], weight_rows(out)),
+        markdown(["μ at order", *map(str, orders)], reduction_rows(scenario, orders)),
     ]
-    (out / "tables.md").write_text("\n".join(tables), encoding="utf-8")
     plot_trajectories(scenario, [jaxacs.simulate(scenario, name) for name in ("pd", "hinf", "mu")], out.joinpath)
-    print(*tables, f"Wrote the tables and the plots to {out}", sep="\n")
+    write_tables(out, *tables)
 
 
 if __name__ == "__main__":

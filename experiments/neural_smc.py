@@ -1,6 +1,5 @@
 """Regenerate the plots and Table 4 for the neural sliding-mode law, beside the printed values."""
 
-import argparse
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -10,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 import jaxacs
+from experiments._script import begin, markdown, write_tables
 from jaxacs.report.style import colour, figure
 from jaxacs.report.trajectory import plot_trajectories
 from jaxacs.simulation.metrics import Index, Running, Sample
@@ -103,12 +103,6 @@ def campaign(
     return table.assign(cost=table.itae + FUEL_WEIGHT * table.fuel, mse=table.ise / 100)
 
 
-def markdown(title: str, header: Iterable[str], rows: Iterable[Iterable[str]]) -> str:
-    columns = list(header)
-    lines = [columns, ["---"] * len(columns), *rows]
-    return f"## {title}\n\n" + "".join(f"| {' | '.join(line)} |\n" for line in lines)
-
-
 def slashed(values: Iterable[float]) -> str:
     return " / ".join("never" if not np.isfinite(v) else f"{v:.0f}" if v >= 100 else f"{v:.3g}" for v in values)
 
@@ -120,7 +114,7 @@ def with_error(costs: pd.Series) -> str:
 def tables(results: Mapping[str, pd.DataFrame]) -> Iterator[str]:
     """Cells read scenario 1 / 2 / 3. A cost is a mean over all three, with its standard error over the cases."""
     printed = ([name, *map(slashed, cells)] for name, cells in PRINTED.items())
-    yield markdown("Table 4 as printed", ["Controller", "ITAE", "Firings", "Fuel (kg)"], printed)
+    yield "## Table 4 as printed\n\n" + markdown(["Controller", "ITAE", "Firings", "Fuel (kg)"], printed)
     for task, table in results.items():
         costs = table.pivot_table("cost", "case", "controller")
         base = "pd" if "pd" in costs else costs.columns[0]
@@ -132,9 +126,9 @@ def tables(results: Mapping[str, pd.DataFrame]) -> Iterator[str]:
             means = (slashed(scenarios[metric].mean()) for metric in ("ise", "iae", "mse"))
             ends = slashed(np.degrees(scenarios.final_error.mean()))
             further.append([name, *means, slashed(scenarios.rise_time.median()), ends])
-        yield markdown(task, ["Controller", "ITAE", "Firings", "Fuel (kg)", "Cost", f"Less {base}"], main)
+        yield f"## {task}\n\n" + markdown(["Controller", "ITAE", "Firings", "Fuel (kg)", "Cost", f"Less {base}"], main)
         header = ["Controller", "ISE", "IAE", "MSE", "Median rise time (s)", "Final error (°)"]
-        yield markdown(f"{task}, further metrics", header, further)
+        yield f"## {task}, further metrics\n\n" + markdown(header, further)
 
 
 def plot_comparison(results: Mapping[str, pd.DataFrame], path: Path) -> None:
@@ -173,25 +167,18 @@ def plot_flights(scenario: Study, folder: Path) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--out", type=Path, default=Path("results/neural-smc"))
-    out = parser.parse_args().out
-    out.mkdir(parents=True, exist_ok=True)
-    jaxacs.configure()
-
+    out = begin(__doc__, "neural-smc")
     results = {task: campaign(changes) for task, changes in TASKS.items()}
     for task, changes in TASKS.items():
         results[f"{task}, adaptation off"] = campaign(changes | FROZEN, ["mfftc", "mfftc_printed"])
     results["slew, thrusters stuck"] = campaign({}, scenarios=["3-stuck"])
     seeds = (campaign({}, ["mfftc"], seed=seed).assign(controller=f"seed {seed}") for seed in range(6))
     results["slew, mfftc with other hidden layers"] = pd.concat(seeds, ignore_index=True)
-    text = "\n".join(tables(results))
-    (out / "table.md").write_text(text, encoding="utf-8")
 
     plot_comparison(results, out / "table.png")
     for task, name in [*((task, name) for task in TASKS for name in SCENARIOS), ("slew", "3-stuck")]:
         plot_flights(study(name, TASKS[task]), out / f"{task}-{name}")
-    print(text, f"Wrote the tables and the plots to {out}", sep="\n")
+    write_tables(out, *tables(results))
 
 
 if __name__ == "__main__":

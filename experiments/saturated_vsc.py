@@ -1,13 +1,12 @@
 """Regenerate the plots and the table for the saturated variable-structure law."""
 
-import argparse
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 import jaxacs
+from experiments._script import begin, markdown, write_tables
 from jaxacs.report.trajectory import plot_trajectories
 
 AXES = "xyz"
@@ -69,22 +68,18 @@ def rows() -> Iterator[tuple[str, Row]]:
         )
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--out", type=Path, default=Path("results/saturated-vsc"))
-    out = parser.parse_args().out
-    out.mkdir(parents=True, exist_ok=True)
-    jaxacs.configure()
+def cells(row: Row) -> list[str]:
+    tail = ", ".join(f"{value:.3g}" for value in row.tail_rms)
+    settling = ", ".join(f"{value:.1f}" if value < np.inf else "never" for value in row.settling)
+    return [tail, settling, f"{row.mean:.2f}", f"{row.effort:.0f}", f"{row.variation:.0f}"]
 
+
+def main() -> None:
+    out = begin(__doc__, "saturated-vsc")
     scenario = jaxacs.load("saturated-vsc")
     plot_trajectories(scenario, [jaxacs.simulate(scenario, name) for name in scenario.controllers], out.joinpath)
-    lines = ["| Run | Tail RMS (°) | Settling (s) | Mean (°) | Effort | Variation |", "|---|---|---|---|---|---|"]
-    for name, row in rows():
-        tail = ", ".join(f"{value:.3g}" for value in row.tail_rms)
-        settling = ", ".join(f"{value:.1f}" if value < np.inf else "never" for value in row.settling)
-        lines.append(f"| {name} | {tail} | {settling} | {row.mean:.2f} | {row.effort:.0f} | {row.variation:.0f} |")
-    (out / "table.md").write_text("\n".join(lines) + "\n", encoding="utf-8")
-    print(*lines, f"Wrote the table and the plots to {out}", sep="\n")
+    header = ["Run", "Tail RMS (°)", "Settling (s)", "Mean (°)", "Effort", "Variation"]
+    write_tables(out, markdown(header, ([name, *cells(row)] for name, row in rows())))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,5 @@
 """Regenerate the tube MPC paper's figures and timing tables, and find where its guarantee ends."""
 
-import argparse
 import time
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
@@ -10,6 +9,7 @@ import jax
 import numpy as np
 
 import jaxacs
+from experiments._script import begin, markdown, write_tables
 from jaxacs.core.qp import SOLVED
 from jaxacs.report.flights.tube import plot_tube
 from jaxacs.report.tube_sets import plot_projections
@@ -131,25 +131,11 @@ def campaigns(out: Path) -> Table:
             plot_tube(scenario.designed().controllers["tube"], flight, out / "nonlinear-far.png")
 
 
-def markdown(table: Table) -> str:
-    head, *rows = (list(map(str, row)) for row in table)
-    return "".join(f"| {' | '.join(row)} |\n" for row in (head, ["---"] * len(head), *rows))
-
-
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--out", type=Path, default=Path("results/tube-mpc"))
-    out = parser.parse_args().out
-    out.mkdir(parents=True, exist_ok=True)
-    jaxacs.configure()
-
+    out = begin(__doc__, "tube-mpc")
     plot_projections(sets_of(paper()), out / "sets.png")
-    texts = []
-    for table in (timings(), counter_example(), linear_flights(out), campaigns(out)):
-        texts.append(markdown(table))
-        print(texts[-1], flush=True)
-    (out / "tables.md").write_text("\n".join(texts), encoding="utf-8")
-    print(f"Wrote the tables and the plots to {out}")
+    tables = (timings(), counter_example(), linear_flights(out), campaigns(out))
+    write_tables(out, *(markdown(header, rows) for header, *rows in tables))
 
 
 if __name__ == "__main__":
