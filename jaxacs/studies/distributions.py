@@ -13,7 +13,7 @@ from jax.scipy.special import ndtr, ndtri
 
 from jaxacs.core.errors import InputError, located
 from jaxacs.core.fields import INHERITED, Bounds, Field, Number, Pick, number
-from jaxacs.core.forms import ANY_SHAPE, DIRECTION, INERTIA, LIST, QUATERNION, Choice, Form
+from jaxacs.core.forms import ANY_SHAPE, DIRECTION, INERTIA, LIST, PER_AXIS, QUATERNION, Choice, Form
 from jaxacs.core.model import Model, require_order
 from jaxacs.core.numerics import Scalar
 from jaxacs.core.rotations import Quaternion
@@ -87,7 +87,15 @@ class Elementwise(Distribution):
             raise InputError('this path holds a name; use type = "choice"', "type")
         if len({np.shape(leaf) for leaf in jax.tree.leaves(self)} - {()}) > 1:
             raise InputError("found arrays of different shapes; give each the shape of the value, or one number")
-        subject.form.require_shape(self.shape(subject))
+        subject.form.require_shape(shape := self.shape(subject))
+        if subject.form is LIST and subject.nominal is not None and shape != np.shape(subject.nominal):
+            found = f"found {shape[0]} values where the scenario has {len(subject.nominal)}"
+            raise InputError(f"{found}; give as many, or single numbers")
+        if subject.form is PER_AXIS and subject.nominal is None and not shape:
+            raise InputError(
+                "the scenario gives no value here, so it is unclear whether the axes share one draw; "
+                "give three numbers, as in mean = [0, 0, 0], for a draw on each"
+            )
 
     def require_fitting_nominal(self, subject: Subject) -> None:
         subject.require_nominal()
