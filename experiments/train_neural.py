@@ -8,8 +8,6 @@ import jaxacs
 from experiments._optimising import FAULTY_SLEW, begin, write_table
 from jaxacs.report.convergence import plot_convergence
 from jaxacs.studies.optimisation.search import Optimised
-from jaxacs.studies.training import train
-from jaxacs.studies.tuning import tune
 
 INTEGRAL = {"tune.controller": "pid", "tune.parameters.ki": {"low": 0.001, "high": 1000}}
 
@@ -34,9 +32,9 @@ def timed(optimise: Any, changes: Mapping[str, Any]) -> Run:
 
 def baselines(changes: Mapping[str, Any]) -> tuple[Run, Run]:
     """PD, and PID from two starts: its cost has a basin of moderate gains, and another beside the tuned PD."""
-    pd = timed(tune, changes)
+    pd = timed(jaxacs.tune, changes)
     beside_pd = {f"controllers.pid.{name}": value for name, value in (pd.gains | {"ki": [5, 5, 5]}).items()}
-    pids = [timed(tune, {**changes, **INTEGRAL, **start}) for start in ({}, beside_pd)]
+    pids = [timed(jaxacs.tune, {**changes, **INTEGRAL, **start}) for start in ({}, beside_pd)]
     return pd, min(pids, key=lambda run: run.cost)._replace(cpu_seconds=sum(run.cpu_seconds for run in pids))
 
 
@@ -44,9 +42,9 @@ def runs() -> Iterator[tuple[str, Run]]:
     pd, pid = baselines({"tune.steps": 150})
     yield "PD, tuned", pd
     yield "PID, tuned", pid
-    yield "neural, on a soft PD", timed(train, {})
-    yield "the same with no cells", timed(train, {"controllers.neural.memory": 0})
-    yield "neural, on the tuned PD", timed(train, {"controllers.neural.base": {"type": "pd", **pd.gains}})
+    yield "neural, on a soft PD", timed(jaxacs.train, {})
+    yield "the same with no cells", timed(jaxacs.train, {"controllers.neural.memory": 0})
+    yield "neural, on the tuned PD", timed(jaxacs.train, {"controllers.neural.base": {"type": "pd", **pd.gains}})
 
 
 def main() -> None:

@@ -8,7 +8,7 @@ import numpy as np
 import jaxacs
 from experiments._optimising import FAULTY_SLEW, begin, write_table
 from jaxacs.studies.optimisation.risk import Standing
-from jaxacs.studies.tuning import tune, tuning_problem
+from jaxacs.studies.tuning import tuning_problem
 
 SCALAR_GAINS = {"controllers.pd.kp": 4, "controllers.pd.kd": 8, "tune.held_out": 256}
 
@@ -34,7 +34,7 @@ def by_grid(study: Any, points: int) -> Best:
 
 
 def by_gradient(study: Any) -> Best:
-    result = tune(study)
+    result = jaxacs.tune(study)
     return Best(*map(float, result.values.values()), result.held_out.after.cost, study.tune.steps * study.tune.batch)
 
 

@@ -11,7 +11,7 @@ from experiments._optimising import FAULTY_SLEW, begin, write_table
 from jaxacs.models import MATRIX, Controller, Delivery, Demand, Observation, Vec3, Vehicle, number
 from jaxacs.report.style import figure
 from jaxacs.studies.optimisation.risk import Standing
-from jaxacs.studies.tuning import tune, tuning_problem
+from jaxacs.studies.tuning import tuning_problem
 
 KNEES = (0.002, 0.02, 0.1)
 START = {"kp": 4.0, "kd": 8.0, "ki": 0.3}
@@ -68,7 +68,7 @@ def course(changes: Mapping[str, Any]) -> Course:
         if progress.validated:
             reviews.append((progress.step, time.process_time() - began, progress.best))
 
-    tune(study, watch=watch)
+    jaxacs.tune(study, watch=watch)
     (steps, seconds, points), (problem, settings) = zip(*reviews, strict=True), tuning_problem(study)
     held_out = [Standing.of(metrics, settings).cost for metrics in problem.scores(points, problem.held_out)]
     return Course(np.array(steps), np.array(seconds), np.array(held_out))

@@ -7,7 +7,6 @@ import jaxacs
 from experiments._optimising import begin, costs, write_table
 from jaxacs.report.convergence import plot_convergence
 from jaxacs.studies.optimisation.search import Optimised
-from jaxacs.studies.tuning import tune
 
 GAINS = {"slope": 0.5, "gain": 5, "boundary": 0.01, "gamma_f": 10, "gamma_g": 0.1}
 START = {f"controllers.mfftc.{name}": value for name, value in GAINS.items()}
@@ -15,7 +14,7 @@ SCENARIOS, TUNED_ON, CASES = ("neural-smc-1", "neural-smc-2", "neural-smc-3"), "
 
 
 def tuned(changes: Mapping[str, Any] | None = None) -> Optimised:
-    return tune(jaxacs.load(TUNED_ON, {**START, **(changes or {})}))
+    return jaxacs.tune(jaxacs.load(TUNED_ON, {**START, **(changes or {})}))
 
 
 def main() -> None:

@@ -4,7 +4,6 @@ from typing import Any, NamedTuple
 
 import jaxacs
 from experiments._optimising import FAULTY_SLEW, begin, write_table
-from jaxacs.studies.worst_case import worst_case
 
 CASES = 100_000
 METRICS = ("itae", "final_error", "effort")
@@ -19,7 +18,7 @@ class Contest(NamedTuple):
 
 def contests(study: Any, controller: str, metrics: tuple[str, ...], cases: int, **options: Any) -> list[Contest]:
     flown = jaxacs.monte_carlo(study, cases=cases, controllers=[controller])
-    found = [worst_case(study, metric, controller, **options) for metric in metrics]
+    found = [jaxacs.worst_case(study, metric, controller, **options) for metric in metrics]
     return [Contest(worst.metric, flown[worst.metric].max(), worst.value, worst.runs) for worst in found]
 
 

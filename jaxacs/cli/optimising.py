@@ -75,7 +75,7 @@ def write_findings(folder: Folder, result: Optimised, summary: Mapping[str, Any]
         "limits_met": result.limits_met,
         "held_out": _described(result.held_out),
         "closed_loop": result.closed_loop and _described(result.closed_loop),
-        "cases": {name: int(history[name].sum()) for name in ("failed", "masked", "clipped")},
+        "cases": {name: int(np.nansum(history[name].to_numpy())) for name in ("failed", "masked", "clipped")},
         "warnings": result.warnings,
     }
     folder.write_json("summary.json", {**summary, **findings})

@@ -1,6 +1,7 @@
 """The course of a search."""
 
 from pathlib import Path
+from typing import Any
 
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
@@ -12,7 +13,8 @@ _WIDE_RANGE = 4
 
 def plot_convergence(result: Optimised, target: Path) -> None:
     """The cost, and beside it the size of the gradients and the cases left out, where there were any."""
-    history, held_out = result.history, result.held_out
+    history: Any = result.history
+    held_out = result.held_out
     by_gradient = history["median_gradient"].gt(0).any()
     troubled = history[["failed", "masked"]].gt(0).any(axis=None)
     columns = 1 + int(by_gradient) + int(troubled)

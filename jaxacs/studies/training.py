@@ -42,8 +42,8 @@ def train(
     if problem is loop or not (settings.cost and result.values):
         return result
     trained = Networks.of(result.values[space.path], space.path).origin
-    in_flight = Comparison.of(*loop.scores([space.origin, trained], loop.held_out), settings)
-    return replace(result, closed_loop=in_flight)
+    before, after = loop.scores([space.origin, trained], loop.held_out)
+    return replace(result, closed_loop=Comparison.of(before, after, settings))
 
 
 def training_problem(study: Study, telemetry: Sequence[Recording] | None) -> tuple[Problem, ClosedLoop, Train]:

@@ -20,8 +20,9 @@ CLIP = 5
 _LONGEST_GRADIENT = 10
 _LAST_RATE = 0.02
 _TOLERATED_FAILURES = 0.25
-# The augmented Lagrangian's stiffness, the rate of its multipliers, and the standard errors kept in hand.
-_PENALTY, _MULTIPLIER_RATE, _MARGIN = 3.0, 0.5, 3.0
+# The search aims inside a limit by this many standard errors and this share of a step.
+_MARGIN, _SPARE_STEPS = 3.0, 0.04
+_MULTIPLIER_RATE, _FARTHEST_STEPS, _WEAKEST_PULL = 0.15, 2.0, 0.1
 
 
 class Move(NamedTuple):
@@ -51,7 +52,9 @@ def descend(
             point, memory = (point + memory["safe_point"]) / 2, memory | {"mean": zeros}
             yield Move(point, memory, record)
             continue
-        gradient, multipliers, statistics = _merit_gradient(problem, terms[usable], slopes[usable], memory)
+        gradient, multipliers, statistics = _merit_gradient(
+            problem, terms[usable], slopes[usable], memory["multipliers"], learning_rate
+        )
         direction, mean, square = map(np.asarray, _adam(gradient, step, memory["mean"], memory["square"], *decays))
         memory = {
             "mean": mean,
@@ -80,17 +83,22 @@ def log_risk_gradient(values: np.ndarray, slopes: np.ndarray, tail: float) -> tu
 
 
 def _merit_gradient(
-    problem: Problem, terms: np.ndarray, slopes: np.ndarray, memory: Mapping[str, Any]
+    problem: Problem, terms: np.ndarray, slopes: np.ndarray, multipliers: np.ndarray, learning_rate: float
 ) -> tuple[np.ndarray, np.ndarray, dict[str, float]]:
     """The gradient of the augmented Lagrangian in logarithms, the next multipliers, and figures for the history."""
-    goal, multipliers = problem.goal, np.array(memory["multipliers"])
+    goal, multipliers = problem.goal, multipliers.copy()
     gradient, norms = log_risk_gradient(terms[:, 0], slopes[:, 0], goal.tail)
+    strength = max(float(np.linalg.norm(gradient)), _WEAKEST_PULL)
     for index, limit in enumerate(goal.limits.values()):
         shares = contributions(terms[:, index + 1], goal.tail)
         cautious = shares.mean() + _MARGIN * shares.std() / math.sqrt(len(problem.validation))
-        excess = float(np.log(np.clip(cautious / limit * 1.005, 1 / math.e, math.e)))
-        pull = max(multipliers[index] + _PENALTY * excess, 0)
-        gradient = gradient + pull * log_risk_gradient(terms[:, index + 1], slopes[:, index + 1], goal.tail)[0]
+        slope = log_risk_gradient(terms[:, index + 1], slopes[:, index + 1], goal.tail)[0]
+        if not slope.any():
+            continue
+        # Measured in steps and in the cost's own pull, so that a metric which barely moves is held as firmly as any.
+        excess = math.log(max(cautious / limit, np.finfo(float).tiny)) / (learning_rate * abs(slope).sum())
+        excess = np.clip(excess + _SPARE_STEPS, -_FARTHEST_STEPS, _FARTHEST_STEPS)
+        gradient = gradient + max(multipliers[index] + excess, 0) * strength * slope / np.linalg.norm(slope)
         multipliers[index] = max(multipliers[index] + _MULTIPLIER_RATE * excess, 0)
     statistics = {
         "cost": contributions(terms[:, 0], goal.tail).mean(),

@@ -94,7 +94,7 @@ class Comparison(NamedTuple):
             reach = float(stdtrit(count - 1, (1 + CONFIDENCE) / 2) * pairs.std(ddof=1) / math.sqrt(count))
         risks = {name: (_risk(before[name], goal.tail), _risk(after[name], goal.tail)) for name in before}
         standings = Standing.of(before, goal), Standing.of(after, goal)
-        return Comparison(len(both), *standings, change, (change - reach, change + reach), risks)
+        return Comparison(len(first), *standings, change, (change - reach, change + reach), risks)
 
     @property
     def verdict(self) -> Literal["improved", "safer", "inconclusive", "not_improved"]:

@@ -67,6 +67,13 @@ def test_ends_just_inside_a_limit_that_binds(method):
     assert 0.19 < x <= 0.2
 
 
+@pytest.mark.parametrize("power", [0.02, 10])
+def test_holds_a_limit_however_little_or_much_its_metric_moves(power):
+    result, x = search(lambda x, d: bowl(x, d) | {"effort": x**power + 0 * d}, limits={"effort": 0.2**power})
+    assert result.limits_met
+    assert 0.19 < x <= 0.2
+
+
 def test_says_when_a_limit_cannot_be_met_and_when_a_bound_binds():
     result, x = search(limits={"effort": 1e-4})
     assert not result.limits_met
