@@ -22,7 +22,7 @@ _LAST_RATE = 0.02
 _TOLERATED_FAILURES = 0.25
 # The search aims inside a limit by this many standard errors and this share of a step.
 _MARGIN, _SPARE_STEPS = 3.0, 0.04
-_MULTIPLIER_RATE, _FARTHEST_STEPS, _WEAKEST_PULL = 0.15, 2.0, 0.1
+_MULTIPLIER_RATE, _FARTHEST_STEPS, _WEAKEST_PULL = 0.15, 2.0, 1.0
 
 
 class Move(NamedTuple):
