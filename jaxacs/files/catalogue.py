@@ -12,7 +12,7 @@ from typing import Any
 
 from jaxacs.core.errors import InputError
 
-_PACKAGES = ("jaxacs.truth", "jaxacs.flight", "jaxacs.simulation", "jaxacs.synthesis")
+_PACKAGES = ("jaxacs.truth", "jaxacs.flight", "jaxacs.simulation", "jaxacs.synthesis", "jaxacs.studies.distributions")
 
 
 def types_of(family: type) -> dict[str, Any]:

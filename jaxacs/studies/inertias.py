@@ -9,7 +9,8 @@ import numpy as np
 
 from jaxacs.core.fields import Field
 from jaxacs.core.forms import INERTIA, as_array
-from jaxacs.studies.distributions import Distribution, Inertia, Subject
+from jaxacs.studies.distributions import Distribution, Subject
+from jaxacs.studies.distributions.geometric import Inertia
 from jaxacs.studies.study import Study
 
 PATH = "spacecraft.inertia"

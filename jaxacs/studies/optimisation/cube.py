@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxacs.core.errors import InputError
-from jaxacs.studies.distributions import OneOf
+from jaxacs.studies.distributions.choice import OneOf
 from jaxacs.studies.optimisation.problem import in_blocks
 from jaxacs.studies.sampling import dimensions, is_admissible, values_at
 from jaxacs.studies.study import Study
@@ -73,9 +73,8 @@ class Cube:
         for retreat in range(_RETREATS):
             # A blocked move is shortened and shaken. Only shakes that make room get through, so the point slides
             # along the edge of what is possible, even by coordinates on which the metric has no slope.
-            shake = self.generator.normal(0, _SHAKE * abs(moves).max(axis=1, keepdims=True), moves.shape) * (
-                retreat > 0
-            )
+            reach = _SHAKE * abs(moves).max(axis=1, keepdims=True) * (retreat > 0)
+            shake = self.generator.normal(0, reach, moves.shape)
             tried = np.clip(points + self._with((moves + shake) * _SHORTER**retreat, 0), self.low, self.high)
             arrived = pending & self.values(tried)[1]
             reached[arrived], pending = tried[arrived], pending & ~arrived
