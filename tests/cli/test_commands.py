@@ -180,8 +180,8 @@ def test_a_dry_runs_draws_fly_as_the_campaign_does(cli):
 
 
 def test_a_table_of_draws_is_read_as_a_spreadsheet_saves_it(cli):
-    text = "My cases\r\n\r\nInitial.Yaw (deg);faults.loss.actuator;spacecraft.inertia\r\n"
-    text += "10,5;y;[3, 4, 5]\r\n-20;z;[4, 4, 4]\r\n"
+    text = "My cases\r\n\r\nInitial.Yaw (deg);faults.loss.actuator;spacecraft.inertia;Remarks\r\n"
+    text += "10,5;y;[3, 4, 5];as built\r\n-20;z;[4, 4, 4]\r\n"
     Path("draws.csv").write_bytes(text.encode("utf-16"))
     draws = jaxacs.load("study.toml", {"monte_carlo": {"cases_from": "draws.csv"}}).monte_carlo.cases_from
     assert_allclose(np.degrees(draws["initial.yaw"]), [10.5, -20])
@@ -193,6 +193,7 @@ def test_a_table_of_draws_is_read_as_a_spreadsheet_saves_it(cli):
     ("text", "message"),
     [
         ("initial.yaw,initial.rol\n1,2\n", "did you mean 'initial.roll'"),
+        ("initial.yaw,actuator\n1,x\n", "Name it by its path"),
         ("faults.loss.effectiveness\n0.5\n1.5\n", "line 3"),
         ("faults.loss.actuator\nx\nq\n", "line 3"),
         ('spacecraft.inertia\n"[3, 4, 5]"\n"[1, 1, 5]"\n', "line 3"),

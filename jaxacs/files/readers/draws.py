@@ -20,6 +20,8 @@ from jaxacs.studies.sampling import is_admissible
 from jaxacs.studies.study import Study
 
 _ELEMENT = re.compile(r"(.*?)(?:\[(\d+)\])?")
+# Any other heading may be a mistyped path, whose draws must not be dropped unnoticed.
+_NOT_DRAWS = re.compile(r"case|label|description|(note|remark|comment)s?", re.I)
 
 
 def read(path: Path, study: Study) -> OrderedDict[str, Any]:
@@ -56,10 +58,11 @@ def _by_path(table: CsvTable, paths: list[str]) -> dict[str, list[Column]]:
     elements: dict[str, dict[int, Column]] = {}
     for column in table.columns:
         name, index = _ELEMENT.fullmatch(column.name).groups()  # pyright: ignore[reportOptionalMemberAccess]
-        if name.lower() == "case":
+        if _NOT_DRAWS.fullmatch(name):
             continue
         if not (path := spellings.get(name) or spellings.get(name.lower())):
-            raise column.error(unknown("path", name, paths).message.partition(" Choose")[0])
+            found = unknown("path", name, paths).message.partition(" Choose")[0]
+            raise column.error(f"{found} Name it by its path, as in initial.yaw, or head it 'notes' to leave it out")
         if elements.setdefault(path, {}).setdefault(int(index or 0), column) is not column:
             raise column.error("it repeats another column; keep one of the two")
     for path, columns in elements.items():
