@@ -6,6 +6,8 @@ from pathlib import Path
 
 import jaxacs
 
+FAULTY_SLEW = Path(__file__).with_name("faulty_slew.toml")
+
 
 def begin(description: str | None, name: str, *, cache: bool = True) -> Path:
     """Read `--out`, make that folder and set up JAX. Without the `cache`, times include compiling."""

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import jaxacs
-from experiments._optimising import FAULTY_SLEW, begin, write_table
+from experiments._script import FAULTY_SLEW, begin, markdown, write_tables
 from jaxacs.report.convergence import plot_convergence
 from jaxacs.studies.optimisation.search import Optimised
 
@@ -48,7 +48,7 @@ def runs() -> Iterator[tuple[str, Run]]:
 
 
 def main() -> None:
-    out, rows, done = begin(__doc__, "train-neural"), [], []
+    out, rows, done = begin(__doc__, "train-neural", cache=False), [], []
     for name, run in runs():
         done.append(run)
         print(name, run.cost, run.gains if len(done) < 3 else "", flush=True)
@@ -57,7 +57,8 @@ def main() -> None:
         figures = [f"{figure:.2f}" for figure in (run.cost, metrics["itae"][1], metrics["effort"][1])]
         against = [f"{run.cost / baseline.cost - 1:+.0%}" if len(done) > 2 else "" for baseline in (done * 2)[:2]]
         rows.append([name, *figures, *against, f"{run.cpu_seconds:.0f}"])
-    write_table(out, ["Controller", "Cost", "ITAE", "Effort", "Against PD", "Against PID", "CPU seconds"], rows)
+    header = ["Controller", "Cost", "ITAE", "Effort", "Against PD", "Against PID", "CPU seconds"]
+    write_tables(out, markdown(header, rows))
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import jaxacs
-from experiments._optimising import FAULTY_SLEW, begin, write_table
+from experiments._script import FAULTY_SLEW, begin, markdown, write_tables
 from jaxacs.studies.optimisation.risk import Standing
 from jaxacs.studies.tuning import tuning_problem
 
@@ -42,7 +42,7 @@ def main() -> None:
     out, study = begin(__doc__, "tune-grid"), jaxacs.load(FAULTY_SLEW, SCALAR_GAINS)
     found = {"gradient": by_gradient(study), "two grids of 21 × 21": by_grid(study, 21)}
     rows = [[name, f"{b.kp:.0f}", f"{b.kd:.0f}", f"{b.cost:.3f}", f"{b.runs:,}"] for name, b in found.items()]
-    write_table(out, ["Method", "kp", "kd", "Cost", "Cases searched on"], rows)
+    write_tables(out, markdown(["Method", "kp", "kd", "Cost", "Cases searched on"], rows))
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import jaxacs
-from experiments._optimising import FAULTY_SLEW, begin, write_table
+from experiments._script import FAULTY_SLEW, begin, markdown, write_tables
 from jaxacs.models import MATRIX, Controller, Delivery, Demand, Observation, Vec3, Vehicle, number
 from jaxacs.report.style import figure
 from jaxacs.studies.optimisation.risk import Standing
@@ -75,7 +75,7 @@ def course(changes: Mapping[str, Any]) -> Course:
 
 
 def main() -> None:
-    out = begin(__doc__, "tune-many-gains")
+    out = begin(__doc__, "tune-many-gains", cache=False)
     # A first step of each pays for compiling. CMA-ES needs only the forward loop; gradients need that and their own.
     forward, backward = (course({"tune.method": name, "tune.steps": 1}).seconds[0] for name in ("cmaes", "gradient"))
     evolved, descended = course({"tune.method": "cmaes", "tune.steps": 500}), course({"tune.steps": 150})
@@ -97,7 +97,7 @@ def main() -> None:
             axes[0, 0].semilogx(run.seconds, run.costs, label=name)
         axes[0, 0].set(xlabel="CPU seconds, once compiled", ylabel="held-out cost", ylim=(0.9 * final, 3 * final))
         axes[0, 0].legend()
-    write_table(out, ["", "Step", "Held-out cost", "CPU seconds", "With compiling"], rows)
+    write_tables(out, markdown(["", "Step", "Held-out cost", "CPU seconds", "With compiling"], rows))
 
 
 if __name__ == "__main__":

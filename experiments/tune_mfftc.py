@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import jaxacs
-from experiments._optimising import begin, costs, write_table
+from experiments._script import begin, markdown, write_tables
 from jaxacs.report.convergence import plot_convergence
 from jaxacs.studies.optimisation.search import Optimised
 
@@ -17,15 +17,21 @@ def tuned(changes: Mapping[str, Any] | None = None) -> Optimised:
     return jaxacs.tune(jaxacs.load(TUNED_ON, {**START, **(changes or {})}))
 
 
+def mean_cost(study: Any) -> float:
+    """The `[tune]` cost over the campaign's first cases, which no search has seen."""
+    flown = jaxacs.monte_carlo(study, cases=CASES, controllers=["mfftc"])
+    return sum(weight * flown[metric].to_numpy().mean() for metric, weight in study.tune.cost.items())
+
+
 def main() -> None:
     out, result = begin(__doc__, "tune-mfftc"), tuned()
     plot_convergence(result, out / "convergence.png")
     print(result.values, result.held_out, *result.warnings, sep="\n", flush=True)
     rows = []
     for name, gains in {"start": START, "tuned": result.values}.items():
-        means = [costs(jaxacs.load(scenario, gains), "mfftc", CASES).mean() for scenario in SCENARIOS]
+        means = [mean_cost(jaxacs.load(scenario, gains)) for scenario in SCENARIOS]
         rows.append([name, *(f"{mean:.2f}" for mean in (*means, sum(means) / len(means)))])
-    write_table(out, ["Gains", *SCENARIOS, "Mean"], rows)
+    write_tables(out, markdown(["Gains", *SCENARIOS, "Mean"], rows))
 
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 import jaxacs
-from experiments._optimising import FAULTY_SLEW, begin, write_table
+from experiments._script import FAULTY_SLEW, begin, markdown, write_tables
 
 CASES = 100_000
 METRICS = ("itae", "final_error", "effort")
@@ -28,7 +28,8 @@ def main() -> None:
         [contest.metric, f"{contest.random:.4g}", f"{contest.searched:.4g}", f"{contest.runs:,}"]
         for contest in contests(jaxacs.load(FAULTY_SLEW), "pid", METRICS, CASES)
     ]
-    write_table(out, ["Metric, SI", f"Worst of {CASES:,} random cases", "Searched", "Runs of the search"], rows)
+    header = ["Metric, SI", f"Worst of {CASES:,} random cases", "Searched", "Runs of the search"]
+    write_tables(out, markdown(header, rows))
 
 
 if __name__ == "__main__":

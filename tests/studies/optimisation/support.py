@@ -1,6 +1,6 @@
 """One small study for every test of tuning, training and the worst case, so that each loop compiles once."""
 
-from experiments._optimising import FAULTY_SLEW
+from experiments._script import FAULTY_SLEW
 from jaxacs.files.source import Source
 
 WIDTH = 16
