@@ -112,23 +112,11 @@ def show(title: str, results: Results) -> None:
 
     if judged := verdicts(summary):
         styles = {"pass": "bold green", "fail": "bold red"}
-        rows = [
-            [
-                v.requirement,
-                v.controller,
-                Text(v.word, styles.get(v.kind, "dim")),
-                f"{v.failures:,}",
-                v.bound,
-                v.required,
-            ]
-            for v in judged
-        ]
-        show_table(
-            "Requirements",
-            ["requirement", "controller", "verdict", "failures", "lower bound", "required"],
-            rows,
-            left=3,
-        )
+        header, rows = ["requirement", "controller", "verdict", "failures", "lower bound", "required"], []
+        for v in judged:
+            word = Text(v.word, styles.get(v.kind, "dim"))
+            rows.append([v.requirement, v.controller, word, f"{v.failures:,}", v.bound, v.required])
+        show_table("Requirements", header, rows, left=3)
     for verdict in judged:
         if verdict.kind == "fail":
             say(f"{verdict.requirement}, {verdict.controller}: {verdict.remark}")

@@ -14,17 +14,19 @@ if TYPE_CHECKING:
     from jaxacs.files.folder import Folder
     from jaxacs.files.source import Source
 
-ScenarioArgument = Annotated[str, typer.Argument(metavar="SCENARIO", help="A TOML file, or a bundled example's name.")]
-ResultsArgument = Annotated[Path, typer.Argument(metavar="DIR", help="The folder that `jaxacs mc` wrote.")]
-SetOption = Annotated[list[str] | None, typer.Option("--set", metavar="PATH=VALUE", help="Change a value. Repeatable.")]
-ControllerOption = Annotated[
+Scenario = Annotated[str, typer.Argument(metavar="SCENARIO", help="A TOML file, or a bundled example's name.")]
+Results = Annotated[Path, typer.Argument(metavar="DIR", help="The folder that `jaxacs mc` wrote.")]
+Assignments = Annotated[
+    list[str] | None, typer.Option("--set", metavar="PATH=VALUE", help="Change a value. Repeatable.")
+]
+Controllers = Annotated[
     list[str] | None, typer.Option("--controller", metavar="NAME", help="Only this controller. Repeatable.")
 ]
-PluginOption = Annotated[
+Plugins = Annotated[
     list[Path] | None, typer.Option("--plugin", metavar="FILE.py", help="Your own model types. Repeatable.")
 ]
-OutOption = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Default: results/SCENARIO-COMMAND.")]
-ForceOption = Annotated[bool, typer.Option("--force", help="Replace the results that DIR already holds.")]
+Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Default: results/SCENARIO-COMMAND.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace the results that DIR already holds.")]
 
 
 def open_scenario(

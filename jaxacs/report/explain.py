@@ -29,19 +29,14 @@ def _lines(study: Study, controllers: Sequence[str]) -> Iterator[tuple[str, str]
     simulation, campaign = study.simulation, study.monte_carlo
     solver = f"{simulation.solver}, step {simulation.step:g} s, {simulation.precision}"
     periods = f"{simulation.periods:,} periods of {simulation.control_period:g} s"
-    yield (
-        "simulation",
-        f"{simulation.duration:g} s in {periods}; {solver}",
-    )
+    yield "simulation", f"{simulation.duration:g} s in {periods}; {solver}"
     moments = ", ".join(f"{moment:.5g}" for moment in np.linalg.eigvalsh(study.get("spacecraft.inertia")))
     yield "spacecraft", f"principal moments {moments} kg·m²"
     angle, rate = shown(study.initial.quaternion.angle(), "rad"), shown(study.initial.rate.norm(), "rad/s")
     yield "initial", f"{angle} from the {study.initial.relative_to} frame, turning at {rate}"
     if study.orbit is not None:
-        yield (
-            "orbit",
-            f"period {2 * np.pi / study.orbit.angular_rate / 60:.1f} min, eccentricity {study.orbit.eccentricity:g}",
-        )
+        minutes = 2 * np.pi / study.orbit.angular_rate / 60
+        yield "orbit", f"period {minutes:.1f} min, eccentricity {study.orbit.eccentricity:g}"
     for name in declared(study):
         value = {key: study.controllers[key] for key in controllers} if name == "controllers" else getattr(study, name)
         if isinstance(value, Model):

@@ -67,25 +67,17 @@ def _worst(results: Results, folder: Path) -> Iterator[dict[str, Any]]:
     summary = results.summary
     sides = {terms["metric"]: terms["side"] for terms in summary["requirements"].values()}
     plugins = [word for plugin in summary["plugins"] for word in ("--plugin", plugin)]
+    replay = ["jaxacs", "sim", str(folder / "scenario.toml")]
     for controller in results.controllers:
         ok = results.column("ok", controller)
         for metric, side in (sides or {"final_error": "at_most", "itae": "at_most"}).items():
             values = results.column(metric, controller)
             for case in worst_cases(values, ok, _WORST, side):
-                replay = [
-                    "jaxacs",
-                    "sim",
-                    str(folder / "scenario.toml"),
-                    "--case",
-                    str(case),
-                    "--seed",
-                    str(summary["seed"]),
-                ]
                 yield {
                     "controller": controller,
                     "metric": metric,
                     "case": case,
                     "ok": ok[case],
                     "value": shown(values[case], summary["metrics"][metric]["unit"]),
-                    "command": shlex.join([*replay, *plugins]),
+                    "command": shlex.join([*replay, "--case", str(case), "--seed", str(summary["seed"]), *plugins]),
                 }

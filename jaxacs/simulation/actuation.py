@@ -182,11 +182,9 @@ class Actuation:
 
     def _mount(self, name: str, motion: Motion) -> Mount | None:
         host = self.actuators[name].host(name)
-        return (
-            None
-            if host is None
-            else Mount(self.body.attachments[host], motion.parts[host], self.actual.simulation.step)
-        )
+        if host is None:
+            return None
+        return Mount(self.body.attachments[host], motion.parts[host], self.actual.simulation.step)
 
 
 def _length(train: Train) -> int:

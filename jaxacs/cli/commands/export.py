@@ -5,13 +5,13 @@ from typing import Annotated
 
 import typer
 
-from jaxacs.cli.options import ForceOption, ResultsArgument
+from jaxacs.cli import options
 
 
 def command(
-    results: ResultsArgument,
+    results: options.Results,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: the campaign's own folder.")] = None,
-    force: ForceOption = False,
+    force: options.Force = False,
 ) -> None:
     """Write a campaign's table as cases.csv and cases.mat."""
     from jaxacs.cli.terminal import say

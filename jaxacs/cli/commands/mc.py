@@ -5,22 +5,12 @@ from typing import Annotated
 
 import typer
 
-from jaxacs.cli.options import (
-    ControllerOption,
-    ForceOption,
-    OutOption,
-    PluginOption,
-    ScenarioArgument,
-    SetOption,
-    chosen_controllers,
-    open_scenario,
-    output_folder,
-)
+from jaxacs.cli import options
 from jaxacs.core.errors import InputError
 
 
 def command(
-    scenario: ScenarioArgument,
+    scenario: options.Scenario,
     cases: Annotated[int | None, typer.Option(metavar="N", help="How many cases.")] = None,
     seed: Annotated[int | None, typer.Option(metavar="S", help="Picks the draws and the noise.")] = None,
     chunk: Annotated[
@@ -31,22 +21,22 @@ def command(
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Write the draws; estimate time and disk.")] = False,
     no_report: Annotated[bool, typer.Option("--no-report", help="Leave out report.html.")] = False,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Fly on this Dask cluster.")] = None,
-    assignments: SetOption = None,
-    controller: ControllerOption = None,
-    plugin: PluginOption = None,
-    out: OutOption = None,
-    force: ForceOption = False,
+    assignments: options.Assignments = None,
+    controller: options.Controllers = None,
+    plugin: options.Plugins = None,
+    out: options.Out = None,
+    force: options.Force = False,
 ) -> None:
     """Fly a Monte Carlo campaign. Writes cases/, summary.json, scenario.toml and report.html."""
     if resume and (force or dry_run):
         raise InputError(f"cannot go with {'--force' if force else '--dry-run'}; give one of the two", "--resume")
     table = cases_from and cases_from.absolute()
     flags = {"monte_carlo.cases": cases, "monte_carlo.seed": seed, "monte_carlo.cases_from": table}
-    source = open_scenario(scenario, assignments, plugin, flags, removed=["monte_carlo.cases"] if table else [])
+    source = options.open_scenario(scenario, assignments, plugin, flags, removed=["monte_carlo.cases"] if table else [])
     from jaxacs.cli import REQUIREMENT_FAILED, campaign
 
-    names = chosen_controllers(source, controller)
-    with output_folder(source, "dry-run" if dry_run else "mc", out, force, resume) as folder:
+    names = options.chosen_controllers(source, controller)
+    with options.output_folder(source, "dry-run" if dry_run else "mc", out, force, resume) as folder:
         if dry_run:
             campaign.rehearse(source, names, folder)
             return

@@ -1,9 +1,9 @@
 """`jaxacs report`."""
 
-from jaxacs.cli.options import ResultsArgument
+from jaxacs.cli import options
 
 
-def command(results: ResultsArgument) -> None:
+def command(results: options.Results) -> None:
     """Rebuild a campaign's report.html from its stored results."""
     from jaxacs.cli.campaign import publish
     from jaxacs.files.folder import claim

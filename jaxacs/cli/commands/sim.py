@@ -4,34 +4,23 @@ from typing import Annotated
 
 import typer
 
-from jaxacs.cli.options import (
-    ControllerOption,
-    ForceOption,
-    OutOption,
-    PluginOption,
-    ScenarioArgument,
-    SetOption,
-    chosen_controllers,
-    open_scenario,
-    output_folder,
-    warn,
-)
+from jaxacs.cli import options
 
 
 def command(
-    scenario: ScenarioArgument,
+    scenario: options.Scenario,
     case: Annotated[
         int | None, typer.Option(min=0, max=99_999_999, help="Fly this case of the campaign again.")
     ] = None,
     seed: Annotated[int | None, typer.Option(help="The campaign's seed; without --case, the noise's.")] = None,
-    assignments: SetOption = None,
-    controller: ControllerOption = None,
-    plugin: PluginOption = None,
-    out: OutOption = None,
-    force: ForceOption = False,
+    assignments: options.Assignments = None,
+    controller: options.Controllers = None,
+    plugin: options.Plugins = None,
+    out: options.Out = None,
+    force: options.Force = False,
 ) -> None:
     """Fly the nominal scenario, or one Monte Carlo case again. Writes trajectory.csv and plots."""
-    source = open_scenario(
+    source = options.open_scenario(
         scenario, assignments, plugin, {"simulation.seed" if case is None else "monte_carlo.seed": seed}
     )
     from jaxacs.cli.terminal import say, show_table
@@ -42,8 +31,8 @@ def command(
     from jaxacs.simulation.results import simulate
     from jaxacs.studies.sampling import case_of
 
-    names = chosen_controllers(source, controller)
-    with output_folder(source, "sim" if case is None else f"case-{case}", out, force) as folder:
+    names = options.chosen_controllers(source, controller)
+    with options.output_folder(source, "sim" if case is None else f"case-{case}", out, force) as folder:
         study = (source.study if case is None else case_of(source.study, case)).designed(*names)
         flights = [simulate(study, name) for name in names]
         write_csv(folder.file("trajectory.csv"), [flight.to_frame() for flight in flights])
@@ -65,7 +54,7 @@ def command(
     show_table(title, ["", *names], [["status", *(flight.status for flight in flights)], *rows])
     for flight in flights:
         if flight.status != "ok":
-            warn(f"{flight.controller}: {flight.status} at t = {float(flight.failure_time):g} s")
+            options.warn(f"{flight.controller}: {flight.status} at t = {float(flight.failure_time):g} s")
         for caution in study.controllers[flight.controller].review(flight):
-            warn(f"{flight.controller}: {caution}")
+            options.warn(f"{flight.controller}: {caution}")
     say(f"Wrote trajectory.csv and plots to {folder.path}")

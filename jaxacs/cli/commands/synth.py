@@ -10,18 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from jaxacs.cli.options import (
-    ControllerOption,
-    ForceOption,
-    OutOption,
-    PluginOption,
-    ScenarioArgument,
-    SetOption,
-    chosen_controllers,
-    open_scenario,
-    output_folder,
-    warn,
-)
+from jaxacs.cli import options
 
 if TYPE_CHECKING:
     from jaxacs.cli.designs import Outcome
@@ -29,26 +18,27 @@ if TYPE_CHECKING:
 
 
 def command(
-    scenario: ScenarioArgument,
+    scenario: options.Scenario,
     fit_weight: Annotated[
         bool, typer.Option("--fit-weight", help="Fit each uncertainty weight to the inertia's dispersion first.")
     ] = False,
-    assignments: SetOption = None,
-    controller: ControllerOption = None,
-    plugin: PluginOption = None,
-    out: OutOption = None,
-    force: ForceOption = False,
+    assignments: options.Assignments = None,
+    controller: options.Controllers = None,
+    plugin: options.Plugins = None,
+    out: options.Out = None,
+    force: options.Force = False,
 ) -> None:
     """Design H∞, μ and tube controllers, and find every controller's margins. Writes designed.toml and plots."""
-    source = open_scenario(scenario, assignments, plugin)
+    source = options.open_scenario(scenario, assignments, plugin)
     from jaxacs.cli.designs import examine
     from jaxacs.cli.designs.robust import fitted_weights
     from jaxacs.cli.terminal import say, show_table, working
     from jaxacs.core.errors import located
 
-    names = chosen_controllers(source, controller)
+    names = options.chosen_controllers(source, controller)
     # A full folder is refused at once, but cleared only when every design has succeeded.
-    with output_folder(source, "synth", out, force, resume=force), working("Designing"), located(file=source.name):
+    held = options.output_folder(source, "synth", out, force, resume=force)
+    with held, working("Designing"), located(file=source.name):
         if fit_weight:
             source = source.changed(fitted_weights(source.study, names))
         outcomes = {name: examine(source.study, name) for name in names}
@@ -56,7 +46,7 @@ def command(
     with tempfile.TemporaryDirectory() as scratch:
         designed = _designed(source, outcomes, Path(scratch))
         _ = designed.study  # so that what is written is known to load
-        with output_folder(source, "synth", out, force) as folder:
+        with options.output_folder(source, "synth", out, force) as folder:
             folder.save_scenario("designed.toml", designed)
             if fit_weight:
                 folder.save_scenario("fitted.toml", source)
@@ -70,7 +60,7 @@ def command(
         show_table(name, ["type", source.study.controllers[name].type], outcome.rows, left=2)
     for name, outcome in outcomes.items():
         for warning in outcome.warnings:
-            warn(f"{name}: {warning}")
+            options.warn(f"{name}: {warning}")
     say(f"Wrote designed.toml, {'fitted.toml, ' * fit_weight}summary.json and any plots to {folder.path}")
 
 

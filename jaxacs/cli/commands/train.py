@@ -6,21 +6,13 @@ from typing import Annotated, Any
 
 import typer
 
-from jaxacs.cli.options import (
-    ForceOption,
-    OutOption,
-    PluginOption,
-    ScenarioArgument,
-    SetOption,
-    open_scenario,
-    output_folder,
-)
+from jaxacs.cli import options
 
 _CHECKPOINT, _WEIGHTS = "checkpoint.safetensors", "weights.safetensors"
 
 
 def command(
-    scenario: ScenarioArgument,
+    scenario: options.Scenario,
     mode: Annotated[str | None, typer.Option(metavar="loop|supervised", help="What is minimised.")] = None,
     telemetry: Annotated[
         list[Path] | None, typer.Option(metavar="FILE.csv", help="Fit this, not simulated rollouts. Repeatable.")
@@ -29,11 +21,11 @@ def command(
     cases: Annotated[int | None, typer.Option(help="Fresh cases in each step.")] = None,
     seed: Annotated[int | None, typer.Option(help="Picks the draws and the noise.")] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Go on from the checkpoint in DIR.")] = False,
-    assignments: SetOption = None,
+    assignments: options.Assignments = None,
     controller: Annotated[str | None, typer.Option(metavar="NAME", help="Train this one.")] = None,
-    plugin: PluginOption = None,
-    out: OutOption = None,
-    force: ForceOption = False,
+    plugin: options.Plugins = None,
+    out: options.Out = None,
+    force: options.Force = False,
 ) -> None:
     """Train a controller's networks. Writes the weights, trained.toml, summary.json and a checkpoint."""
     from jaxacs.core.errors import InputError, located
@@ -42,7 +34,7 @@ def command(
         raise InputError("telemetry can only be fitted, not flown; leave out --mode loop", "--telemetry")
     flags = {"train.mode": "supervised" if telemetry else mode, "train.controller": controller}
     flags |= {"train.steps": steps, "train.cases": cases, "monte_carlo.seed": seed}
-    source = open_scenario(scenario, assignments, plugin, flags)
+    source = options.open_scenario(scenario, assignments, plugin, flags)
     from jaxacs.cli.optimising import conclude, watching, write_findings
     from jaxacs.files.checkpoint import fingerprint, load_checkpoint, save_checkpoint
     from jaxacs.files.readers.weights import save_weights
@@ -57,7 +49,7 @@ def command(
             training_problem(study, recordings)  # so that unfit telemetry is refused before --force clears anything
     run, path = fingerprint(source, telemetry or ()), f"controllers.{name}.weights"
     given = study.controllers[name].with_weights().weights
-    with output_folder(source, "train", out, force, resume) as folder, located(file=source.name):
+    with options.output_folder(source, "train", out, force, resume) as folder, located(file=source.name):
         checkpoint = folder.file(_CHECKPOINT)
         if resume and folder.holds_results() and not checkpoint.exists():
             raise InputError(f"{folder.path} holds results but no checkpoint; choose another folder", "--resume")

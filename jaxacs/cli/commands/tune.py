@@ -5,32 +5,24 @@ from typing import Annotated, Any
 
 import typer
 
-from jaxacs.cli.options import (
-    ForceOption,
-    OutOption,
-    PluginOption,
-    ScenarioArgument,
-    SetOption,
-    open_scenario,
-    output_folder,
-)
+from jaxacs.cli import options
 
 
 def command(
-    scenario: ScenarioArgument,
+    scenario: options.Scenario,
     method: Annotated[str | None, typer.Option(metavar="gradient|cmaes", help="CMA-ES needs no gradient.")] = None,
     steps: Annotated[int | None, typer.Option(help="Steps of Adam, or generations of CMA-ES.")] = None,
     cases: Annotated[int | None, typer.Option(help="Fresh cases in each step.")] = None,
     seed: Annotated[int | None, typer.Option(help="Picks the draws and the noise.")] = None,
-    assignments: SetOption = None,
+    assignments: options.Assignments = None,
     controller: Annotated[str | None, typer.Option(metavar="NAME", help="Tune this one instead.")] = None,
-    plugin: PluginOption = None,
-    out: OutOption = None,
-    force: ForceOption = False,
+    plugin: options.Plugins = None,
+    out: options.Out = None,
+    force: options.Force = False,
 ) -> None:
     """Tune the parameters that [tune] names. Writes tuned.toml, summary.json and a plot of the convergence."""
     flags = {"tune.method": method, "tune.steps": steps, "tune.cases": cases, "tune.controller": controller}
-    source = open_scenario(scenario, assignments, plugin, flags | {"monte_carlo.seed": seed})
+    source = options.open_scenario(scenario, assignments, plugin, flags | {"monte_carlo.seed": seed})
     from jaxacs.cli.optimising import conclude, listed, watching, write_findings
     from jaxacs.cli.terminal import show_table
     from jaxacs.core.errors import located
@@ -41,7 +33,7 @@ def command(
     study = source.study
     with located(file=source.name):
         problem, settings = tuning_problem(study)
-    with output_folder(source, "tune", out, force) as folder, located(file=source.name):
+    with options.output_folder(source, "tune", out, force) as folder, located(file=source.name):
 
         def save(progress: Any, values: Mapping[str, Any]) -> None:
             folder.save_scenario("tuned.toml", source.changed(values))

@@ -4,20 +4,11 @@ from typing import Annotated, Any
 
 import typer
 
-from jaxacs.cli.options import (
-    ForceOption,
-    OutOption,
-    PluginOption,
-    ScenarioArgument,
-    SetOption,
-    open_scenario,
-    output_folder,
-    warn,
-)
+from jaxacs.cli import options
 
 
 def command(
-    scenario: ScenarioArgument,
+    scenario: options.Scenario,
     metric: Annotated[str, typer.Option(metavar="NAME", help="The metric to make as high as it will go.")],
     lowest: Annotated[bool, typer.Option("--lowest", help="Low is bad, for this metric.")] = False,
     starts: Annotated[int, typer.Option(help="Points to climb from.")] = 64,
@@ -25,14 +16,14 @@ def command(
     quantile: Annotated[float, typer.Option(help="How far to follow a normal that has no bound.")] = 0.999,
     gradient: Annotated[bool, typer.Option(help="Climb by gradient, or by random moves.")] = True,
     seed: Annotated[int | None, typer.Option(help="Picks the starts and the noise.")] = None,
-    assignments: SetOption = None,
+    assignments: options.Assignments = None,
     controller: Annotated[str | None, typer.Option(metavar="NAME", help="Default: the first.")] = None,
-    plugin: PluginOption = None,
-    out: OutOption = None,
-    force: ForceOption = False,
+    plugin: options.Plugins = None,
+    out: options.Out = None,
+    force: options.Force = False,
 ) -> None:
     """Find the worst draw inside the dispersions' bounds. Writes worst.toml, which replays it, and summary.json."""
-    source = open_scenario(scenario, assignments, plugin, {"monte_carlo.seed": seed})
+    source = options.open_scenario(scenario, assignments, plugin, {"monte_carlo.seed": seed})
     from jaxacs.cli.terminal import progress_bar, say
     from jaxacs.core.errors import located
     from jaxacs.report.quantities import shown
@@ -42,23 +33,23 @@ def command(
     study = source.study
     with located(file=source.name):
         name = check_search(study, metric, controller, starts, steps, quantile)
-    options: dict[str, Any] = {"starts": starts, "steps": steps, "quantile": quantile, "lowest": lowest}
-    with output_folder(source, "worst-case", out, force) as folder, located(file=source.name):
+    search: dict[str, Any] = {"starts": starts, "steps": steps, "quantile": quantile, "lowest": lowest}
+    with options.output_folder(source, "worst-case", out, force) as folder, located(file=source.name):
         with progress_bar(f"Searching {name}", 2 * steps) as advance:
-            worst = worst_case(study, metric, name, **options, gradient=gradient, watch=lambda: advance(1))
+            worst = worst_case(study, metric, name, **search, gradient=gradient, watch=lambda: advance(1))
         noise = {path: worst.scenario.get(path) for path in ("simulation.seed", "simulation.case")}
         truth = {f"truth.{path}": found.value for path, found in worst.sensitivities.items()}
         undispersed = dict.fromkeys(("dispersions", "monte_carlo.cases_from"))
         replay = folder.save_scenario("worst.toml", source.changed(undispersed | noise | truth))
         summary = {"command": "worst-case", "controller": name, "metric": metric, "value": worst.value}
-        summary |= {"status": worst.status, "runs": worst.runs, "gradient_runs": worst.gradient_runs, **options}
+        summary |= {"status": worst.status, "runs": worst.runs, "gradient_runs": worst.gradient_runs, **search}
         sensitivities = {path: found._asdict() for path, found in worst.sensitivities.items()}
         folder.write_json("summary.json", summary | {"sensitivities": sensitivities})
 
     unit = metrics_of(study, name)[metric].unit
     _show_sensitivities(study, worst, unit)
     if worst.status != "ok":
-        warn(f"this draw's status is {worst.status!r}, which is worse than any value, so the search stopped at it")
+        options.warn(f"the search stopped at this draw: its status, {worst.status!r}, is worse than any value")
     if not worst.gradient_runs:
         say("No gradient was used, so there are no slopes.")
     if any(any(distribution.unbounded) for distribution in study.dispersions.values()):

@@ -25,12 +25,8 @@ def outcome(study: Study, name: str) -> Outcome:
     for limit, taken, room in zip(specification.limits(study), tube.taken, tube.room, strict=True):
         bound, unit = float(limit.bound), limit.unit
         limits[limit.name] = {"limit": bound, "tube": taken * bound, "nominal": room * bound}
-        rows.append(
-            (
-                limit.name,
-                f"tube {digits(taken * bound, unit)}, plan {digits(room * bound, unit)} of {shown(bound, unit)}",
-            )
-        )
+        shares = f"tube {digits(taken * bound, unit)}, plan {digits(room * bound, unit)}"
+        rows.append((limit.name, f"{shares} of {shown(bound, unit)}"))
     summary = {
         "A": tube.model.a,
         "B": tube.model.b,
@@ -49,7 +45,6 @@ def outcome(study: Study, name: str) -> Outcome:
         summary["invariant_set"] = tube.invariant[: tube.invariant_steps].reshape(-1, 6)
         rows.append(("invariant set", f"{tube.invariant_steps} steps"))
     steps = max(tube.terminal_steps, tube.invariant_steps)
-    warnings = [f"its sets take {steps} steps; to tune it, set traced_steps above that"] * int(
-        steps > specification.traced_steps
-    )
+    too_long = steps > specification.traced_steps
+    warnings = [f"its sets take {steps} steps; to tune it, set traced_steps above that"] if too_long else []
     return Outcome(summary, rows, warnings, {"sets": functools.partial(plot_projections, tube)})

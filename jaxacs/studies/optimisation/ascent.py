@@ -52,9 +52,8 @@ class Ascent:
     def measure(self, draws: Mapping[str, Any], cases: np.ndarray) -> np.ndarray:
         """The metric for each row of `draws`; NaN where the flight fails."""
         self.runs += self._padded(len(cases))
-        return score([self.flight], draws_for(draws, self.controller), self.seed, cases, self.cube.width)[0][
-            self.metric
-        ]
+        [metrics] = score([self.flight], draws_for(draws, self.controller), self.seed, cases, self.cube.width)
+        return metrics[self.metric]
 
     def placed(self, points: np.ndarray, cases: np.ndarray) -> Climbers:
         return Climbers(points, cases, self._heights(self.measure(self.cube.values(points)[0], cases)))
