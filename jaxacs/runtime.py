@@ -3,16 +3,19 @@
 import os
 import platform
 import warnings
+from importlib.metadata import version
 from pathlib import Path
 
-_VECTOR_WIDTH = "--xla_cpu_prefer_vector_width"
+_FLAGS = {"--xla_cpu_prefer_vector_width": "512"}
+if version("jaxlib").startswith("0.10."):
+    # Its fusion emitters abort the process when two scatters are fused. jaxlib 0.11 does too, but drops this flag,
+    # so it is excluded in pyproject.toml; 0.12 has no such fault.
+    _FLAGS["--xla_cpu_use_fusion_emitters"] = "false"
 _EXTRA_OPTIONS = "--xla_backend_extra_options"
 _LOOP_OPTIONS = {
     # Compile each loop as one function, rather than interpret it operation by operation.
     "xla_cpu_small_while_loop_byte_threshold": "100000000",
     "xla_cpu_use_multi_output_fusion": "true",
-    # In jaxlib 0.10 the newer emitters abort the process on some fusions with several outputs.
-    "xla_cpu_disable_new_fusion_emitters": "true",
     "xla_cpu_disable_loop_unrolling": "true",  # as fast without, and compiles sooner
     # LLVM's own: it leaves a fusion scalar if over 128 pairs of its buffers need a check for overlap.
     "-vectorize-memory-check-threshold": "100000",
@@ -46,8 +49,7 @@ def configure(*, cpu_options: bool | None = None, cache: bool | None = None) -> 
 def with_cpu_options(flags: str) -> str:
     """`flags`, in the syntax of `XLA_FLAGS`, with those of our options that it does not already decide."""
     words = flags.split()
-    if not any(word.startswith(_VECTOR_WIDTH) for word in words):
-        words.append(f"{_VECTOR_WIDTH}=512")
+    words += [f"{flag}={value}" for flag, value in _FLAGS.items() if flag not in flags]
     given = [word.partition("=")[2].strip("'\"") for word in words if word.startswith(_EXTRA_OPTIONS)]
     options = (option.partition("=") for option in ",".join(given).split(",") if option)
     theirs = {key: value for key, _, value in options}

@@ -44,9 +44,20 @@ def test_the_users_own_flags_are_kept():
         "--mine=1 --xla_cpu_prefer_vector_width=256 "
         "--xla_backend_extra_options=a=b,xla_cpu_use_multi_output_fusion=false"
     )
-    assert flags.startswith("--mine=1 --xla_cpu_prefer_vector_width=256 --xla_backend_extra_options=")
+    assert flags.startswith("--mine=1 --xla_cpu_prefer_vector_width=256 ")
+    assert flags.count("vector_width") == flags.count("extra_options") == 1
     assert {"xla_cpu_use_multi_output_fusion=false", "a=b"} < set(flags.partition("options=")[2].split(","))
     assert with_cpu_options(flags) == flags
+
+
+def test_the_cpu_options_let_a_users_own_scatters_compile(start):
+    script = """
+import jax, jax.numpy as jnp, jaxacs
+jaxacs.configure()
+both = jax.jit(jax.vmap(lambda a, b, i, x: (a.at[i].set(x), b.at[i].set(x))))
+print([float(rows.trace()) for rows in both(jnp.zeros((3, 4)), jnp.ones((3, 4)), jnp.arange(3), jnp.full(3, 2.0))])
+"""
+    assert output_of(start("-c", script)) == "[6.0, 6.0]\n"
 
 
 @pytest.mark.slow
