@@ -144,12 +144,12 @@ class Quaternion:
 
     def to_body(self, reference: Vec3) -> Vec3:
         """A vector's body-frame components, from its reference-frame ones."""
-        return self.conjugate().to_reference(reference)
+        twice = reference.cross(self.vector) * 2
+        return reference + twice * self.w + twice.cross(self.vector)
 
     def derivative(self, rate: Vec3) -> Quaternion:
         """q̇ = ½ q ⊗ (0, ω), for ω in body axes."""
-        half = rate * 0.5
-        return Quaternion(-self.vector.dot(half), half * self.w + self.vector.cross(half))
+        return Quaternion(-self.vector.dot(rate), rate * self.w + self.vector.cross(rate)) * 0.5
 
 
 def rotation_from_wxyz(quaternion: Any) -> Rotation:
