@@ -95,7 +95,7 @@ def main() -> None:
     with figure(out / "courses.png", size=(6, 3.6)) as axes:
         for name, run in {"gradient": descended, "CMA-ES": evolved}.items():
             axes[0, 0].semilogx(run.seconds, run.costs, label=name)
-        axes[0, 0].set(xlabel="CPU seconds, once compiled", ylabel="held-out cost", ylim=(0.9 * final, 3 * final))
+        axes[0, 0].set(xlabel="CPU seconds, once compiled", ylabel="held-out cost", ylim=(0, 3 * final))
         axes[0, 0].legend()
     write_tables(out, markdown(["", "Step", "Held-out cost", "CPU seconds", "With compiling"], rows))
 

@@ -1,4 +1,4 @@
-"""The peers. C and diffrax fly benchmark A, and return each case's ISE with the seconds that all took."""
+"""The peers, each as a `Trial`. C and diffrax fly benchmark A, and also return each case's ISE."""
 
 import ctypes
 import subprocess
@@ -11,13 +11,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from experiments.benchmarks._timing import HERE, best_time
+from experiments.benchmarks._timing import HERE, Trial, best_time
 
 _LANES = 32
 _C_FLAGS = "-O3 -march=native -mprefer-vector-width=512 -ffast-math -fopenmp-simd -fPIC"
 
 
-def in_c(inertia: np.ndarray, effectiveness: np.ndarray) -> tuple[np.ndarray, float]:
+def in_c(inertia: np.ndarray, effectiveness: np.ndarray) -> tuple[np.ndarray, Trial]:
     upper = (slice(None), *np.triu_indices(3))
     inputs = np.column_stack([inertia[upper], np.linalg.inv(inertia)[upper], effectiveness])
     blocks = np.ascontiguousarray(inputs.reshape(-1, _LANES, 13).swapaxes(1, 2))
@@ -28,11 +28,15 @@ def in_c(inertia: np.ndarray, effectiveness: np.ndarray) -> tuple[np.ndarray, fl
         # Linked apart, since linking with -ffast-math would change the whole process's arithmetic.
         subprocess.run(["cc", "-shared", code, "-o", library, "-lm"], check=True)
         fly = ctypes.CDLL(str(library)).fly
-        seconds = best_time(lambda: fly(ctypes.c_long(len(blocks)), blocks.ctypes, outputs.ctypes))
-    return outputs[:, 0].ravel(), seconds
+
+    def trial() -> float:
+        return len(inertia) / best_time(lambda: fly(ctypes.c_long(len(blocks)), blocks.ctypes, outputs.ctypes), 1)
+
+    trial()
+    return outputs[:, 0].ravel(), trial
 
 
-def in_diffrax(inertia: np.ndarray, effectiveness: np.ndarray) -> tuple[np.ndarray, float]:
+def in_diffrax(inertia: np.ndarray, effectiveness: np.ndarray) -> tuple[np.ndarray, Trial]:
     """`vmap(diffeqsolve)` as one would first write it: Tsit5 at the same step, the law inside the vector field."""
 
     def field(t: Any, y: Any, args: Any) -> Any:
@@ -47,11 +51,14 @@ def in_diffrax(inertia: np.ndarray, effectiveness: np.ndarray) -> tuple[np.ndarr
         start, args = (jnp.full(4, 0.5), jnp.zeros(3), jnp.zeros(())), (matrix, jnp.linalg.inv(matrix), remaining)
         return diffrax.diffeqsolve(diffrax.ODETerm(field), diffrax.Tsit5(), 0, 200, 0.1, start, args).ys[2][0]
 
-    return np.asarray(fly(inertia, effectiveness)), best_time(lambda: fly(inertia, effectiveness).block_until_ready())
+    def trial() -> float:
+        return len(inertia) / best_time(lambda: fly(inertia, effectiveness).block_until_ready(), 1)
+
+    return np.asarray(fly(inertia, effectiveness)), trial
 
 
-def in_basilisk(scenario: Any, repeats: int = 10) -> float:
-    """Runs a second at Basilisk's best: its compiled modules alone, with nothing recorded and set-up not counted."""
+def in_basilisk(scenario: Any, runs: int = 20) -> Trial:
+    """Basilisk at its best: its compiled modules alone, with nothing recorded and set-up not counted."""
     from experiments.basilisk import Twin
 
     def seconds() -> float:
@@ -59,4 +66,4 @@ def in_basilisk(scenario: Any, repeats: int = 10) -> float:
         twin.initialise()
         return best_time(twin.execute, repeats=1)
 
-    return 1 / min(seconds() for _ in range(repeats))
+    return lambda: runs / sum(seconds() for _ in range(runs))

@@ -2,6 +2,7 @@
 
 import json
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -12,6 +13,8 @@ from typing import NamedTuple
 
 HERE = Path(__file__).parent
 Figure = tuple[str, float, str]
+Trial = Callable[[], float]
+"""One measurement of runs a second."""
 
 
 class Run(NamedTuple):
@@ -33,6 +36,12 @@ def best_time(function: Callable[[], object], repeats: int = 3) -> float:
     return min(times)
 
 
+def in_turns(trials: Mapping[str, Trial], rounds: int) -> dict[str, float]:
+    """The median of each. They take turns, so that a busy spell of the machine falls on all alike."""
+    rates = [[trial() for trial in trials.values()] for _ in range(rounds)]
+    return dict(zip(trials, map(statistics.median, zip(*rates, strict=True)), strict=True))
+
+
 def on_cores(cores: Iterable[int]) -> list[str]:
     """The start of a command that keeps it to these cores."""
     return ["taskset", "--cpu-list", ",".join(map(str, cores))]
@@ -44,9 +53,9 @@ def mc(
     *options: str,
     cores: Iterable[int] = (0,),
     report: bool = False,
-    environment: Mapping[str, str] | None = None,
+    cache: str | None = None,
 ) -> Run:
-    """Run the command in a process of its own, with a cold compilation cache unless `environment` names one."""
+    """Run the command in a process of its own, with a cold compilation cache unless `cache` is a folder."""
     variables = {key: value for key, value in os.environ.items() if key != "JAX_COMPILATION_CACHE_DIR"}
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder) / "out"
@@ -54,7 +63,7 @@ def mc(
         began = time.perf_counter()
         process = subprocess.Popen(
             [*on_cores(cores), sys.executable, "-m", "jaxacs", *arguments],
-            env=variables | {"XDG_CACHE_HOME": folder} | dict(environment or {}),
+            env=variables | {"XDG_CACHE_HOME": cache or folder, "JAXACS_CACHE": "1"},
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
         )

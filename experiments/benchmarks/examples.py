@@ -12,13 +12,9 @@ CASES = 512
 
 def measure() -> Iterator[Figure]:
     for name in examples():
-        controllers = list(jaxacs.load(name).controllers)
-        for controller in controllers:
+        for controller in jaxacs.load(name).controllers:
             with tempfile.TemporaryDirectory() as cache:
-                cold, warm = (
-                    mc(name, CASES, f"--controller={controller}", environment={"XDG_CACHE_HOME": cache})
-                    for _ in range(2)
-                )
+                cold, warm = (mc(name, CASES, f"--controller={controller}", cache=cache) for _ in range(2))
             yield f"{name}, {controller}: speed", max(cold.rate, warm.rate), "cases/s"
             yield f"{name}, {controller}: compiling", cold.compile_seconds, "s"
             yield f"{name}, {controller}: from the cache", warm.compile_seconds / cold.compile_seconds, "of that"

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from experiments.benchmarks._timing import HERE, Figure, mc, on_cores
+from experiments.benchmarks._timing import HERE, Figure, in_turns, mc, on_cores
 
 SCENARIO, BOTH = HERE / "a.toml", (0, 1)
 _LOOPBACK = ("--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0")
@@ -22,12 +22,16 @@ def measure() -> Iterator[Figure]:
     yield "its report", large.report_megabytes, "MB"
     yield "a million cases over 100,000: the whole command", large.seconds / small.seconds, "×"
     yield "a million cases over 100,000: the flying", 10 * small.rate / large.rate, "×"
-    yield "two cores over one", large.rate / mc(SCENARIO, 500_000).rate, "×"
-    rates = []
-    for workers in (1, 2):
-        with _cluster(workers) as address:
-            rates.append(mc(SCENARIO, 250_000 * workers, f"--scheduler={address}", cores=BOTH).rate)
-    yield "two Dask workers over one, each on a core of its own", rates[1] / rates[0], "×"
+    with tempfile.TemporaryDirectory() as cache, _cluster(1) as one, _cluster(2) as two:
+        trials = {
+            "one core": lambda: mc(SCENARIO, 150_000, cache=cache).rate,
+            "two cores": lambda: mc(SCENARIO, 300_000, cores=BOTH, cache=cache).rate,
+            "one worker": lambda: mc(SCENARIO, 150_000, f"--scheduler={one}", cores=BOTH, cache=cache).rate,
+            "two workers": lambda: mc(SCENARIO, 300_000, f"--scheduler={two}", cores=BOTH, cache=cache).rate,
+        }
+        rates = in_turns(trials, rounds=5)
+    yield "two cores over one", rates["two cores"] / rates["one core"], "×"
+    yield "two Dask workers over one, each on a core of its own", rates["two workers"] / rates["one worker"], "×"
 
 
 @contextmanager
