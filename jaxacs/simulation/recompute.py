@@ -37,7 +37,8 @@ def _kept_together(state: Any) -> Any:
 
 @jax.custom_jvp
 def _stacked(scalars: list[jax.Array]) -> list[jax.Array]:
-    return scalars
+    # Stacked here too: under `vmap` that spreads a scalar which the cases share, and the rule below must agree.
+    return list(jnp.stack(scalars))
 
 
 def _stacked_jvp(primals: Any, tangents: Any) -> tuple[list[jax.Array], Any]:

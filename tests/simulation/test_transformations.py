@@ -9,6 +9,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxacs
+from jaxacs.flight.controllers.pid import PD
+from jaxacs.models import Demand
 from tests.support import INERTIA, central_difference, scenario
 
 FAULT = '[faults.loss]\ntype = "effectiveness"\nactuator = "x"\nstart = 3.03\neffectiveness = 0.3\n'
@@ -67,6 +69,28 @@ def test_a_diverged_case_has_a_status_and_a_time_and_leaves_its_neighbours_alone
     assert 0 < mixed["failure_time"][1] < 1
     assert np.isnan([mixed["failure_time"][0], mixed["itae"][1]]).all()
     assert mixed["itae"][::2].tolist() == sound["itae"][::2].tolist()
+
+
+class Warming(PD):
+    """Its state is the same in every case, so `vmap` leaves it a single number."""
+
+    type = "warming_for_test"
+
+    def init(self, vehicle):
+        return 0.0
+
+    def step(self, warmth, observation):
+        return 0.9 * warmth + 0.1, Demand(super().step(None, observation)[1].torque * warmth)
+
+
+def test_the_gradient_of_a_batch_whose_cases_share_some_of_their_state():
+    base = scenario(changes={"controllers.pd.type": "warming_for_test"})
+
+    def mean_itae(kp):
+        flights = jax.vmap(lambda yaw: jaxacs.evaluate(base.set("controllers.pd.kp", kp).set("initial.yaw", yaw)))
+        return flights(jnp.array([0.1, 0.5]))["itae"].mean()
+
+    assert_allclose(jax.grad(mean_itae)(4.0), central_difference(mean_itae, 4.0), rtol=1e-6)
 
 
 def test_float32_stays_in_float32_and_close_to_float64(cost):
