@@ -18,7 +18,8 @@ _LOOP_OPTIONS = {
     "xla_cpu_use_multi_output_fusion": "true",
     "xla_cpu_disable_loop_unrolling": "true",  # as fast without, and compiles sooner
     # LLVM's own: it leaves a fusion scalar if over 128 pairs of its buffers need a check for overlap.
-    "-vectorize-memory-check-threshold": "100000",
+    # Allowing still more flies no faster, and doubles the time to compile a large gradient.
+    "-vectorize-memory-check-threshold": "600",
     "-force-vector-interleave": "2",  # two vectors of cases at a time hide each other's latency
 }
 

@@ -38,7 +38,7 @@ def watching(
     title: str, steps: int, save: Callable[[Progress, Mapping[str, Any]], None], done: int = 0
 ) -> Iterator[Watcher]:
     """Show progress, and `save` the best values whenever they are reviewed, so that not even a kill loses them."""
-    with progress_bar(title, steps, done) as advance, _terminate_as_interrupt():
+    with progress_bar(f"{title} (the first step compiles)", steps, done) as advance, _terminate_as_interrupt():
 
         def watch(progress: Progress, best: Mapping[str, Any]) -> None:
             if progress.validated:
