@@ -62,7 +62,7 @@ class Parser:
             if kind is None:
                 raise InputError(f"is missing; choose from: {', '.join(kinds)}", "type")
             if not isinstance(kind, str) or kind not in kinds:
-                raise unknown("type", kind, kinds, "type")
+                raise InputError(f"{unknown('type', kind, kinds).message}. A type of your own needs --plugin", "type")
             cls = kinds[kind]
         if inspect.isabstract(cls):
             missing = ", ".join(sorted(cls.__abstractmethods__))

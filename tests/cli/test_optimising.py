@@ -105,8 +105,11 @@ def test_trained_weights_fly_from_any_folder_and_their_trajectory_is_telemetry(r
 
 
 def test_the_worst_case_replays_exactly_with_the_nominal_model_onboard(run):
-    status, output = run("worst-case", "study.toml", "--metric=itae", f"--starts={WIDTH}", "--steps=3", "--out=a")
+    Path("my law.py").touch()
+    search = ("--metric=itae", f"--starts={WIDTH}", "--steps=3", "--plugin=my law.py")
+    status, output = run("worst-case", "study.toml", *search, "--out=a")
     assert status == 0
+    assert "jaxacs sim a/worst.toml --controller=pd '--plugin=my law.py'" in output
     assert all(path in output for path in source().study.dispersions)
     worst = jaxacs.load("a/worst.toml")
     assert float(jaxacs.simulate(worst, "pd").metrics["itae"]) == summary("a")["value"]

@@ -1,5 +1,6 @@
 """`jaxacs worst-case`."""
 
+import shlex
 from typing import Annotated, Any
 
 import typer
@@ -55,7 +56,8 @@ def command(
     if any(any(distribution.unbounded) for distribution in study.dispersions.values()):
         say(f"Normal dispersions were searched out to their {quantile:g} quantile where they have no bound.")
     say(f"Worst {metric} found for {name}: {shown(worst.value, unit)}, in {worst.runs:,} runs.")
-    say(f"Wrote worst.toml and summary.json. Replay it with: jaxacs sim {replay} --controller {name}")
+    again = ["jaxacs", "sim", str(replay), f"--controller={name}", *(f"--plugin={path}" for path in plugin or ())]
+    say(f"Wrote worst.toml and summary.json. Replay it with: {shlex.join(again)}")
 
 
 def _show_sensitivities(study: Any, worst: Any, unit: str) -> None:
