@@ -7,14 +7,15 @@ import jaxacs
 from experiments.benchmarks._timing import Figure, mc
 from jaxacs.files.examples import examples
 
-CASES = 512
-
 
 def measure() -> Iterator[Figure]:
     for name in examples():
-        for controller in jaxacs.load(name).controllers:
+        study = jaxacs.load(name)
+        for controller in study.controllers:
             with tempfile.TemporaryDirectory() as cache:
-                cold, warm = (mc(name, CASES, f"--controller={controller}", cache=cache) for _ in range(2))
+                cold, warm = (
+                    mc(name, study.monte_carlo.cases, f"--controller={controller}", cache=cache) for _ in range(2)
+                )
             yield f"{name}, {controller}: speed", max(cold.rate, warm.rate), "cases/s"
             yield f"{name}, {controller}: compiling", cold.compile_seconds, "s"
             yield f"{name}, {controller}: from the cache", warm.compile_seconds / cold.compile_seconds, "of that"

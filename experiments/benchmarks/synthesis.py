@@ -14,7 +14,6 @@ from jaxacs.synthesis.robust.mu import structured_gain
 def measure() -> Iterator[Figure]:
     import slycot
 
-    jaxacs.configure()
     study = jaxacs.load("mu-synthesis")
     tuned = jaxacs.load("mu-synthesis", {"controllers.hinf.type": "mu_pid"})
     designs = {
