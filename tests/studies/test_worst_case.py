@@ -53,9 +53,10 @@ def test_lowest_goes_the_other_way():
     assert worst.value == pytest.approx(2 * stats.norm.ppf(0.001, 0.1, 0.02) / 21)
 
 
-def test_stays_among_possible_vehicles_when_the_worst_lies_on_their_edge():
+@pytest.mark.parametrize("seed", range(3))
+def test_stays_among_possible_vehicles_when_the_worst_lies_on_their_edge(seed):
     """J_z can fall no lower than J_x − J_y, whose least is 1."""
-    changes = PUSHED | {"dispersions.spacecraft.inertia.low": [19, 16, 0.01]}
+    changes = PUSHED | {"dispersions.spacecraft.inertia.low": [19, 16, 0.01], "monte_carlo.seed": seed}
     worst = worst_case(scenario(changes=changes), "final_error", starts=4, steps=60)
     worst.scenario.validate()
     assert 0.999 < worst.scenario.get("truth.spacecraft.inertia")[2, 2] < 1.1

@@ -19,6 +19,8 @@ from jaxacs.studies.optimisation.problem import differentiating, in_blocks, scor
 from jaxacs.studies.study import Study
 
 _FIRST_STRIDE, _LONGEST_STRIDE, _GROWTH, _SHRINKAGE = 0.08, 0.3, 1.2, 0.5
+# A slope under this share of the metric is rounding, and its sign would steer as firmly as a true one.
+_ROUNDING = 1e-10
 
 
 class Climbers(NamedTuple):
@@ -81,7 +83,8 @@ class Ascent:
                 break
             if self.smooth:
                 values, slopes, _ = self.slopes(points, best.cases)
-                heights, turned = self._heights(values), np.sign(np.nan_to_num(self.sign * slopes))
+                felt = abs(slopes) > _ROUNDING * abs(values)[:, None]  # false for NaN
+                heights, turned = self._heights(values), np.where(felt, np.sign(self.sign * slopes), 0)
                 strides *= np.select([turned * heading > 0, turned * heading < 0], [_GROWTH, _SHRINKAGE], 1)
                 strides, heading = np.minimum(strides, _LONGEST_STRIDE), turned
                 following = self.cube.moved(points, heading * strides)

@@ -72,10 +72,11 @@ class Cube:
         reached, pending = points.copy(), np.ones(len(points), bool)
         for retreat in range(_RETREATS):
             # A blocked move is shortened and shaken. Only shakes that make room get through, so the point slides
-            # along the edge of what is possible, even by coordinates on which the metric has no slope.
+            # along the edge of what is possible. A coordinate with no slope costs nothing, so its shake stays large.
             reach = _SHAKE * abs(moves).max(axis=1, keepdims=True) * (retreat > 0)
-            shake = self.generator.normal(0, reach, moves.shape)
-            tried = np.clip(points + self._with((moves + shake) * _SHORTER**retreat, 0), self.low, self.high)
+            shaken = moves + self.generator.normal(0, reach, moves.shape)
+            shortened = shaken * np.where(moves == 0, 1, _SHORTER**retreat)
+            tried = np.clip(points + self._with(shortened, 0), self.low, self.high)
             arrived = pending & self.values(tried)[1]
             reached[arrived], pending = tried[arrived], pending & ~arrived
             if not pending.any():
