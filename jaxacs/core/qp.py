@@ -137,7 +137,11 @@ def _search(matrix: jax.Array, lower: jax.Array, upper: jax.Array) -> _Search:
     empty = _Search(
         vector, vector.astype(jnp.int32), vector, vector, square, square, count, number, number, number, count, count
     )
-    return jax.lax.while_loop(lambda search: search.status == _SEARCHING, pivot, choose(empty, jnp.zeros_like(lower)))
+    found = jax.lax.while_loop(lambda search: search.status == _SEARCHING, pivot, choose(empty, jnp.zeros_like(lower)))
+    # The point is a sum of steps, and has drifted by their rounding: back into the active rows' span, then onto them.
+    point = found.duals @ found.point @ found.normals
+    bounds = jnp.select([found.sides > 0, found.sides < 0], [lower[found.rows], -upper[found.rows]], 0)
+    return found._replace(point=point + (bounds - found.normals @ point) @ found.duals)
 
 
 def _pivot(search: _Search, normal: jax.Array) -> tuple[_Search, jax.Array, jax.Array]:

@@ -46,8 +46,9 @@ def test_solutions_meet_the_optimality_conditions():
         assert nnls(pushing.T, point)[1] < 1e-9
 
 
-def test_float32_agrees_with_float64():
-    batch = problems(4)
+@pytest.mark.parametrize("seed", range(4, 8))
+def test_float32_agrees_with_float64(seed):
+    batch = problems(seed)
     double, single = solve_many(*batch), solve_many(*(part.astype(np.float32) for part in batch))
     assert single.point.dtype == np.float32
     np.testing.assert_array_equal(single.status, double.status)
