@@ -37,6 +37,11 @@ def time_unit(duration: float) -> Display:
     return next((unit for unit, least in longer if duration * unit.scale >= least), Display(1, "s"))
 
 
+def angle_unit(size: float) -> Unit:
+    """The unit that suits angles of up to this size."""
+    return Display(3600 * 180 / math.pi, "arcsec") if size < math.radians(0.1) else "rad"
+
+
 def exactly(value: float, unit: Unit) -> str:
     """With all the digits that a person would have typed."""
     scale, name = display_unit(unit)

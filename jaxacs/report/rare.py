@@ -83,7 +83,7 @@ def _histograms(ax: Any, trait: Trait, unit: Unit) -> None:
             shares = [100 * np.mean(draws == name) for name in names]
             ax.bar(np.arange(len(names)) + offset, shares, 0.4, color=shade, alpha=0.55, label=label)
         ax.set_xticks(range(len(names)), map(plain, names))
-    ax.set(xlabel=plain(labelled(trait.element, unit)), ylabel="%")
+    ax.set(xlabel=plain(labelled(trait.element, unit)), ylabel="% of cases")
 
 
 def _marks(ax: Any, limits: Any, found: Any, marker: str, shade: int, label: str) -> None:

@@ -49,14 +49,22 @@ def plot_cover(family: Family, weight: System, target: Path) -> None:
     limits = max(magnitudes.min(), 1e-9) / 30, 3 * max(magnitudes.max(), family.envelope.max(), 1e-9)
     with figure(target, 1, 4, size=(12, 3.4), sharex=True) as ((*each, whole),):
         for axis, axes in enumerate(each):
-            axes.loglog(frequencies * HERTZ.scale, family.envelope[:, axis], label="largest relative error")
-            axes.loglog(frequencies * HERTZ.scale, magnitudes[:, axis], label="weight")
+            axes.loglog(
+                frequencies * HERTZ.scale, family.envelope[:, axis], label="largest error of the dispersed inertias"
+            )
+            axes.loglog(frequencies * HERTZ.scale, magnitudes[:, axis], label="uncertainty weight, W")
             axes.set(title=_ANGLES[axis], xlabel=_FREQUENCY, ylim=limits)
             axes.minorticks_off()
+        each[0].set_ylabel("relative error of the plant")
         each[0].figure.legend(*each[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
         whole.semilogx(frequencies * HERTZ.scale, needed, color=colour(2))
         whole.axhline(1, color=LIMIT, linestyle="--")
-        whole.set(title=f"‖Δ‖ needed: {needed.max():.3g}", xlabel=_FREQUENCY, ylim=(0, None))
+        whole.set(
+            title=f"All axes: at most {needed.max():.3g}",
+            xlabel=_FREQUENCY,
+            ylabel="‖Δ‖ needed; 1 is covered",
+            ylim=(0, None),
+        )
 
 
 def plot_degradation(design: Design, target: Path) -> None:
