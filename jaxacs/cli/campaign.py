@@ -202,12 +202,21 @@ def show(title: str, results: Results) -> None:
         say(f"Checked the numerical error in {timing['step_check_seconds']:.1f} s.")
 
 
-def publish(results: Results, folder: Folder, *, report: bool = True, comparison: Comparison | None = None) -> None:
+def publish(
+    results: Results,
+    folder: Folder,
+    *,
+    report: bool = True,
+    comparison: Comparison | None = None,
+    all_plots: bool = False,
+) -> None:
     if report:
         from jaxacs.report.page import render
 
         with working("writing the report"):
-            page = render(results, folder.path, units_of(results), stored_traces(folder.path, results), comparison)
+            page = render(
+                results, folder.path, units_of(results), stored_traces(folder.path, results), comparison, all_plots
+            )
             write_text(folder.file("report.html"), page)
     elif "report.html" in folder.patterns:
         folder.file("report.html").unlink(missing_ok=True)  # it would describe fewer cases than the folder holds

@@ -1,30 +1,39 @@
 """report.html: one file, with no script and nothing to fetch."""
 
+import math
+import shlex
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from jaxacs.core.modelling.metric import Units
+from jaxacs.report.gallery import Gallery
 from jaxacs.report.quantities import digits, labelled, shown, statistic, time_unit
 from jaxacs.report.scatters import POINTS
 from jaxacs.report.sections import Sections
 from jaxacs.report.sensitivity import sensitivity_rows
 from jaxacs.report.templating import template
-from jaxacs.report.verdicts import in_words, step_cautions
+from jaxacs.report.verdicts import in_words, least_sure, step_cautions
 from jaxacs.studies.campaign import HISTORY_CASES
 from jaxacs.studies.comparison import Comparison
 from jaxacs.studies.findings import DRIVER_CASES
 from jaxacs.studies.results import Results
 
-_FILTERS = (digits, shown, labelled, statistic, time_unit, in_words, step_cautions, sensitivity_rows)
+MOST_BYTES = 3_000_000
+_FILTERS = (digits, shown, labelled, statistic, time_unit, in_words, least_sure, step_cautions, sensitivity_rows)
 
 
 def render(
-    results: Results, folder: Path, units: Units, traces: Mapping[str, Any] | None, comparison: Comparison | None
+    results: Results,
+    folder: Path,
+    units: Units,
+    traces: Mapping[str, Any] | None,
+    comparison: Comparison | None,
+    all_plots: bool = False,
 ) -> str:
     """The page for the campaign stored in `folder`, which the commands that replay cases refer to."""
-    summary = results.summary
-    return template("report.html", commas="{:,}".format, **{each.__name__: each for each in _FILTERS}).render(
+    summary, gallery = results.summary, Gallery()
+    text = template("report.html", commas="{:,}".format, **{each.__name__: each for each in _FILTERS}).render(
         summary=summary,
         scenario=results.scenario,
         units=units,
@@ -34,4 +43,8 @@ def render(
         history_cases=min(summary["cases"], HISTORY_CASES),
         driver_cases=min(summary["cases"], DRIVER_CASES),
         points=POINTS,
+        gallery=gallery,
+        folder=shlex.quote(str(folder)),
+        megabytes=f"{MOST_BYTES / 1e6:g}",
     )
+    return gallery.fill(text, math.inf if all_plots else MOST_BYTES)

@@ -1,11 +1,9 @@
 """What the report's sections show, worked out from a campaign's results for the template to lay out."""
 
-import base64
 import difflib
-import io
 import math
 import shlex
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -18,6 +16,7 @@ from jaxacs.core.modelling.metric import Units
 from jaxacs.report.charts import plot_bands, plot_distributions
 from jaxacs.report.compliance import Row, compliance
 from jaxacs.report.courses import AT_THE_END, Course, plot_courses, plot_spectrum
+from jaxacs.report.gallery import Plot
 from jaxacs.report.quantities import Unit, listed, shown, unit_for
 from jaxacs.report.scatters import Cause, plot_changes, plot_requirement
 from jaxacs.report.style import colour
@@ -30,12 +29,10 @@ _WORST = 3
 _STRONGEST = 5
 _LIMITS = {"final": AT_THE_END, "mean": "limit on the mean", "rms": "limit on the RMS"}
 _COMMON = (ERROR, RATE, MOMENTUM)
-
-
-def embedded(plot: Callable[..., None], *arguments: Any) -> str:
-    image = io.BytesIO()
-    plot(*arguments, image)
-    return f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
+_PANELS_ON_A_SHEET = 12
+# The order in which plots keep their place in a page that cannot hold them all.
+_FLIGHT, _EXCEEDANCE, _CHANGES, _WORST_OFF, _HISTOGRAMS, _BETTER_OFF = range(6)
+_URGENCY = ("fail", "not_proven", "pass", "aside")
 
 
 @dataclass(frozen=True)
@@ -71,13 +68,14 @@ class Sections:
         shares: Any = self.shares[controller][outcome]
         return shares[shares > max(by_chance(self.results.summary["cases"]), 0.005)].nlargest(_STRONGEST).to_dict()
 
-    def exceedance(self, requirement: str) -> str | None:
+    def exceedance(self, requirement: str) -> Plot | None:
         """None if there is nothing to draw, as every case has the same value."""
         rows = self.rows_of(requirement)
         if not any(row.standing.varies for row in rows):
             return None
         binding = (row for row in rows if row.verdict.kind != "aside")
-        return embedded(plot_requirement, rows, next(filter(None, map(self._cause, binding)), None), self.hues)
+        cause = next(filter(None, map(self._cause, sorted(binding, key=_urgency))), None)
+        return Plot((_EXCEEDANCE, *min(map(_urgency, rows))), plot_requirement, (rows, cause, self.hues))
 
     def quantity(self, row: Row) -> Mapping[str, Any] | None:
         return self.traced(row.verdict.controller).get("quantities", {}).get(self._terms(row)["metric"])
@@ -85,11 +83,11 @@ class Sections:
     def traced(self, controller: str) -> Mapping[str, Any]:
         return self.traces["controllers"][controller] if self.traces else {}
 
-    def bands(self, row: Row) -> str:
+    def bands(self, row: Row) -> Plot:
         controller = row.verdict.controller
-        return self._over_time([self._limited(row)], self.traced(controller)["conditions"], controller)
+        return self._over_time(self._rank(row), [self._limited(row)], self.traced(controller)["conditions"], controller)
 
-    def worst_flight(self, row: Row) -> str:
+    def worst_flight(self, row: Row) -> Plot:
         controller, own = row.verdict.controller, self._limited(row)
         worst = self.traced(controller)["worst"][row.verdict.requirement]
         others = {key: course for key, course in self._common(controller).items() if course.label != own.label}
@@ -97,7 +95,7 @@ class Sections:
             course._replace(levels=worst["spans"][key])
             for key, course in {self._terms(row)["metric"]: own, **others}.items()
         ]
-        return self._over_time(courses, worst["conditions"], controller)
+        return self._over_time(self._rank(row), courses, worst["conditions"], controller)
 
     def flown_differently(self, row: Row) -> str | None:
         """The worst case's value when it was traced, if rounding has taken it away from the campaign's."""
@@ -107,16 +105,18 @@ class Sections:
         alike = math.isclose(again, stored if math.isfinite(stored) else math.inf, rel_tol=0.01, abs_tol=1e-12)
         return None if alike else shown(again, self.units.limits[row.verdict.requirement])
 
-    def overview(self, controller: str) -> str:
+    def overview(self, controller: str) -> Plot:
         courses = list(self._common(controller).values())
-        return self._over_time(courses, self.traced(controller)["conditions"], controller)
+        return self._over_time((_FLIGHT,), courses, self.traced(controller)["conditions"], controller)
 
-    def error_at_instants(self) -> str:
-        return embedded(plot_bands, self.results)
+    def error_at_instants(self) -> Plot:
+        return Plot((_FLIGHT,), plot_bands, (self.results,))
 
-    def spectrum(self, controller: str, metric: str) -> str:
+    def spectrum(self, controller: str, metric: str) -> Plot:
         jitter = self.traced(controller)["jitter"][metric]
-        return embedded(plot_spectrum, jitter, self.angle_unit(metric), self.hues[controller])
+        own = (row for row in self.rows if row.verdict.controller == controller)
+        rank = min((self._rank(row) for row in own if self._terms(row)["metric"] == metric), default=(_HISTOGRAMS,))
+        return Plot(rank, plot_spectrum, (jitter, self.angle_unit(metric), self.hues[controller]))
 
     def angle_unit(self, metric: str) -> Unit:
         own = self.units.metrics[metric]
@@ -126,7 +126,7 @@ class Sections:
             else own
         )
 
-    def histograms(self) -> str | None:
+    def histograms(self) -> list[Plot]:
         """Of the metrics that vary, and have no requirement."""
         summary = self.results.summary
         required = {terms["metric"] for terms in summary["requirements"].values()}
@@ -136,7 +136,7 @@ class Sections:
             for metric, unit in self.units.metrics.items()
             if metric not in required and any(_varies(scores[metric]) for scores in scored)
         }
-        return embedded(plot_distributions, self.results, varied) if varied else None
+        return [Plot((_HISTOGRAMS,), plot_distributions, (self.results, sheet)) for sheet in _sheets(varied)]
 
     def against_first(self) -> Iterator[tuple[str, Any]]:
         first, *others = self.results.controllers
@@ -165,12 +165,16 @@ class Sections:
         rows = compliance(comparison.before, self.units._replace(limits=limits))
         return {(row.verdict.requirement, row.verdict.controller): row for row in rows}
 
-    def changes(self, comparison: Comparison, controller: str) -> str | None:
+    def changes(self, comparison: Comparison, controller: str) -> list[Plot]:
         stated = self.results.summary["requirements"]
         metrics = dict.fromkeys([stated[name]["metric"] for name in comparison.requirements] or ["final_error", "itae"])
-        pairs = {metric: comparison.values(metric, controller) for metric in metrics}
-        varied = {metric: pair for metric, pair in pairs.items() if len(np.unique(pair)) > 1}
-        return embedded(plot_changes, varied, self.units.metrics, self.hues[controller]) if varied else None
+        varied = {metric: None for metric in metrics if len(np.unique(comparison.values(metric, controller))) > 1}
+
+        def draw(sheet: Iterable[str], target: Any) -> None:  # only one sheet's cases are in memory at a time
+            pairs = {metric: comparison.values(metric, controller) for metric in sheet}
+            plot_changes(pairs, self.units.metrics, self.hues[controller], target)
+
+        return [Plot((_CHANGES,), draw, (sheet,)) for sheet in _sheets(varied)]
 
     def edits(self, comparison: Comparison) -> str:
         before, after = comparison.before.scenario.splitlines(), comparison.after.scenario.splitlines()
@@ -178,6 +182,10 @@ class Sections:
 
     def _terms(self, row: Row) -> Mapping[str, Any]:
         return self.results.summary["requirements"][row.verdict.requirement]
+
+    def _rank(self, row: Row) -> tuple[float, ...]:
+        worst_off = min(self.rows_of(row.verdict.requirement), key=_urgency) is row
+        return _WORST_OFF if worst_off else _BETTER_OFF, *_urgency(row)
 
     def _cause(self, row: Row) -> Cause | None:
         if (path := next(iter(self.drivers(row.verdict.controller, row.standing.column)), None)) is None:
@@ -202,8 +210,10 @@ class Sections:
             for key, one in common.items()
         }
 
-    def _over_time(self, courses: list[Course], conditions: Mapping[str, Any], controller: str) -> str:
-        return embedded(plot_courses, courses, conditions, (self.traces or {})["edges"], self.hues[controller])
+    def _over_time(
+        self, rank: tuple[float, ...], courses: list[Course], conditions: Mapping[str, Any], controller: str
+    ) -> Plot:
+        return Plot(rank, plot_courses, (courses, conditions, (self.traces or {})["edges"], self.hues[controller]))
 
     def _replays(self, column: str, controller: str, cases: np.ndarray, unit: Unit) -> list[dict[str, Any]]:
         summary, found = self.results.summary, self.results.among(cases, [column], controller)
@@ -218,6 +228,17 @@ class Sections:
             }
             for case, value, ok in zip(cases.tolist(), found[column], found["ok"], strict=True)
         ]
+
+
+def _urgency(row: Row) -> tuple[float, float]:
+    """Least for a failure, and then for the least margin."""
+    return _URGENCY.index(row.verdict.kind), row.standing.margin / (abs(row.standing.limit) or 1)
+
+
+def _sheets(panels: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """A picture cannot be split between printed pages, so a long one is drawn as several."""
+    items = list(panels.items())
+    return [dict(items[first : first + _PANELS_ON_A_SHEET]) for first in range(0, len(items), _PANELS_ON_A_SHEET)]
 
 
 def _varies(statistics: Mapping[str, Any]) -> bool:

@@ -55,6 +55,12 @@ def step_cautions(check: Mapping[str, Any] | None) -> list[str]:
     return [f"{cause} for these figures: {', '.join(figures)}; {step_remedy(check)}"]
 
 
+def least_sure(checks: Mapping[str, Mapping[str, Any]], metric: str) -> str:
+    """The controller whose step check found the largest error in this metric. Null is infinite."""
+    errors = {name: check["errors"][metric] for name, check in checks.items() if metric in check["errors"]}
+    return max(errors, key=lambda name: math.inf if errors[name] is None else errors[name])
+
+
 def step_remedy(check: Mapping[str, Any]) -> str:
     if check["substeps_needed"]:
         precision = ', and simulation.precision to "float64"' * check.get("rounding", False)

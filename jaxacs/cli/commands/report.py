@@ -13,6 +13,9 @@ def command(
     against: Annotated[
         Path | None, typer.Option(metavar="DIR", help="An earlier campaign to compare it with, case by case.")
     ] = None,
+    all_plots: Annotated[
+        bool, typer.Option("--all-plots", help="Leave out no plot, however large the page grows.")
+    ] = False,
 ) -> None:
     """Rebuild a campaign's report.html from its stored results."""
     from jaxacs.cli.campaign import publish
@@ -25,4 +28,4 @@ def command(
     with located("--against"):
         comparison = earlier and Comparison.of(earlier, stored)
     with claim(results, resume=True) as folder:
-        publish(stored, folder, comparison=comparison)
+        publish(stored, folder, comparison=comparison, all_plots=all_plots)
