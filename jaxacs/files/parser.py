@@ -33,6 +33,7 @@ FORMAT_VERSION = 1
 _LARGEST = 1e150
 # A spread is a difference, of which neither decibels nor the calendar say anything.
 _SPREADS = {GAIN: "", **dict.fromkeys(CALENDAR_UNITS, "s")}
+_WHOLE = re.compile(r" *[+-]?[0-9]{1,18} *")
 _NAME = re.compile(r"[^.\x00-\x1f]{1,100}")
 
 
@@ -111,6 +112,7 @@ class Parser:
         with located(name):
             if isinstance(field, fields.Part):
                 return self._model(field.family, raw, keys, own_unit, defaults(cls).get(name))
+            raw = _unquoted(raw, cls, name)
             if isinstance(field, fields.Setting):
                 has_unit = isinstance(raw, str) and annotation_of(cls, name) in (float, float | None)
                 self._note(keys, doubt(raw, own_unit, ".".join(keys)))
@@ -202,6 +204,15 @@ class Parser:
         except InputError as error:
             error.file = error.file or str(path)
             raise InputError(str(error)) from None
+
+
+def _unquoted(raw: Any, cls: Any, name: str) -> Any:
+    """A count or a seed may stand in quotes, like any other number."""
+    if not (isinstance(raw, str) and _WHOLE.fullmatch(raw)):
+        return raw
+    field = declared(cls)[name]
+    counts = isinstance(field, fields.Setting) and annotation_of(cls, name) in (int, int | None)
+    return int(raw) if counts or isinstance(field, fields.Counter) else raw
 
 
 def _require_keys(cls: Any, given: Mapping[str, Any]) -> None:

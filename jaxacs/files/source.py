@@ -111,6 +111,8 @@ class Source:
     def _parsed(self) -> tuple[Study, dict[tuple[str, ...], Path]]:
         parser = Parser(self.folder)
         with located(file=self.name):
+            if not self.tables:
+                raise InputError("it is empty, or all comments; for a scenario to start from, run `jaxacs examples`")
             try:
                 return parser.study(self.tables), parser.files
             except RecursionError:

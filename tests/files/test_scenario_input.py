@@ -151,6 +151,18 @@ def test_any_value_replaced_by_nonsense_is_accepted_or_refused_and_never_crashes
     assert refused > 135
 
 
+@pytest.mark.parametrize("text", ["", "\n# to do\n"])
+def test_an_empty_file_is_called_empty(tmp_path, text):
+    (tmp_path / "mine.toml").write_text(text)
+    with pytest.raises(jaxacs.InputError, match=r"mine\.toml: it is empty.*jaxacs examples"):
+        jaxacs.load(tmp_path / "mine.toml")
+
+
+def test_a_whole_number_may_stand_in_quotes_like_any_other():
+    study = scenario(changes={"monte_carlo": {"cases": "1000", "seed": "7"}, "simulation.seed": "3"})
+    assert (study.monte_carlo.cases, study.monte_carlo.seed, study.simulation.seed) == (1000, 7, 3)
+
+
 def test_a_syntax_error_shows_its_line():
     with pytest.raises(jaxacs.InputError, match=r"line \d+(.|\n)*yaw = 10 deg\n.*quotes"):
         scenario("[reference]\nyaw = 10 deg")
