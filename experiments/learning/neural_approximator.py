@@ -20,7 +20,9 @@ from jaxacs.report.style import figure
 from jaxacs.studies.optimisation.search import Optimised
 from jaxacs.studies.study import Study
 
-EXAMPLE, SEEDS, CASES, WIDER = Source.open("neural-approximator"), range(6), 1024, 1.5
+# One step a period makes the searches quick. The column "Finer step" flies at the example's own.
+EXAMPLE = Source.open("neural-approximator").changed({"simulation.substeps": 1})
+SEEDS, CASES, WIDER = range(6), 1024, 1.5
 TRAIN, FEW_STEPS = EXAMPLE.tables["train"], 30
 
 # Every search starts from a bandwidth of 1 rad/s, and with gains for each axis.

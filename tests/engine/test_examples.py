@@ -46,6 +46,7 @@ MISSIONS = {
 NOISE_BOUND = {
     "neural-approximator": {f"sensors.{name}.distribution": "uniform" for name in ("attitude", "rate")}
     | {f"actuators.w{number}.tachometer_noise": None for number in range(1, 5)}
+    | {"simulation.substeps": 1}
 }
 # XLA takes minutes over these too. Their parts meet it on the small vehicle of tests/truth/test_crowded_vehicle.py.
 ON_XLA = [name for name in examples() if name not in ("agile-cmg", "imager")]

@@ -66,7 +66,7 @@ def test_the_adaptation_is_a_kalman_filter_on_the_momentum_and_the_coefficients(
 
 
 def test_the_examples_trained_features_beat_every_baseline_on_cases_that_no_search_saw():
-    study = jaxacs.load("neural-approximator")
+    study = jaxacs.load("neural-approximator", {"simulation.substeps": 1})
     drawn = study.controllers["untrained"].with_weights().replaced("seed", 0)  # which then compiles with `learned`
     study = study.replaced("controllers", OrderedDict(study.controllers, untrained=drawn))
     cases = jaxacs.monte_carlo(study, cases=256, seed=1)
