@@ -59,11 +59,13 @@ class Processor(NamedTuple):
 
     @property
     def preamble(self) -> str:
-        """What any module must declare. Left alone, LLVM would split 512-bit vectors in two."""
+        """What any module must declare.
+
+        Left alone, LLVM would split 512-bit vectors in two, and spill vectors across the cache's lines.
+        """
         widths = f'"prefer-vector-width"="{8 * self.vector_bytes}" "min-legal-vector-width"="{8 * self.vector_bytes}"'
-        return (
-            f'{_FLUSHING[self.family][2]}\nattributes #0 = {{ noinline nounwind "probe-stack"="inline-asm" {widths} }}'
-        )
+        stack = f'alignstack={self.vector_bytes} "probe-stack"="inline-asm"'
+        return f"{_FLUSHING[self.family][2]}\nattributes #0 = {{ noinline nounwind {stack} {widths} }}"
 
     def assembled(self, text: str) -> bytes:
         """An object file. The graph is optimised already, so LLVM only selects instructions and registers."""
