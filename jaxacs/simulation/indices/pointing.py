@@ -10,7 +10,7 @@ from jaxacs.core.geometry.turns import small_turn
 from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.modelling.fields import number
 from jaxacs.core.modelling.forms import DIRECTION
-from jaxacs.core.numerics import Scalar
+from jaxacs.core.numerics import Scalar, safe_sqrt
 from jaxacs.simulation.folds import Sample
 from jaxacs.simulation.indices import IntervalIndex
 from jaxacs.truth.appendages.structure import line_of_sight
@@ -35,7 +35,9 @@ class PointingIndex(Directed):
         return self.type.upper(), "rad"
 
     def value(self, sample: Sample) -> Scalar:
-        return self.error(sample).norm()
+        if self.boresight is None:
+            return self.error(sample).norm()
+        return 2 * jnp.arctan2(*_half_deflection(self.misalignment(sample), self.boresight))
 
     def error(self, sample: Sample) -> Vec3:
         """The error as a rotation vector, less whatever does not count."""
@@ -50,6 +52,12 @@ class PointingIndex(Directed):
     def misalignment(self, sample: Sample) -> Quaternion:
         bent = line_of_sight(sample.columns)
         return sample.error.attitude if bent is None else sample.error.attitude @ small_turn(bent)
+
+
+def _half_deflection(turn: Quaternion, boresight: Vec3) -> tuple[Scalar, Scalar]:
+    """The sine and cosine of half the angle that `turn` moves `boresight` by."""
+    twist = turn.vector.dot(boresight)
+    return turn.vector.cross(boresight).norm(), safe_sqrt(turn.w * turn.w + twist * twist)
 
 
 class KnowledgeIndex(PointingIndex):

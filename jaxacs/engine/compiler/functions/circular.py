@@ -48,18 +48,29 @@ def _cosine_term(n: int) -> Fraction:
 
 
 def atan2(y: Node, x: Node) -> Node:
-    steep = abs(y) > abs(x)
-    short, long = steep.select(abs(x), abs(y)), steep.select(abs(y), abs(x))
-    # Past π/8 the angle is measured from the diagonal, on a scale where neither sum nor difference leaves the range.
-    diagonal = (short >= long * _TAN_EIGHTH_PI) & (short > 0)
-    scale = (long > 1).select(x.like(0.5), 2.0**60)
-    above = diagonal.select(fma(short, scale, -long * scale), short)
-    ratio = short.equals(long).select(0, above / diagonal.select(fma(short, scale, long * scale), long))
+    """As offset + side·arctan(ratio), for a ratio under tan π/8. Most angles, being errors, are that small already."""
+    small = abs(y) < x * _TAN_EIGHTH_PI
+    as_it_is = [abs(y), x, x.like(0), x.like(1)]
+    above, below, offset, side = x.graph.when(~small, as_it_is, lambda pin: _folded(abs(pin(y)), pin(x)))
+    ratio = above / below
     square = ratio * ratio
     angle = fma(ratio * square, series(square, _arctangent_term, 0, 0.1716, 0.2), ratio)
-    angle = diagonal.select(angle + math.pi / 4, angle)
-    angle = steep.select(math.pi / 2 - angle, angle)
-    return with_sign_of((with_sign_of(x.like(1), x) < 0).select(math.pi - angle, angle), y)
+    return with_sign_of(fma(side, angle, offset), y)
+
+
+def _folded(height: Node, x: Node) -> list[Node]:
+    """The ratio's two parts, the offset and the side."""
+    steep = height > abs(x)
+    short, long = steep.select(abs(x), height), steep.select(height, abs(x))
+    # Past π/8 the angle is measured from the diagonal, on a scale where neither sum nor difference leaves the range.
+    diagonal, level = (short >= long * _TAN_EIGHTH_PI) & (short > 0), short.equals(long)
+    scale = (long > 1).select(x.like(0.5), 2.0**60)
+    above = diagonal.select(fma(short, scale, -long * scale), short)
+    below = diagonal.select(fma(short, scale, long * scale), long)
+    offset, side = diagonal.select(math.pi / 4, steep.select(x.like(math.pi / 2), 0)), steep.select(x.like(-1), 1)
+    ahead = with_sign_of(x.like(1), x)
+    offset = (ahead < 0).select(math.pi - offset, offset)
+    return [level.select(0, above), level.select(1, below), offset, side * ahead]
 
 
 def _arctangent_term(n: int) -> Fraction:
