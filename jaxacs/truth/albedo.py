@@ -28,7 +28,10 @@ def earthshine(surroundings: Surroundings, normals: Sequence[Vec3]) -> list[Scal
     vertical = (sight * reach - Vec3(0.0, 0.0, 1.0)) / limb_sine
     daylight = jnp.maximum(vertical.dot(frame.to_body(surroundings.sun_direction)), 0)
     light, scale = sight * (daylight * weight), surroundings.environment.albedo * breadth
-    return [scale * jnp.sum(jnp.maximum(frame.to_body(normal).dot(light), 0)) for normal in normals]
+    # max(x, 0) is (x + |x|)/2, and the first half is summed once for all plates. At night the kernel skips it all.
+    whole, is_day = light.map(jnp.sum), jnp.any(daylight > 0)
+    doubled = (plate.dot(whole) + jnp.sum(abs(plate.dot(light))) for plate in map(frame.to_body, normals))
+    return [jnp.where(is_day, scale / 2 * abs(each), 0) for each in doubled]
 
 
 def _patches() -> list[Any]:

@@ -9,6 +9,7 @@ import pytest
 from jax import lax
 
 from jaxacs.engine import kernel
+from jaxacs.engine.compiler import guards
 from jaxacs.engine.compiler.backend import stages
 from jaxacs.engine.compiler.backend.machine import Processor
 from tests.engine.support import assert_alike, kernel_of, on_kernel, on_processor, on_xla
@@ -88,6 +89,24 @@ def branches(a, b, i):
     return lax.switch(i, options, b), lax.scan(lambda x, k: (lax.switch(k % 4, options, x), x[0]), b, jnp.arange(50))
 
 
+def discarded(a, b, i):
+    """Much of the work is thrown away, by time or by case. Some of it would crash or hang on stale operands."""
+
+    def costly(x):
+        return jnp.arctan2(jnp.sin(x), jnp.exp(-x * x) - 0.5)
+
+    def turn(held, k):
+        x, y = held
+        place = (costly(y) * 9).astype(int)
+        slow = costly(x + b[place]) + 7 // (abs(place) + 1) + lax.fori_loop(0, place % 3, lambda _, s: s / 2, y)
+        due, late = k % 3 == 0, k > 4 * i
+        x = jnp.where(due, jnp.where(late & (costly(x - y) > 0), slow, costly(y + 1)), x)
+        y = jnp.where(late | due, y + a[0, 0] / 9, lax.cond(y > 0, jnp.cos, costly, costly(y - 1)))
+        return (x, y), jnp.where(k == i, costly(x * y), x)
+
+    return lax.scan(turn, (b[0], b[1]), jnp.arange(12))
+
+
 def library(a, b, i):
     square = a.T @ a + jnp.eye(len(b))
     return jnp.linalg.solve(square, b), jnp.linalg.cholesky(square), jnp.linalg.eigvalsh(square), jnp.sort(b)
@@ -111,7 +130,7 @@ def arguments(rows, columns, seed=0):
 
 @pytest.mark.parametrize("shape", [(2, 3), (3, 6), (9, 70)], ids=str)
 @pytest.mark.parametrize(
-    "program", [moves, reductions, products, reading, writing, scans, whiles, branches, library, gradients]
+    "program", [moves, reductions, products, reading, writing, scans, whiles, branches, discarded, library, gradients]
 )
 def test_each_kind_of_program(program, shape):
     a, b, i = arguments(*shape)
@@ -128,10 +147,11 @@ def test_each_kind_of_program(program, shape):
 def cut_every_loop(monkeypatch):
     monkeypatch.setattr(stages, "_STAGE", 4)
     monkeypatch.setattr(stages, "_SHORT", 0)
+    monkeypatch.setattr(guards, "_WORTH_SKIPPING", 1)
 
 
 @pytest.mark.parametrize("shape", [(2, 3), (9, 70)], ids=str)
-@pytest.mark.parametrize("program", [reductions, writing, scans, whiles, branches, library, gradients])
+@pytest.mark.parametrize("program", [reductions, writing, scans, whiles, branches, discarded, library, gradients])
 def test_stages_change_no_bit(program, shape, monkeypatch):
     whole = on_kernel(program, *arguments(*shape))
     cut_every_loop(monkeypatch)

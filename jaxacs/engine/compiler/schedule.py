@@ -1,10 +1,11 @@
 """Which nodes are needed, which of them differ from case to case, and in what order they are computed."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from jaxacs.engine.compiler.graph import EACH_CASE, SHARED, Loop, Node, Unsupported
+from jaxacs.engine.compiler.guards import ALWAYS, Guard, Operands, conditions, guards_of, in_runs
 from jaxacs.engine.compiler.host import Routine
 
 _FREE = {"neg", "bitcast", "pin", "case", "counter", "state", "result", "loop", "write"}
@@ -44,6 +45,7 @@ class Block(NamedTuple):
     nodes: list[Node]
     roots: list[Node]
     outer: list[Node]
+    guards: Mapping[Node, Guard]
 
 
 class Schedule:
@@ -97,15 +99,37 @@ class Schedule:
             elif node not in members:
                 members.add(node)
                 pending += self.operands(node)
-        ordered: dict[Node, None] = {}
-        pending = sorted(members, key=lambda node: -node.number)
-        while pending:
-            node = pending[-1]
-            if missing := [x for x in self.operands(node) if x in members and x not in ordered]:
-                pending += missing[::-1]
-            else:
-                ordered[pending.pop()] = None
-        return Block(level, list(ordered), roots, sorted(outer, key=lambda node: node.number))
+        nodes, guards = _ordered(sorted(members, key=lambda node: node.number), self.operands), {}
+        if level > EACH_CASE and not self.varying.isdisjoint(members):
+            guards = guards_of(nodes, roots, self.operands, self._is_harmless)
+
+        def awaited(node: Node) -> Sequence[Node]:
+            return [*conditions(guards.get(node, ALWAYS)), *self.operands(node)]
+
+        nodes = in_runs(_ordered(nodes, awaited), guards, awaited) if guards else nodes
+        return Block(level, nodes, roots, sorted(outer, key=lambda node: node.number), guards)
+
+    def _is_harmless(self, node: Node) -> bool:
+        """Whether it only gives a number, and soon, whatever its operands hold."""
+        if node.op == "loop":
+            return node.data.is_branch and all(map(self._is_harmless, self.bodies[node.data].nodes))
+        divides = node.op in ("div", "rem") and not node.is_real
+        return not (node.size or divides or node.op in ("load", "write", "call"))
+
+
+def _ordered(nodes: Sequence[Node], operands: Operands) -> list[Node]:
+    """As they are given, save that each comes after its operands, and a loop's results straight after it."""
+    members, ordered, pending = set(nodes), dict[Node, None](), list(nodes[::-1])
+    results = defaultdict(dict)
+    for node in (node for node in nodes if node.op == "result"):
+        results[node.args[0]][node] = None
+    while pending:
+        node = pending[-1]
+        if missing := [x for x in operands(node) if x in members and x not in ordered]:
+            pending += missing[::-1]
+        else:
+            ordered |= {pending.pop(): None, **results.get(node, {})}
+    return list(ordered)
 
 
 def _varying(live: set[Node]) -> set[Node]:

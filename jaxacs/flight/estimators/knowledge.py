@@ -9,9 +9,12 @@ from typing import Any, NamedTuple
 from jaxacs.core.geometry.rotations import Quaternion
 from jaxacs.core.geometry.turns import from_rodrigues
 from jaxacs.core.geometry.vectors import Mat3, Vec3
+from jaxacs.core.numerics import select, some
 from jaxacs.core.records import Measurement
 from jaxacs.flight.estimators.aids import Aid, Sighting, update
 from jaxacs.flight.estimators.covariance import ATTITUDE, BIAS, FIRST_OFFSET, Covariance, GyroNoise
+
+_NO_TURN = Quaternion.identity()
 
 
 class Knowledge(NamedTuple):
@@ -35,7 +38,7 @@ class Knowledge(NamedTuple):
         """An attitude with its `uncertainty` and a bias with its `variance`, with nothing learnt of any offset."""
         offsets = {name: aid.offset.variance for name, aid in aids.items() if aid.offset is not None}
         covariance = Covariance.independent(uncertainty, *map(Mat3.diagonal, (variance, *offsets.values())))
-        return Knowledge(attitude, bias, OrderedDict.fromkeys(offsets, Vec3.zero()), covariance, Quaternion.identity())
+        return Knowledge(attitude, bias, OrderedDict.fromkeys(offsets, Vec3.zero()), covariance, _NO_TURN)
 
     def propagated(self, turn: Quaternion, noise: GyroNoise, aids: Mapping[str, Aid]) -> Knowledge:
         """One period later."""
@@ -69,9 +72,14 @@ class Knowledge(NamedTuple):
         """After the sightings that are `used`, ready to propagate; and the covariance of the attitude now."""
         errors, now, onward = update(self.covariance, [(sightings[name], used[name]) for name in sightings], noise)
         correction = from_rodrigues(errors[ATTITUDE])
-        attitude = (self.attitude @ correction).renormalised()
         offsets = OrderedDict(
             zip(self.offsets, map(Vec3.__add__, self.offsets.values(), errors[FIRST_OFFSET:]), strict=True)
         )
         pending = None if self.correction is None else correction
-        return Knowledge(attitude, self.bias + errors[BIAS], offsets, onward, pending), now.attitude
+        known = Knowledge(self.attitude @ correction, self.bias + errors[BIAS], offsets, onward, pending)
+        uncertainty = now.attitude
+        if not any(flag is True for flag in used.values()):
+            # No reading changes nothing either way, but said like this the kernel skips the update.
+            coasted = self._replace(covariance=self.covariance.coasted(noise), correction=pending and _NO_TURN)
+            known, uncertainty = select(some(used.values()), (known, uncertainty), (coasted, self.covariance.attitude))
+        return known._replace(attitude=known.attitude.renormalised()), uncertainty

@@ -76,13 +76,26 @@ class _Run(Function):
         first = self.spread(self.operation("add", INDEX, [self.first, offset]), lanes)
         numbers = self.operation("add", INDEX, [first, self.lane_numbers(lanes)])
         self.values, self.nearby = {**counters, case: self._least(numbers, self.spread(self.last_case, lanes))}, {}
-        self.block(stage.nodes, stage.kept)
+        if stage.guard:
+            self._guarded(stage)
+        else:
+            self.block(stage.nodes, stage.kept)
         if stage.starts:
             self.start_arrays(stage.starts)
         for state, value in [(state, self.get(value, self.lanes_of(state))) for state, value in stage.given]:
             self.keep(state, value)
         if stage.ends:
             self.move_arrays(stage.ends)
+
+    def _guarded(self, stage: Stage) -> None:
+        lanes = max(self.lanes_of(condition) for condition, _ in stage.guard)
+        met = constant(True, BOOL, lanes)
+        for condition, value in sorted(stage.guard, key=lambda pair: (pair[0].number, pair[1])):
+            agrees = self.operation("xor", BOOL, [self.get(condition, lanes), constant(not value, BOOL, lanes)])
+            met = self.operation("and", BOOL, [met, agrees])
+        before = dict(self.values), dict(self.nearby)
+        self.branch(self.in_any_lane(met), lambda _: self.block(stage.nodes, stage.kept), rarely=False)
+        self.values, self.nearby = before
 
     def _least(self, a: Value, b: Value) -> Value:
         return self.operation("select", INDEX, [self.operation("lt", BOOL, [a, b]), a, b])

@@ -122,7 +122,7 @@ class Function(Builder):
             return nexts
 
         count = self.get(loop.count)
-        ends = self._branch(count, turn, starts) if loop.is_branch else self.repeat(count, turn, starts, loop.guarded)
+        ends = self.branch(count, turn, starts) if loop.is_branch else self.repeat(count, turn, starts, loop.guarded)
         self.values |= dict(zip(states, ends, strict=True))
 
     def repeat(
@@ -143,11 +143,11 @@ class Function(Builder):
         self.begin(end)
         return held
 
-    def _branch(self, needed: Value, turn: Callable, starts: Sequence[Value]) -> list[Value]:
+    def branch(self, needed: Value, turn: Callable, starts: Sequence[Value] = (), rarely: bool = True) -> list[Value]:
         body, end, before = self.fresh("body"), self.fresh("end"), self.label
-        self.lines.append(f"br {needed}, label %{body}, label %{end}{_RARELY}")
+        self.lines.append(f"br {needed}, label %{body}, label %{end}{_RARELY * rarely}")
         self.begin(body)
-        nexts, last = turn(constant(0, INDEX), *starts), self.label
+        nexts, last = turn(constant(0, INDEX), *starts) or [], self.label
         self.lines.append(f"br label %{end}")
         self.begin(end)
         merged = [start._replace(name=self.fresh()) for start in starts]

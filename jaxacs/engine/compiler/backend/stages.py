@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 
 from jaxacs.engine.compiler.backend.memory import Buffer, Memory
 from jaxacs.engine.compiler.graph import Loop, Node
+from jaxacs.engine.compiler.guards import ALWAYS, Guard, conditions
 from jaxacs.engine.compiler.schedule import Block
 
 # In nodes: about how long a stage is, and the longest body that a loop runs whole.
@@ -23,6 +24,8 @@ class Stage:
     """`nodes`, of which some are `kept` for later stages. Then some states are `given` their next or first values."""
 
     nodes: list[Node] = field(default_factory=list)
+    guard: Guard = ALWAYS
+    """The nodes are skipped for a vector in which no case meets it."""
     kept: set[Node] = field(default_factory=set)
     given: list[tuple[Node, Node]] = field(default_factory=list)
     starts: Loop | None = None
@@ -40,12 +43,13 @@ class Stages:
         self.each_case = self._plan(self.schedule.each_case, None)
 
     def _plan(self, block: Block, loop: Loop | None) -> list[Stage]:
-        stages = self._cut(block.nodes, whole=loop is None)
+        stages = self._cut(block, whole=loop is None)
         stages[-1].ends = loop
         made = {node: number for number, stage in enumerate(stages) for node in stage.nodes}
         last_use: dict[Node, int] = {}
         for number, stage in enumerate(stages):
             last_use |= {operand: number for node in stage.nodes for operand in self.schedule.operands(node)}
+            last_use |= dict.fromkeys(conditions(stage.guard), number)
             if inner := stage.starts:
                 stage.given += self._scalar_states(inner, inner.starts)
                 last_use |= {start: number for _, start in stage.given}
@@ -63,26 +67,33 @@ class Stages:
             self.bodies[inner] = self._plan(self.schedule.bodies[inner], inner)
         return stages
 
-    def _cut(self, nodes: Sequence[Node], whole: bool) -> list[Stage]:
+    def _cut(self, block: Block, whole: bool) -> list[Stage]:
         """Where few values are alive, since each of those costs a store and a load."""
+        nodes = block.nodes
         ends = {operand: place for place, node in enumerate(nodes) for operand in self.schedule.operands(node)}
-        stages, first = [Stage()], 0
+        stages, first = list[Stage](), 0
 
         def alive_share(cut: int) -> float:
             return sum(ends.get(node, cut) >= cut for node in nodes[first:cut]) / (cut - first)
 
-        for stop in (*(place for place, node in enumerate(nodes) if self._is_long(node)), len(nodes)):
-            while not whole and stop - first > 1.5 * _STAGE:
-                # A short loop's results are only at hand in the stage that ran it.
-                places = (place for place in range(first + _STAGE // 2, stop) if nodes[place].op != "result")
-                cut = min(itertools.islice(places, _STAGE), key=alive_share, default=stop)
-                stages[-1].nodes, first = list(nodes[first:cut]), cut
-                stages.append(Stage())
-            stages[-1].nodes, first = list(nodes[first:stop]), stop + 1
-            if stop < len(nodes):
-                stages[-1].starts = nodes[stop].data
-                stages.append(Stage())
-        return stages
+        def kind(node: Node) -> Loop | Guard:
+            return node.data if self._is_long(node) else block.guards.get(node, ALWAYS)
+
+        for guard, run in itertools.groupby(nodes, kind):
+            stop = first + len(list(run))
+            if isinstance(guard, Loop):
+                stages += [] if stages and not stages[-1].starts else [Stage()]
+                stages[-1].starts, first = guard, stop
+                continue
+            while first < stop:
+                cut = stop
+                if not whole and stop - first > 1.5 * _STAGE:
+                    # A short loop's results are only at hand in the stage that ran it.
+                    places = (place for place in range(first + _STAGE // 2, stop) if nodes[place].op != "result")
+                    cut = min(itertools.islice(places, _STAGE), key=alive_share, default=stop)
+                stages.append(Stage(list(nodes[first:cut]), guard))
+                first = cut
+        return stages if stages and not stages[-1].starts else [*stages, Stage()]
 
     def _is_long(self, node: Node) -> bool:
         if not (self.wanted and node.op == "loop" and node.data.length):
