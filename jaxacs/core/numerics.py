@@ -48,6 +48,11 @@ def limited(value: Scalar, low: Scalar, high: Scalar) -> Scalar:
     return jnp.where(value < low, low, jnp.where(value > high, high, value))
 
 
+def positive_part(value: Scalar) -> Scalar:
+    """A cheaper `jnp.maximum(value, 0)`, which leaves the sign of a zero alone."""
+    return jnp.where(value < 0, 0, value)
+
+
 def straight_through(hard: Scalar, smooth: Scalar) -> Scalar:
     """Exactly the value of `hard`, with the derivative of `smooth`, which is computed only for a derivative."""
     dtype = jnp.result_type(hard, smooth, float)

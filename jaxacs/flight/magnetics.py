@@ -57,7 +57,9 @@ class Coils(NamedTuple):
     def share(self, dipole: Vec3, vehicle: Vehicle) -> tuple[dict[str, Scalar], Vec3]:
         """The commands, all scaled alike into their limits so that the dipole keeps its direction, and that dipole."""
         wanted = {name: row.dot(dipole) for name, row in self.rows.items()}
-        load = functools.reduce(jnp.maximum, (abs(m) / vehicle.actuators[name].high for name, m in wanted.items()), 1.0)
-        commands = {name: m / load for name, m in wanted.items()}
+        load = functools.reduce(
+            jnp.maximum, (abs(m) * (1 / vehicle.actuators[name].high) for name, m in wanted.items()), 1.0
+        )
+        commands = {name: m * (1 / load) for name, m in wanted.items()}
         axes = _coil_axes(vehicle)
         return commands, total((axes[name] * m for name, m in commands.items()), Vec3.zero())

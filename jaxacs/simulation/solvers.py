@@ -37,14 +37,15 @@ class RK4(diffrax.AbstractSolver):
     def step(self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any, solver_state: Any, made_jump: Any) -> Any:
         h = terms.contr(t0, t1)
 
-        def slope(share: float, along: Any) -> Any:
-            return terms.vf(t0 + share * h, jax.tree.map(lambda y, k: y + share * h * k, y0, along), args)
+        def plus(total: Any, weight: Any, slope: Any) -> Any:
+            return jax.tree.map(lambda a, b: a + weight * b, total, slope)
 
-        k1 = terms.vf(t0, y0, args)
-        k2 = slope(0.5, k1)
-        k3 = slope(0.5, k2)
-        k4 = slope(1.0, k3)
-        y1 = jax.tree.map(lambda y, a, b, c, d: y + h / 6 * (a + 2 * (b + c) + d), y0, k1, k2, k3, k4)
+        # The slopes are summed as they come, so that only one is held at a time.
+        slope = summed = terms.vf(t0, y0, args)
+        for share, weight in ((0.5, 2), (0.5, 2), (1.0, 1)):
+            slope = terms.vf(t0 + share * h, plus(y0, share * h, slope), args)
+            summed = plus(summed, weight, slope)
+        y1 = plus(y0, h / 6, summed)
         return y1, None, {"y0": y0, "y1": y1}, None, diffrax.RESULTS.successful
 
 

@@ -140,7 +140,11 @@ class Body:
             disturbance.torque_on(motion, inertia, surroundings, clock.stream(f"disturbances.{name}"))
             for name, disturbance in self.disturbances.items()
         )
-        return [torque for torque in (*applied, *suffered) if torque is not None]
+        torques = [torque for torque in (*applied, *suffered) if torque is not None]
+        moments = (drive.actuator.magnetic_moment(drive.output) for drive in drives.values())
+        if (moment := total((each for each in moments if each is not None), None)) is not None:
+            torques.append(moment.cross(motion.attitude.to_body(surroundings.magnetic_field)))
+        return torques
 
 
 VectorField = Callable[[Motion, Drives, Clock], Motion]

@@ -54,9 +54,11 @@ class Environment(Model):
     def magnetic_field(self, zenith: Vec3, nearness: Scalar, time: Scalar) -> Vec3:
         """B = (strength/r³)(p − 3 (p·r̂) r̂), with p the northern geomagnetic pole and `nearness` 1/r."""
         height, spread = cos_sin(self.dipole_tilt)
-        cosine, sine = cos_sin(self.dipole_right_ascension + self.earth_rate * time)
-        pole = Vec3(spread * cosine, spread * sine, height)
-        return (pole - zenith * (3 * pole.dot(zenith))) * (self.dipole_strength * nearness * nearness * nearness)
+        # The two angles are kept apart: the first is often dispersed, and all cases can share the second's cosine.
+        x, y = (spread * part for part in cos_sin(self.dipole_right_ascension))
+        cosine, sine = cos_sin(self.earth_rate * time)
+        pole = Vec3(x * cosine - y * sine, x * sine + y * cosine, height)
+        return (pole - zenith * 3 * pole.dot(zenith)) * (self.dipole_strength * nearness * nearness * nearness)
 
     def density_at(self, radius: Scalar) -> Scalar:
         return self.density * jnp.exp((self.density_altitude - (radius - EARTH_RADIUS)) / self.scale_height)

@@ -75,9 +75,11 @@ def _softness(like: jax.Array) -> float:
 def _solve(matrix: Mat3, vector: Vec3) -> Vec3:
     """By elimination, for a positive definite matrix: cofactors lose every digit when it is nearly singular."""
     (xx, xy, xz), (_, yy, yz), (_, _, zz) = matrix
-    yx, zx = xy / xx, xz / xx
+    per_xx = 1 / xx
+    yx, zx = xy * per_xx, xz * per_xx
     yy, yz, along_y = yy - yx * xy, yz - yx * xz, vector.y - yx * vector.x
-    zy = yz / yy
-    z = (vector.z - zx * vector.x - zy * along_y) / (zz - zx * xz - zy * yz)
-    y = along_y / yy - zy * z
-    return Vec3(vector.x / xx - yx * y - zx * z, y, z)
+    per_yy = 1 / yy
+    zy = yz * per_yy
+    z = (vector.z - zx * vector.x - zy * along_y) * (1 / (zz - zx * xz - zy * yz))
+    y = along_y * per_yy - zy * z
+    return Vec3(vector.x * per_xx - yx * y - zx * z, y, z)

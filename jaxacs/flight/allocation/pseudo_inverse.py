@@ -61,7 +61,7 @@ class PseudoInverse(Allocator):
         if reach and len(effects) > 3:  # with no actuator to spare, the wheel's own limit does all that can be done
             wanted = _passed_on(is_too_fast, wanted, reach, effects, channels)
 
-        load = functools.reduce(jnp.maximum, (abs(wanted[name]) / channels[name].high for name in effects), 0.0)
+        load = functools.reduce(jnp.maximum, (abs(wanted[name]) * (1 / channels[name].high) for name in effects), 0.0)
         if self.command_limit is not None:
             load /= self.command_limit
         if self.saturation == "scale":

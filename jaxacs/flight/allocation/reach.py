@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 
-from jaxacs.core.numerics import Scalar, limited
+from jaxacs.core.numerics import Scalar, limited, positive_part
 from jaxacs.core.records import Observation
 
 
@@ -27,7 +27,7 @@ def reach_of_wheels(observation: Observation) -> dict[str, Reach]:
         stiffness, (_, coulomb, viscous, _) = wheel.inertia / observation.vehicle.period, wheel.rotor
         at_rest = limit * (stiffness if viscous is None else stiffness + viscous) + (0 if coulomb is None else coulomb)
         used = observation.estimate.telemetry[f"{name}.speed"] * stiffness
-        down, up = (jnp.maximum(room, 0) for room in (at_rest + used, at_rest - used))
+        down, up = positive_part(at_rest + used), positive_part(at_rest - used)
         found[name] = Reach(jnp.where(down < wheel.high, -down, -jnp.inf), jnp.where(up < wheel.high, up, jnp.inf))
     return found
 

@@ -83,6 +83,10 @@ class Actuator(Model):
         torque = None if isinstance(self, Attachment) else self.channel().torque
         return None if torque is None else torque * output
 
+    def magnetic_moment(self, output: Scalar) -> Vec3 | None:
+        """Its dipole in body axes, if it has one. The Earth's field acts on the sum of them all."""
+        return None
+
     def telemetry(self, state: Any) -> Mapping[str, Scalar]:
         """What it reports of its own state, by name."""
         return {}

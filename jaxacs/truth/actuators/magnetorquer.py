@@ -1,13 +1,11 @@
 """A magnetorquer."""
 
-from jaxacs.core.geometry.rotations import Quaternion
 from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.modelling.fields import number
 from jaxacs.core.modelling.forms import DIRECTION
 from jaxacs.core.numerics import Scalar
 from jaxacs.core.records import Channel
 from jaxacs.truth.actuators import Actuator
-from jaxacs.truth.surroundings import Surroundings
 
 
 class Magnetorquer(Actuator):
@@ -26,5 +24,5 @@ class Magnetorquer(Actuator):
     def channel(self) -> Channel:
         return Channel(self.type, -self.max_dipole, self.max_dipole, axis=self.axis)
 
-    def external_torque(self, output: Scalar, attitude: Quaternion, surroundings: Surroundings) -> Vec3:
-        return (self.axis * output).cross(attitude.to_body(surroundings.magnetic_field))
+    def magnetic_moment(self, output: Scalar) -> Vec3:
+        return self.axis * output

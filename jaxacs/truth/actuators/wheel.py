@@ -11,7 +11,7 @@ from jaxacs.core.geometry.vectors import Mat3, Vec3
 from jaxacs.core.modelling.fields import number
 from jaxacs.core.modelling.forms import DIRECTION
 from jaxacs.core.modelling.metric import SPIN_RATE, Metric
-from jaxacs.core.numerics import Scalar, limited, safe_sqrt, straight_through, total
+from jaxacs.core.numerics import Scalar, limited, positive_part, safe_sqrt, straight_through, total
 from jaxacs.core.records import Channel, Rotor
 from jaxacs.core.timing.clock import Clock
 from jaxacs.core.timing.lag import lagged
@@ -83,7 +83,7 @@ class Wheel(Actuator, Attachment, Unbalanced):
         if self.max_speed is None or tick.mount is None:
             return state, torque
         lowest, highest = (self._reaching(side, self.max_speed, tick.mount, tick.health.friction) for side in (-1, 1))
-        return state, limited(torque, jnp.minimum(lowest, 0), jnp.maximum(highest, 0))
+        return state, limited(torque, jnp.where(lowest > 0, 0, lowest), positive_part(highest))
 
     def columns(self, state: Any, mount: Mount | None) -> Mapping[str, Scalar]:
         return {"speed": mount.motion.speed} if mount else {}
@@ -122,7 +122,7 @@ class Wheel(Actuator, Attachment, Unbalanced):
         torque = self._after_friction(drives[0].output, own.speed, drives[0].health.friction, clock.period)
         turning = tuple(order * own.speed for order, _ in self.lines.values())
         balanced = Coupling(
-            momentum=self.axis * (self.inertia * own.speed),
+            momentum=self.axis * self.inertia * own.speed,
             torque=self.axis * -torque,
             derivative=lambda hub: Spin(torque * (1 / self.inertia) - self.axis.dot(hub.angular), turning),
         )
@@ -133,13 +133,10 @@ class Wheel(Actuator, Attachment, Unbalanced):
 
     def _reaching(self, side: int, limit: Scalar, mount: Mount, wear: Scalar) -> Scalar:
         """The torque that just brings it to `side`·`limit` against friction, so that it settles without chatter."""
-        speed, stiffness = mount.motion.speed, self.inertia / mount.step
-        torque = (side * limit - speed) * stiffness
-        if self.coulomb_friction is not None:
-            torque += side * self.coulomb_friction * wear
-        if self.viscous_friction is not None:
-            torque += jnp.minimum(self.viscous_friction * wear, stiffness) * (side * limit + speed) / 2
-        return torque
+        stiffness = self.inertia / mount.step
+        damping = 0.0 if self.viscous_friction is None else jnp.minimum(self.viscous_friction * wear, stiffness) / 2
+        at_rest = limit * (stiffness + damping) + (0 if self.coulomb_friction is None else self.coulomb_friction * wear)
+        return side * at_rest - (stiffness - damping) * mount.motion.speed
 
     def _after_friction(self, motor: Scalar, speed: Scalar, wear: Scalar, step: float) -> Scalar:
         """u − f. Neither friction may brake harder than would stop the wheel in one step.
