@@ -68,10 +68,13 @@ class Processor(NamedTuple):
         return f"{_FLUSHING[self.family][2]}\nattributes #0 = {{ noinline nounwind {stack} {widths} }}"
 
     def assembled(self, text: str) -> bytes:
-        """An object file. The graph is optimised already, so LLVM only selects instructions and registers."""
+        """An object file. The graph is optimised already, so LLVM only selects instructions and registers.
+
+        Its level 2 would take a third longer, for code that runs no faster.
+        """
         _initialise()
         target = llvm.Target.from_triple(self.triple)
-        machine = target.create_target_machine(self.name, self.features, 2, "pic", "small", jit=True)
+        machine = target.create_target_machine(self.name, self.features, 1, "pic", "small", jit=True)
         with llvm.create_context() as context, llvm.parse_assembly(text, context) as module:
             module.triple, module.data_layout = self.triple, str(machine.target_data)
             module.verify()
