@@ -51,9 +51,12 @@ def _growth_and_peer(study: Study, cases: int) -> Iterator[Figure]:
 
     longer = study.set("simulation.duration", 10 * study.simulation.duration)
     trials = {"usual": campaign_trial(study, cases), "more": campaign_trial(study, 10 * cases)}
+    trials["float32"] = campaign_trial(study.set("simulation.precision", "float32"), 10 * cases)
     rates = in_turns(trials | {"longer": campaign_trial(longer, cases), "Basilisk": in_basilisk}, _ROUNDS)
     yield "time at ten times the cases", 10 * rates["usual"] / rates["more"], "×"
     yield "time at ten times the duration", rates["usual"] / rates["longer"], "×"
+    yield "float32 over float64", rates["float32"] / rates["more"], "×"
+    yield "speed, at ten times the cases", rates["more"], "cases/s"
     yield "Basilisk: its largest pointing error", math.degrees(CubeSatTwin(study).pointing_error()), "deg"
     yield "Basilisk: speed", rates["Basilisk"], "cases/s"
     yield "jaxacs over Basilisk", rates["more"] / rates["Basilisk"], "×"
