@@ -1,6 +1,7 @@
 """Tests run as users do, with the cache on, but with JAX's silent broadcasting of ranks turned into an error."""
 
 import atexit
+import gc
 import os
 import shutil
 import signal
@@ -18,3 +19,5 @@ os.environ.pop("JAXACS_CACHE", None)
 signal.signal(signal.SIGINT, signal.default_int_handler)  # which a shell turns off for a job in the background
 jaxacs.configure()
 jax.config.update("jax_numpy_rank_promotion", "raise")
+# Tracing makes millions of objects that last, and by default Python would search them for cycles again and again.
+gc.set_threshold(100_000, 20, 20)
