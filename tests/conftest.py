@@ -8,6 +8,7 @@ import signal
 import tempfile
 
 import jax
+import pytest
 
 import jaxacs
 
@@ -21,3 +22,11 @@ jaxacs.configure()
 jax.config.update("jax_numpy_rank_promotion", "raise")
 # Tracing makes millions of objects that last, and by default Python would search them for cycles again and again.
 gc.set_threshold(100_000, 20, 20)
+
+
+@pytest.fixture
+def unoptimised_xla():
+    """For a test in which XLA only gives a reference, or runs too briefly to repay LLVM's optimiser."""
+    jax.config.update("jax_disable_most_optimizations", True)
+    yield
+    jax.config.update("jax_disable_most_optimizations", False)

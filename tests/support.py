@@ -4,6 +4,7 @@ import functools
 import time
 from pathlib import Path
 
+import jax
 import numpy as np
 
 from jaxacs.engine import Engine
@@ -80,6 +81,12 @@ def central_difference(function, x, step=1e-6):
     nudges = step * np.eye(x.size).reshape(x.size, *x.shape)
     slopes = np.array([(np.asarray(function(x + d)) - np.asarray(function(x - d))) / (2 * step) for d in nudges])
     return slopes.reshape(x.shape + slopes.shape[1:])
+
+
+def slopes_and_differences(function, x, step=1e-6, differentiate=jax.grad):
+    """The derivatives of `function`, and its `central_difference`, from one program of the kernel's."""
+    both, x = compiled(differentiate(lambda at: (function(at),) * 2, has_aux=True)), np.asarray(x, dtype=float)
+    return both(x)[0].T, central_difference(lambda at: both(np.asarray(at))[1], x, step)
 
 
 def wait_until(condition, seconds=180):

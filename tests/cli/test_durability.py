@@ -10,6 +10,7 @@ import pytest
 
 import jaxacs
 from jaxacs.files.folder import claim
+from jaxacs.runtime import with_cpu_options
 from tests.support import CAMPAIGN, scenario, wait_until
 
 MC = ("mc", "study.toml", "--no-report", "--out", "out")
@@ -115,10 +116,9 @@ def test_several_devices_give_the_same_table(cli, start):
     )
     on_xla = ("mc", "study.toml", "--no-report", "--engine=xla", "--cases=2000", "--chunk=100")
     on_xla += ("--set=simulation.step_check=false",)
-    runs = [
-        start("-c", script, *on_xla, f"--out={count}", XLA_FLAGS=f"--xla_force_host_platform_device_count={count}")
-        for count in (1, 3)
-    ]
+    # Each device compiles for itself, and does so several times sooner under these.
+    flags = f"{with_cpu_options('--xla_backend_optimization_level=0')} --xla_force_host_platform_device_count="
+    runs = [start("-c", script, *on_xla, f"--out={count}", XLA_FLAGS=f"{flags}{count}") for count in (1, 3)]
     assert [run.communicate(timeout=300)[0].splitlines()[-1] for run in runs] == ["devices [0]", "devices [0, 1, 2]"]
     pd.testing.assert_frame_equal(*(jaxacs.open_results(count).cases for count in "13"), check_exact=True)
 
@@ -129,7 +129,8 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_table(cli, start, uninterr
     Path("mine.py").write_text(
         "from jaxacs.flight.controllers.pid import PD\nclass Mine(PD):\n    type = 'cluster_pd'\n"
     )
-    cli("mc", "study.toml", "--dry-run", "--cases", MANY, "--out", "rehearsal")
+    cases, chunk = 4096, 64
+    cli("mc", "study.toml", "--dry-run", "--cases", cases, "--out", "rehearsal")
     Path("elsewhere").mkdir()
     quiet = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
     start("-m", "distributed.cli.dask_scheduler", *quiet, "--port", 0, "--scheduler-file", "scheduler.json")
@@ -146,12 +147,12 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_table(cli, start, uninterr
         "--plugin=mine.py",
         "--set=controllers.pd.type=cluster_pd",
         "--cases-from=rehearsal/draws.csv",
-        "--chunk=256",
+        f"--chunk={chunk}",
     )
     client = start("-m", "jaxacs", *MC, *options, "--scheduler", address)
     wait_until(lambda: len(chunks()) >= 3 or client.poll() is not None)
     workers[0].kill()
-    assert len(chunks()) < MANY / 256
+    assert len(chunks()) < cases / chunk
     output = client.communicate(timeout=300)[0]
     assert client.returncode == 0, output
-    pd.testing.assert_frame_equal(pd.read_parquet("out/cases"), uninterrupted, rtol=1e-12, atol=0)
+    pd.testing.assert_frame_equal(pd.read_parquet("out/cases"), uninterrupted[: 2 * cases], rtol=1e-12, atol=0)

@@ -24,6 +24,7 @@ def summary(folder):
 
 
 @pytest.mark.parametrize("command", COMMANDS)
+@pytest.mark.usefixtures("unoptimised_xla")
 def test_a_command_names_its_engine_and_finds_the_same_on_either(cli, command):
     Path("study.toml").write_text(source().text)
     options, finding = COMMANDS[command]
@@ -35,6 +36,7 @@ def test_a_command_names_its_engine_and_finds_the_same_on_either(cli, command):
     assert_allclose(finding(summary("kernel")), finding(summary("xla")), rtol=1e-8)
 
 
+@pytest.mark.usefixtures("unoptimised_xla")
 def test_an_adaptive_solver_falls_back_with_one_line_unless_the_kernel_is_forced(cli):
     adaptive = ("mc", "study.toml", "--cases=4", "--no-report", "--set=simulation.solver=tsit5")
     status, output = cli(*adaptive, "--out=auto")

@@ -98,11 +98,12 @@ def test_trained_weights_fly_from_any_folder_and_their_trajectory_is_telemetry(r
     assert run("train", "study.toml", "--out", "a")[0] == 0
     trained = summary("a")["held_out"]["after"]
     shutil.move("a", "moved")
-    assert run("mc", "moved/trained.toml", "--controller=neural", "--cases=128", "--no-report", "--out=mc")[0] == 0
+    flown = ("moved/trained.toml", "--controller=neural", "--set=simulation.step_check=false")
+    assert run("mc", *flown, "--cases=128", "--no-report", "--out=mc")[0] == 0
     assert summary("mc")["controllers"]["neural"]["metrics"]["itae"]["mean"] == pytest.approx(
         trained["metrics"]["itae"]
     )
-    assert run("sim", "moved/trained.toml", "--controller=neural", "--out=sim")[0] == 0
+    assert run("sim", *flown, "--out=sim")[0] == 0
     status, output = run("train", "study.toml", "--telemetry=sim/trajectory.csv", "--steps=30", "--out=fit")
     assert (status, summary("fit")["mode"], summary("fit")["verdict"]) == (0, "supervised", "improved")
     assert "in the closed loop" in output

@@ -59,6 +59,7 @@ def loaded(name):
     return jaxacs.load(BENCHMARKS / f"{name}.toml" if name in "ab" else name, (MISSIONS | NOISE_BOUND).get(name, {}))
 
 
+@functools.cache
 def arguments(name, controller=None):
     study = loaded(name)
     draws = draws_for(draw(study, range(CASES)), study.controller_name(controller))
@@ -78,9 +79,11 @@ def in_reverse(*given):
     return jax.grad(lambda scales: fly(scaled(scales, *given), only=["itae"]).metrics["itae"])(jnp.ones(2))
 
 
-def forward(*given):
+def forward(flight, seed, draws, case):
+    """Through a campaign's plain loop, which needs none of reverse mode's segments and traces far sooner."""
+
     def itae(scales):
-        outcome = fly(scaled(scales, *given))
+        outcome = fly_case(scaled(scales, flight, seed, draws, case), seed, {}, case)
         return outcome.metrics["itae"], outcome
 
     return jax.jvp(itae, [jnp.ones(2)], [jnp.array(DIRECTION)], has_aux=True)[1:]

@@ -1,12 +1,11 @@
 """Each index against plain NumPy, on a trajectory that was recorded at every integration step."""
 
-import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import jaxacs
-from tests.support import central_difference, scenario
+from tests.support import scenario, slopes_and_differences
 
 STEP, SUBSTEPS = 0.025, 4
 SHAKEN = """
@@ -125,7 +124,7 @@ def test_gradients_agree_with_finite_differences():
         metrics = jaxacs.evaluate(study.set("controllers.pd.kp", gain))
         return metrics["rpe"] + metrics["mpe"]
 
-    assert_allclose(jax.grad(cost)(4.0), central_difference(cost, 4.0), rtol=1e-5)
+    assert_allclose(*slopes_and_differences(cost, 4.0), rtol=1e-5)
 
 
 @pytest.mark.parametrize(

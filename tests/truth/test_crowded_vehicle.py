@@ -2,7 +2,6 @@
 
 import jax
 import numpy as np
-from jax import export
 from numpy.testing import assert_allclose
 
 from jaxacs.engine import Engine
@@ -12,7 +11,7 @@ from jaxacs.simulation.batch import fly_case
 from jaxacs.simulation.flight import Flight, draws_for
 from jaxacs.simulation.run import fly
 from jaxacs.studies.sampling import draw
-from tests.engine.support import assert_alike, on_xla
+from tests.engine.support import PLAINLY, assert_alike
 from tests.support import central_difference, compiled, scenario
 
 WHEEL = {"type": "wheel", "axis": [1, 1, 0], "inertia": 0.02, "initial_speed": 30, "position": [0.2, 0, 0.3]}
@@ -54,6 +53,7 @@ def test_dispersed_it_flies_alike_on_both_engines_and_lowers_for_cuda():
     rows = draws_for(draw(study, range(3)), study.controller_name(None)), np.arange(3, dtype=np.uint32)
     found = Engine("kernel").map(fly_case, shared, rows, 3)
     assert len(set(found.metrics["peak_slosh"])) == 3
-    assert_alike(found, on_xla(fly_case, *rows, shared=shared), rtol=1e-8, atol=1e-14)
     task = Task.of(fly_case, shared, rows, {})
-    assert "stablehlo.while" in export.export(jax.jit(batched(task)), platforms=["cuda"])(*task.shapes(4)).mlir_module()
+    program = jax.jit(batched(task), compiler_options=PLAINLY).trace(*task.shapes(3))
+    assert_alike(found, program.lower().compile()(*jax.tree.leaves((shared, rows))), rtol=1e-8, atol=1e-14)
+    assert "stablehlo.while" in program.lower(lowering_platforms=("cuda",)).as_text()

@@ -4,7 +4,7 @@ import pytest
 
 import jaxacs
 from jaxacs import InputError
-from tests.support import central_difference, scenario
+from tests.support import central_difference, compiled, scenario
 from tests.truth.orbiting import MAGNETIC, field_in_body, stacked
 
 BDOT = """
@@ -56,9 +56,10 @@ def test_its_gradient_in_float32_matches_finite_differences_in_float64():
     def cost(precision):
         base = tumbling(**{"simulation.duration": 300, "simulation.precision": precision})
         base = base.set("initial.rate", [0.003, 0.002, -0.003])
-        return jax.jit(lambda factor: jaxacs.evaluate(base.set("controllers.bdot.gain", 2e-4 * factor))["ise"])
+        return lambda factor: jaxacs.evaluate(base.set("controllers.bdot.gain", 2e-4 * factor))["ise"]
 
-    assert jax.jacfwd(cost("float32"))(1.0) == pytest.approx(central_difference(cost("float64"), 1.0), rel=1e-3)
+    slope = compiled(jax.jacfwd(cost("float32")))(1.0)
+    assert slope == pytest.approx(central_difference(compiled(cost("float64")), 1.0), rel=1e-3)
 
 
 def test_missing_hardware_and_too_slow_a_loop_are_named():

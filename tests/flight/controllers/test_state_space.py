@@ -11,7 +11,7 @@ from jaxacs.files.readers import state_space
 from jaxacs.files.tensors import write_tensors
 from jaxacs.synthesis.linear.system import System
 from jaxacs.synthesis.robust.structured import pid
-from tests.support import central_difference, scenario
+from tests.support import central_difference, compiled, scenario
 
 PID = pid(np.array([[8, 1.5, 20, 0.2]] * 3).T, 1e-3)
 START = {"initial": {"roll": 0.3, "pitch": -0.2, "yaw": 0.5}, "simulation.duration": 60}
@@ -64,7 +64,7 @@ def test_the_gradient_in_its_matrices_is_that_of_finite_differences():
         changed = short.set("controllers.pd.a", PID.a * scales[0]).set("controllers.pd.c", PID.c * scales[1])
         return jaxacs.evaluate(changed)["ise"]
 
-    both = jax.jit(lambda scales, way: jax.jvp(cost, (scales,), (way,)))
+    both = compiled(lambda scales, way: jax.jvp(cost, (scales,), (way,)))
     slopes = [both(np.ones(2), way)[1] for way in np.eye(2)]
     assert_allclose(slopes, central_difference(lambda scales: both(scales, scales)[0], np.ones(2)), rtol=1e-5)
 

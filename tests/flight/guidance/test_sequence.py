@@ -1,4 +1,3 @@
-import jax
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
@@ -6,7 +5,7 @@ from scipy.spatial.transform import Rotation
 import jaxacs
 from jaxacs.core.errors import InputError
 from jaxacs.studies.sampling import draw
-from tests.support import central_difference, scenario
+from tests.support import scenario, slopes_and_differences
 
 TIMELINE = """
 [reference]
@@ -34,8 +33,11 @@ def test_it_follows_each_quintic_the_shorter_way_and_holds_between():
 
 def test_gradient_in_a_slews_timing_matches_finite_differences():
     base = scenario(TIMELINE)
-    cost = jax.jit(lambda start: jaxacs.evaluate(base.set("reference.slews.first.start", start))["itae"])
-    np.testing.assert_allclose(jax.grad(cost)(1.23), central_difference(cost, 1.23), rtol=1e-6)
+
+    def cost(start):
+        return jaxacs.evaluate(base.set("reference.slews.first.start", start))["itae"]
+
+    np.testing.assert_allclose(*slopes_and_differences(cost, 1.23), rtol=1e-6)
 
 
 def test_overlapping_slews_are_refused_and_never_drawn():

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 
 import jaxacs
-from tests.support import central_difference
+from tests.support import central_difference, compiled
 from tests.synthesis.tube.vehicles import FULL_INERTIA, PYRAMID, paper
 
 LINEAR = {"plant.type": "linear", "simulation.substeps": 1}
@@ -61,7 +61,7 @@ def test_the_gradient_through_the_design_and_the_flight():
         total = (states[1:] ** 2).sum() + 100 * (torques[:-1] ** 2).sum()
         return total, total
 
-    sloped, logarithms = jax.jit(jax.jacfwd(cost, has_aux=True)), np.log([1, 1, 100])
+    sloped, logarithms = compiled(jax.jacfwd(cost, has_aux=True)), np.log([1, 1, 100])
     gradient, value = sloped(logarithms)
     np.testing.assert_allclose(value, 4.577041, atol=5e-7)
     np.testing.assert_allclose(gradient, [-0.139275, -0.002216, 0.141491], atol=5e-7)

@@ -6,7 +6,7 @@ import pytest
 
 import jaxacs
 from jaxacs.core.errors import InputError
-from tests.support import central_difference, scenario
+from tests.support import scenario, slopes_and_differences
 
 EXHAUST_SPEED = 220 * 9.80665
 INERTIA_Z, ARM = 15, 0.5
@@ -114,14 +114,13 @@ def test_gradients_through_pwm_match_finite_differences():
     changes = {"actuators.jet.two_sided": True, "actuators.jet.time_constant": 0.05, "simulation.substeps": 2}
     study = bench(changes | {"modulators.jets": {"type": "pwm", "cycle": 0.4}})
 
-    @jax.jit
     def scores(x):
         changed = study.set("controllers.push.torque", [0, 0, x[0]]).set("truth.actuators.jet.max_thrust", x[1])
         metrics = jaxacs.evaluate(changed.set("actuators.jet.time_constant", x[2]))
         return jax.numpy.stack([metrics["itae"], metrics["fuel"]])
 
     x = np.array([-0.6, 4.3, 0.05])
-    np.testing.assert_allclose(jax.jit(jax.jacfwd(scores))(x).T, central_difference(scores, x), rtol=1e-5, atol=1e-12)
+    np.testing.assert_allclose(*slopes_and_differences(scores, x, differentiate=jax.jacfwd), rtol=1e-5, atol=1e-12)
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import pytest
 
 import jaxacs
 from jaxacs import InputError
-from tests.support import INERTIA, central_difference, scenario
+from tests.support import INERTIA, scenario, slopes_and_differences
 
 # One wheel on a principal axis: every motion has a closed form. The `constant` demand is the body's torque.
 SINGLE = """
@@ -151,16 +151,15 @@ def test_gradients_through_lag_friction_and_the_speed_limit_match_finite_differe
         "inertia": 0.01,
     }
 
-    @jax.jit
     def cost(factors):
         changed = base
         for (name, value), factor in zip(values.items(), factors, strict=True):
             changed = changed.set(f"actuators.w.{name}", value * factor)
         return jaxacs.evaluate(changed)["itae"]
 
-    slopes = jax.jacfwd(cost)(np.ones(5))
+    slopes, differences = slopes_and_differences(cost, np.ones(5), differentiate=jax.jacfwd)
     assert slopes.all()
-    np.testing.assert_allclose(slopes, central_difference(cost, np.ones(5)), rtol=1e-5)
+    np.testing.assert_allclose(slopes, differences, rtol=1e-5)
 
 
 @pytest.mark.parametrize(

@@ -1,13 +1,12 @@
 """Ideal sensors in a closed loop, so that each reading can be compared exactly with the truth."""
 
-import jax
 import numpy as np
 import pytest
 
 import jaxacs
 from jaxacs.core.errors import InputError
 from jaxacs.core.modelling.forms import Choice
-from tests.support import central_difference, scenario
+from tests.support import scenario, slopes_and_differences
 
 FAULTY = """
 [sensors]
@@ -68,8 +67,11 @@ def test_the_sensor_that_fails_can_be_drawn():
 
 def test_gradient_through_a_bias_matches_finite_differences():
     base = scenario(FAULTY)
-    cost = jax.jit(lambda bias: jaxacs.evaluate(base.set("faults.knocked.bias", bias))["itae"])
-    np.testing.assert_allclose(jax.grad(cost)(np.zeros(3)), central_difference(cost, np.zeros(3)), rtol=1e-5)
+
+    def cost(bias):
+        return jaxacs.evaluate(base.set("faults.knocked.bias", bias))["itae"]
+
+    np.testing.assert_allclose(*slopes_and_differences(cost, np.zeros(3)), rtol=1e-5)
 
 
 @pytest.mark.parametrize(

@@ -133,6 +133,7 @@ def test_float32_loses_nothing_of_the_date():
         jaxacs.simulate(dated({"simulation.precision": "float32"}))
 
 
+@pytest.mark.usefixtures("unoptimised_xla")
 def test_the_orbit_frame_has_exact_rates_and_never_jumps_in_sign():
     orbit = {"semi_major_axis": "9000 km", "eccentricity": 0.2, "inclination": 2, "raan": 4, "j2": 0}
     scenario, times = dated({"orbit": orbit, "simulation.duration": 20_000}), np.linspace(0, 20_000, 777)
@@ -147,6 +148,7 @@ def test_the_orbit_frame_has_exact_rates_and_never_jumps_in_sign():
     assert_allclose(acceleration, expected[2], atol=1e-10)
 
 
+@pytest.mark.usefixtures("unoptimised_xla")
 def test_the_sun_needs_no_orbit_and_is_brightest_in_january():
     def sunlight(epoch):
         changes = {"orbit": None, "reference": None, "simulation.epoch": epoch}
