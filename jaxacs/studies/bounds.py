@@ -52,13 +52,14 @@ def _highest_mean(values: np.ndarray, counts: np.ndarray, confidence: float) -> 
     It is a quantile of the mean under uniformly random weights, with one more value of 1: Learned-Miller and
     Thomas, "A New Confidence Interval for the Mean of a Bounded Random Variable".
     """
-    from scipy.optimize import brentq
     from scipy.special import betaincinv, ndtri
 
     below, ones = (values < 1) & (counts > 0), counts[values >= 1].sum() + 1
     values, counts = values[below], counts[below]
     if len(values) < 2:
         return float(values[0] + (1 - values[0]) * betaincinv(ones, counts[0], confidence)) if len(values) else 1.0
+    from scipy.optimize import brentq  # only now: it is slow to import, and most tallies are of 0 and 1 alone
+
     values, counts = np.append(values, 1), np.append(counts, ones)
     edge = 1e-12 * (1 - values.min())
 

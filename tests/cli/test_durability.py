@@ -2,15 +2,16 @@
 
 import errno
 import json
+import os
 import signal
 from pathlib import Path
 
+import jax
 import pandas as pd
 import pytest
 
 import jaxacs
 from jaxacs.files.folder import claim
-from jaxacs.runtime import with_cpu_options
 from tests.support import CAMPAIGN, scenario, wait_until
 
 MC = ("mc", "study.toml", "--no-report", "--out", "out")
@@ -103,6 +104,7 @@ def test_two_campaigns_cannot_write_one_folder(cli):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("unoptimised_xla")
 def test_several_devices_give_the_same_table(cli, start):
     script = (
         "import sys, jaxacs.cli, jaxacs.engine.xla as xla\n"
@@ -116,10 +118,10 @@ def test_several_devices_give_the_same_table(cli, start):
     )
     on_xla = ("mc", "study.toml", "--no-report", "--engine=xla", "--cases=2000", "--chunk=100")
     on_xla += ("--set=simulation.step_check=false",)
-    # Each device compiles for itself, and does so several times sooner under these.
-    flags = f"{with_cpu_options('--xla_backend_optimization_level=0')} --xla_force_host_platform_device_count="
-    runs = [start("-c", script, *on_xla, f"--out={count}", XLA_FLAGS=f"{flags}{count}") for count in (1, 3)]
-    assert [run.communicate(timeout=300)[0].splitlines()[-1] for run in runs] == ["devices [0]", "devices [0, 1, 2]"]
+    flags = f"{os.environ.get('XLA_FLAGS', '')} --xla_force_host_platform_device_count=3"
+    several = start("-c", script, *on_xla, "--out=3", XLA_FLAGS=flags, JAX_DISABLE_MOST_OPTIMIZATIONS="1")
+    assert (cli(*on_xla, "--out=1")[0], jax.device_count()) == (0, 1)
+    assert several.communicate(timeout=300)[0].splitlines()[-1] == "devices [0, 1, 2]"
     pd.testing.assert_frame_equal(*(jaxacs.open_results(count).cases for count in "13"), check_exact=True)
 
 

@@ -11,11 +11,15 @@ from numpy.testing import assert_allclose
 from tests.cli.test_processes import ROOT, output_of
 from tests.studies.optimisation.support import source
 
+UNCHECKED = "--set=simulation.step_check=false"  # mc's step check runs on both engines, and the others share its code
 COMMANDS = {
-    "sim": ([], lambda found: found["controllers"]["pd"]["metrics"]["itae"]),
+    "sim": ([UNCHECKED], lambda found: found["controllers"]["pd"]["metrics"]["itae"]),
     "mc": (["--cases=9", "--no-report"], lambda found: found["controllers"]["pd"]["metrics"]["itae"]["mean"]),
     "tune": (["--steps=2"], lambda found: found["held_out"]["after"]["cost"]),
-    "worst-case": (["--metric=itae", "--steps=2", "--starts=2", "--no-gradient"], lambda found: found["value"]),
+    "worst-case": (
+        ["--metric=itae", "--steps=2", "--starts=2", "--no-gradient", UNCHECKED],
+        lambda found: found["value"],
+    ),
 }
 
 

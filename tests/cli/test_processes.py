@@ -1,12 +1,16 @@
 """What can be seen only in a fresh process: imports, XLA's options, and an installed copy."""
 
 import json
+import os
 from pathlib import Path
 
+import jax
 import pytest
 from numpy.testing import assert_allclose
 
+import jaxacs
 from jaxacs.runtime import with_cpu_options
+from tests.support import CAMPAIGN, scenario
 
 ROOT = Path(__file__).parents[2]
 
@@ -60,19 +64,23 @@ print([float(rows.trace()) for rows in both(jnp.zeros((3, 4)), jnp.ones((3, 4)),
     assert output_of(start("-c", script)) == "[6.0, 6.0]\n"
 
 
+def flags_and_results():
+    study = scenario(base=CAMPAIGN)
+    slope = jax.grad(lambda kp: jaxacs.evaluate(study.set("controllers.pd.kp", kp))["itae"])(4.0)
+    flown = jaxacs.monte_carlo(study, cases=8, controllers="pd", engine="xla")
+    return os.environ["XLA_FLAGS"], [float(slope), *flown.itae]
+
+
 @pytest.mark.slow
 def test_results_and_gradients_agree_with_and_without_the_cpu_options(start):
     script = """
-import json, os, jax, jaxacs
-from tests.support import CAMPAIGN, scenario
+import json, jaxacs
+from tests.cli.test_processes import flags_and_results
 jaxacs.configure()
-study = scenario(base=CAMPAIGN)
-slope = jax.grad(lambda kp: jaxacs.evaluate(study.set("controllers.pd.kp", kp))["itae"])(4.0)
-flown = jaxacs.monte_carlo(study, cases=8, controllers="pd", engine="xla")
-print(json.dumps([os.environ["XLA_FLAGS"], [float(slope), *flown.itae]]))
+print(json.dumps(flags_and_results()))
 """
-    runs = [start("-c", script, JAXACS_CPU_OPTIONS=switch, XLA_FLAGS="") for switch in "10"]
-    (flags, tuned), (no_flags, plain) = (json.loads(output_of(run).splitlines()[-1]) for run in runs)
+    without = start("-c", script, JAXACS_CPU_OPTIONS="0", XLA_FLAGS="")
+    (flags, tuned), (no_flags, plain) = flags_and_results(), json.loads(output_of(without).splitlines()[-1])
     assert ("vector_width" in flags, no_flags) == (True, "")
     assert_allclose(tuned, plain, rtol=1e-12)
 
