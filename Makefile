@@ -2,14 +2,17 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 LOWEST := build/lowest
+# uv compiles no bytecode, so without this every process would compile each library that it imports.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint lowest bench reference install
 
 demo: install
 	$(BIN)/jaxacs mc saturated-vsc --out results/demo --force
 
+# In the files' own order, which ends with short ones, so that the workers finish together.
 test: $(VENV)/.developed
-	$(BIN)/pytest -q -n auto --dist loadfile
+	$(BIN)/pytest -q -n auto --dist loadfile --no-loadscope-reorder
 
 lint: $(VENV)/.developed
 	$(BIN)/ruff check .
@@ -43,5 +46,6 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 	touch $@
 
 $(VENV)/.developed: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[dev,peers,cluster]"
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --editable ".[dev,peers,cluster]"
 	touch $@ $(VENV)/.installed
