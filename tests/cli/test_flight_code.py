@@ -118,7 +118,7 @@ def mission(tmp_path_factory):
 @pytest.fixture(scope="module")
 def plain(tmp_path_factory):
     spread = '[dispersions]\n"initial.rate" = { type = "uniform", low = -0.1, high = 0.1 }\n'
-    return generated(tmp_path_factory.mktemp("plain"), BASE.replace("= 10", "= 3\nstep_check = false") + spread)
+    return generated(tmp_path_factory.mktemp("plain"), BASE.replace("= 10", "= 4\nstep_check = false") + spread)
 
 
 @pytest.fixture

@@ -14,6 +14,7 @@ from tests.support import scenario
 # From rest, a constant torque τ about a principal axis turns the body by ½τt²/J.
 PUSHED = {
     "simulation.duration": 2,
+    "simulation.control_period": 0.05,
     "initial": None,
     "spacecraft.inertia": [20, 17, 15],
     "controllers.pd": {"type": "none"},

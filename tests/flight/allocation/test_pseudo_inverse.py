@@ -110,7 +110,7 @@ def test_a_fault_is_allocated_around_only_once_it_is_detected():
 
 def jets(effects):
     table = {f"j{i}": {"type": "thruster", "torque_arm": arm, "max_thrust": 3} for i, arm in enumerate(effects)}
-    return {"actuators": table, "simulation.duration": 3}
+    return {"actuators": table, "simulation.duration": 4}
 
 
 @pytest.mark.usefixtures("unoptimised_xla")
@@ -138,11 +138,11 @@ def test_a_layout_that_cannot_push_every_way_draws_one_warning():
 
 @pytest.mark.parametrize("output", [0.3, None])
 def test_an_output_that_is_known_to_be_stuck_is_cancelled(output):
-    push = {"controllers.pd": {"type": "constant", "torque": [1, 0.2, 0]}, "simulation.duration": 3}
+    push = {"controllers.pd": {"type": "constant", "torque": [1, 0.2, 0]}, "simulation.duration": 4}
     stuck = {"faults.weak": {"type": "stuck", "actuator": "x", "start": 1} | ({"output": output} if output else {})}
     flight = jaxacs.simulate(scenario(SPARE, push | stuck))
     torque = np.asarray(flight["x.output"] + flight["spare.output"])[:-1]
-    np.testing.assert_allclose(torque, np.repeat([1, 0.5 + (output or 0.5), 1], [10, 5, 15]))
+    np.testing.assert_allclose(torque, np.repeat([1, 0.5 + (output or 0.5), 1], [10, 5, 25]))
 
 
 def test_a_valve_that_is_known_to_be_open_is_opposed():

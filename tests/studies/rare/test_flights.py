@@ -13,7 +13,7 @@ from tests.support import central_difference
 
 RATE = 0.01
 ANGLE = RATE * DURATION
-SPINNING = {"dispersions.initial.rate": {"type": "normal", "std": [0, 0, RATE]}}
+SPINNING = {"dispersions.initial.rate": {"type": "normal", "std": [0, 0, RATE]}, "simulation.control_period": 0.05}
 UNCHECKED = {"simulation.step_check": False}
 # Large levels cost little more than small ones, and the fewest repeats then do.
 EFFORT = {"runs": 500_000, "tolerance": 0.9}
@@ -114,6 +114,7 @@ def test_a_step_that_hides_the_failures_leaves_it_not_proven():
     """At a radian a step, RK4 damps away a nutation that really lasts."""
     changes = {
         "simulation.duration": 20,
+        "simulation.control_period": 0.1,
         "spacecraft.inertia": [1, 1, 2],
         "dispersions.initial.rate": {"type": "normal", "mean": [0, 0, 10], "std": [RATE, RATE, 0]},
         "indices.wobble": {"type": "rate", "boresight": [0, 0, 1], "statistic": "final"},

@@ -28,6 +28,9 @@ specific_impulse = 220
 [controllers.push]
 type = "constant"
 torque = [0, 0, 0.6]
+
+[indices]
+spin = { type = "column", column = "wz", signed = true, statistic = "final" }
 """
 FAULTS = """
 [faults]
@@ -45,8 +48,8 @@ def bench(changes=None, extra=""):
 
 def impulse_fuel_firings(study):
     """The impulse that the body felt, the impulse that the fuel is worth, and the count."""
-    flight = jaxacs.simulate(study)
-    return flight["wz"][-1] * INERTIA_Z / ARM, flight.metrics["fuel"] * EXHAUST_SPEED, flight.metrics["firings"]
+    metrics = jaxacs.evaluate(study)
+    return metrics["spin"] * INERTIA_Z / ARM, metrics["fuel"] * EXHAUST_SPEED, metrics["firings"]
 
 
 @pytest.mark.parametrize(
