@@ -1,5 +1,6 @@
 """What a user's own model is written with."""
 
+from jaxacs.core.extremes import clip, maximum, minimum
 from jaxacs.core.geometry.rotations import Quaternion
 from jaxacs.core.geometry.vectors import Mat3, Vec3
 from jaxacs.core.modelling.fields import number, setting
@@ -66,6 +67,9 @@ __all__ = [
     "Signal",
     "Vec3",
     "Vehicle",
+    "clip",
+    "maximum",
+    "minimum",
     "number",
     "safe_sqrt",
     "setting",

@@ -44,12 +44,12 @@ def sign(x: Scalar) -> Scalar:
 
 
 def limited(value: Scalar, low: Scalar, high: Scalar) -> Scalar:
-    """A cheaper `jnp.clip`, with the whole slope at a limit rather than half, since a pulse lies exactly on one."""
+    """A cheaper `clip`, with the whole slope at a limit rather than half, since a pulse lies exactly on one."""
     return jnp.where(value < low, low, jnp.where(value > high, high, value))
 
 
 def positive_part(value: Scalar) -> Scalar:
-    """A cheaper `jnp.maximum(value, 0)`, which leaves the sign of a zero alone."""
+    """A cheaper `maximum(value, 0)`, which leaves the sign of a zero alone."""
     return jnp.where(value < 0, 0, value)
 
 

@@ -24,7 +24,7 @@ PLUGIN_PREFIX = "jaxacs_plugin_"
 _TRACED = "the value is not known while the loop is traced"
 _REMEDIES: dict[type[BaseException], str] = {
     jax.errors.TracerBoolConversionError: f"Python cannot branch here, since {_TRACED}; use jnp.where rather than if, "
-    "& and | rather than `and` and `or`, and jnp.minimum and jnp.maximum rather than min and max",
+    "& and | rather than `and` and `or`, and jaxacs.models' minimum and maximum rather than min and max",
     jax.errors.TracerArrayConversionError: f"NumPy cannot be used here, since {_TRACED}; use jax.numpy",
     jax.errors.TracerIntegerConversionError: f"a count or an index is needed, but {_TRACED}; declare it with `setting`",
     jax.errors.ConcretizationTypeError: f"a Python number is needed, but {_TRACED}; use jax.numpy, not math or float",

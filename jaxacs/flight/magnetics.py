@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxacs.core.errors import InputError
+from jaxacs.core.extremes import maximum
 from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.numerics import Scalar, total
 from jaxacs.core.records import Observation, Vehicle
@@ -58,7 +59,7 @@ class Coils(NamedTuple):
         """The commands, all scaled alike into their limits so that the dipole keeps its direction, and that dipole."""
         wanted = {name: row.dot(dipole) for name, row in self.rows.items()}
         load = functools.reduce(
-            jnp.maximum, (abs(m) * (1 / vehicle.actuators[name].high) for name, m in wanted.items()), 1.0
+            maximum, (abs(m) * (1 / vehicle.actuators[name].high) for name, m in wanted.items()), 1.0
         )
         commands = {name: m * (1 / load) for name, m in wanted.items()}
         axes = _coil_axes(vehicle)

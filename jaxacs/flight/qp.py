@@ -12,6 +12,8 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
+from jaxacs.core.extremes import maximum, minimum
+
 SOLVED, INFEASIBLE, OUT_OF_PIVOTS, _SEARCHING = range(4)
 _PIVOTS_PER_VARIABLE = 20
 
@@ -114,7 +116,7 @@ def _search(matrix: jax.Array, lower: jax.Array, upper: jax.Array) -> _Search:
 
     def choose(search: _Search, values: jax.Array) -> _Search:
         """Enter the most violated row, or finish. A NaN bound counts as violated, and ends as infeasible."""
-        outside = jnp.maximum(lower - values, values - upper)
+        outside = maximum(lower - values, values - upper)
         row = jnp.argmax(outside).astype(jnp.int32)
         return search._replace(
             entering=row,
@@ -161,7 +163,7 @@ def _pivot(search: _Search, normal: jax.Array) -> tuple[_Search, jax.Array, jax.
 
     to_enter = jnp.where(independent, search.shortfall / progress, jnp.inf)
     to_drop = jnp.where(~free & (release > 0), search.multipliers / release, jnp.inf)
-    step, entered = jnp.minimum(to_enter, to_drop.min()), to_enter <= to_drop.min()
+    step, entered = minimum(to_enter, to_drop.min()), to_enter <= to_drop.min()
     slot = jnp.where(entered, jnp.argmax(free), jnp.argmin(to_drop))
     moved, raised = jnp.where(independent, step, 0), search.raised + step
 
@@ -173,7 +175,7 @@ def _pivot(search: _Search, normal: jax.Array) -> tuple[_Search, jax.Array, jax.
         point=search.point + moved * direction,
         rows=search.rows.at[slot].set(search.entering),
         sides=search.sides.at[slot].set(jnp.where(entered, search.side, 0)),
-        multipliers=jnp.maximum(search.multipliers - step * release, 0).at[slot].set(jnp.where(entered, raised, 0)),
+        multipliers=maximum(search.multipliers - step * release, 0).at[slot].set(jnp.where(entered, raised, 0)),
         normals=search.normals.at[slot].set(jnp.where(entered, normal, 0)),
         duals=duals.at[slot].set(jnp.where(entered, scaled, 0)),
         shortfall=search.shortfall - moved * progress,

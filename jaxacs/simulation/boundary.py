@@ -14,6 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxacs.core.errors import InputError
+from jaxacs.core.extremes import clip
 from jaxacs.core.geometry.rotations import Quaternion
 from jaxacs.core.geometry.vectors import Mat3, Vec3
 from jaxacs.core.records import Diagnosis, Estimate, Measurement, Observation, Readings, Target, Vehicle
@@ -170,7 +171,7 @@ def heard(software: Software, inputs: Inputs, values: Mapping[Path, jax.Array]) 
     target = software.guidance(phase).target(clock.stream("reference"), inputs.navigate)
     diagnosis = {name: Diagnosis(isolated=flag != 0) for name, flag in under("isolated").items()}
     observation = Observation(clock, belief, target, vehicle, inputs.ephemeris, inputs.measurements, diagnosis)
-    status = jnp.clip(values.get(("status",), 0), 0, len(controller.statuses))
+    status = clip(values.get(("status",), 0), 0, len(controller.statuses))
     return Outputs(commands, observation, status, under("columns"), phase)
 
 

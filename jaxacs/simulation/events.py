@@ -9,6 +9,7 @@ from typing import Any
 
 import jax.numpy as jnp
 
+from jaxacs.core.extremes import maximum, minimum
 from jaxacs.core.modelling.metric import Metric
 from jaxacs.core.numerics import Scalar, select, total
 from jaxacs.flight.modes import Modes
@@ -39,12 +40,12 @@ def detection_metrics(scenario: Description) -> dict[str, Running]:
         for name, onset in _onsets(scenario).items():
             found = times.get(name, math.inf)
             delays.append(jnp.where(onset == math.inf, 0, jnp.where(found < onset, math.inf, found - onset)))
-        return functools.reduce(jnp.maximum, delays, 0.0)
+        return functools.reduce(maximum, delays, 0.0)
 
     def delay_so_far(times: Mapping[str, Scalar], sample: Sample) -> Scalar:
         now, onsets = sample.clock.time, _onsets(scenario)
-        waits = (jnp.minimum(times.get(name, math.inf), now) - onset for name, onset in onsets.items())
-        return functools.reduce(jnp.maximum, waits, 0.0)
+        waits = (minimum(times.get(name, math.inf), now) - onset for name, onset in onsets.items())
+        return functools.reduce(maximum, waits, 0.0)
 
     def false_alarms(times: Mapping[str, Scalar]) -> Scalar:
         onsets = _onsets(scenario)
@@ -66,10 +67,10 @@ def _onsets(scenario: Description) -> dict[str, Any]:
     onsets: dict[str, Any] = {}
     for fault in scenario.faults.values():
         if isinstance(fault, ActuatorFault):
-            start, end = jnp.maximum(fault.start, 0), math.inf if fault.end is None else fault.end
+            start, end = maximum(fault.start, 0), math.inf if fault.end is None else fault.end
             for name in fault.actuator.options:
                 strikes = fault.actuator.picks(name) & (start < scenario.simulation.duration) & (start < end)
-                onsets[name] = jnp.minimum(onsets.get(name, math.inf), jnp.where(strikes, start, math.inf))
+                onsets[name] = minimum(onsets.get(name, math.inf), jnp.where(strikes, start, math.inf))
     return onsets
 
 
@@ -82,7 +83,7 @@ def _time_to(mode: str) -> Running:
         return _first(time, sample.is_in(mode), sample)
 
     def waited(time: Scalar, sample: Sample) -> Scalar:
-        return jnp.minimum(time, sample.clock.time)
+        return minimum(time, sample.clock.time)
 
     doc = f"When {mode} is first entered; infinite if never."
     return Running(doc, "s", add, lambda: math.inf, smooth=False, meanwhile=waited)

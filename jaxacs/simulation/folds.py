@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 import jax
 import jax.numpy as jnp
 
+from jaxacs.core.extremes import maximum, minimum
 from jaxacs.core.modelling.metric import Metric
 from jaxacs.core.modelling.model import Model
 from jaxacs.core.numerics import Scalar, cast, select, total
@@ -143,9 +144,9 @@ def reduction(metric: Metric, columns: list[str]) -> Running:
     def add(so_far: Scalar, sample: Sample) -> Scalar:
         values = [sample.columns[column] for column in columns]
         if metric.reduction == "peak":
-            return functools.reduce(jnp.maximum, map(abs, values), so_far)
+            return functools.reduce(maximum, map(abs, values), so_far)
         if metric.reduction == "least":
-            return functools.reduce(jnp.minimum, values, so_far)
+            return functools.reduce(minimum, values, so_far)
         if metric.reduction == "final":
             return total(values, 0.0)
         weight = sample.weight / sample.simulation.duration if metric.reduction == "mean" else sample.weight

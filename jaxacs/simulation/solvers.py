@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxacs.core.extremes import maximum
 from jaxacs.core.numerics import total
 from jaxacs.core.timing.clock import Clock
 from jaxacs.simulation.settings import Simulation
@@ -90,7 +91,7 @@ def integrator(simulation: Simulation) -> Integrator:
             end,
             motion,
             drives,
-            stepsize_controller=diffrax.PIDController(jnp.maximum(simulation.rtol, resolution), simulation.atol),
+            stepsize_controller=diffrax.PIDController(maximum(simulation.rtol, resolution), simulation.atol),
             adjoint=diffrax.DirectAdjoint(),  # the only one that serves forward and reverse mode alike
             max_steps=_MAX_ADAPTIVE_STEPS,
             throw=False,

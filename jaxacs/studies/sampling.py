@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxacs.core.errors import InputError
+from jaxacs.core.extremes import minimum
 from jaxacs.core.modelling.forms import Choice, as_array
 from jaxacs.core.modelling.model import assign, walk
 from jaxacs.core.timing.noise import stream_number, threefry
@@ -99,7 +100,7 @@ def random_point(study: Study, seed: Any, case: Any, attempt: Any = 0) -> dict[s
     streams, _ = threefry((seed, case), (attempt, names))
     high, low = threefry((seed, case), (streams, elements), rounds=20)
     unit = (high.astype(float) + (low.astype(float) + 0.5) * 2.0**-32) * 2.0**-32
-    return _by_path(jnp.minimum(unit, 1 - jnp.finfo(unit.dtype).epsneg), sizes)
+    return _by_path(minimum(unit, 1 - jnp.finfo(unit.dtype).epsneg), sizes)
 
 
 def _by_path(coordinates: Any, sizes: Mapping[str, int]) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
+from jaxacs.core.extremes import maximum
 from jaxacs.core.geometry.geodesy import EARTH_RADIUS
 from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.numerics import Scalar
@@ -26,7 +27,7 @@ def earthshine(surroundings: Surroundings, normals: Sequence[Vec3]) -> list[Scal
     sight = Vec3(sine * along, sine * across, cosine)
     reach = cosine - jnp.sqrt((limb_sine - sine) * (limb_sine + sine))
     vertical = (sight * reach - Vec3(0.0, 0.0, 1.0)) / limb_sine
-    daylight = jnp.maximum(vertical.dot(frame.to_body(surroundings.sun_direction)), 0)
+    daylight = maximum(vertical.dot(frame.to_body(surroundings.sun_direction)), 0)
     light, scale = sight * (daylight * weight), surroundings.environment.albedo * breadth
     # max(x, 0) is (x + |x|)/2, and the first half is summed once for all plates. At night the kernel skips it all.
     whole, is_day = light.map(jnp.sum), jnp.any(daylight > 0)

@@ -5,6 +5,7 @@ import math
 import jax
 import jax.numpy as jnp
 
+from jaxacs.core.extremes import clip
 from jaxacs.core.geometry.geodesy import EARTH_RADIUS
 from jaxacs.core.geometry.trigonometry import cos_sin
 from jaxacs.core.geometry.vectors import Vec3
@@ -72,7 +73,7 @@ def illumination(zenith: Vec3, nearness: Scalar, sun: Vec3) -> Scalar:
     limb_sine = EARTH_RADIUS * nearness
     # The sine of the Sun's angle from nadir less the limb's.
     clearance = zenith.cross(sun).norm() * jax.lax.sqrt(1 - limb_sine * limb_sine) + zenith.dot(sun) * limb_sine
-    u = jnp.clip(clearance * (1 / SUN_ANGULAR_RADIUS), -1, 1)
+    u = clip(clearance * (1 / SUN_ANGULAR_RADIUS), -1, 1)
     # A quintic with the value and slope of a circular segment's area at both ends and the middle: no arcsine.
     rest = 1 - u * u
     return 0.5 + u * (0.5 + rest * (0.25 + rest * (2 / math.pi - 0.75)))

@@ -10,6 +10,7 @@ import jax
 import numpy as np
 
 from jaxacs.core.errors import InputError
+from jaxacs.core.extremes import maximum
 from jaxacs.core.geometry.geodesy import EARTH_RADIUS
 from jaxacs.core.geometry.rotations import Quaternion
 from jaxacs.core.geometry.trigonometry import cos_sin
@@ -160,7 +161,7 @@ class Orbit(Model):
         if self.inclination is not None:
             return as_array(self.inclination)
         xp = namespace(self._drift)
-        return xp.arccos(-MEAN_SUN_RATE / xp.maximum(self._drift, MEAN_SUN_RATE))
+        return xp.arccos(-MEAN_SUN_RATE / maximum(self._drift, MEAN_SUN_RATE))
 
     @property
     def perigee(self) -> Scalar:

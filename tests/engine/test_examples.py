@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from jax import export
+from jax.extend.core import jaxprs_in_params
 from numpy.testing import assert_allclose
 
 import jaxacs
@@ -125,6 +126,23 @@ def test_the_metrics_of_a_mission(name):
     found = Engine("kernel").map(fly_case, *arguments(name), CASES)
     assert np.isfinite(found.metrics["detection_time"]).all() and np.isfinite(found.metrics["camera"]).all()
     assert_alike(found[:3], one_by_one_on_xla(fly_case, *arguments(name))[:3], rtol=1e-8, atol=1e-14)
+
+
+def bare_extremes(jaxpr):
+    """Where a real maximum or minimum is left to JAX's own derivative."""
+    for equation in jaxpr.eqns:
+        if (name := equation.primitive.name) in ("max", "min", "reduce_max", "reduce_min"):
+            frames = (frame for frame in equation.source_info.traceback.frames if "/jaxacs/" in frame.file_name)
+            yield from [str(next(frames))] if equation.outvars[0].aval.dtype.kind == "f" else []
+        elif name != "custom_jvp_call":
+            for inner in jaxprs_in_params(equation.params):
+                yield from bare_extremes(inner)
+
+
+@pytest.mark.parametrize("name", examples())
+def test_no_slope_rests_on_an_operand_equalling_the_greatest(name):
+    task = Task.of(fly_case, *arguments(name), {})
+    assert not set(bare_extremes(jax.make_jaxpr(task.on_leaves)(*task.shapes()).jaxpr))
 
 
 @pytest.mark.parametrize("name", ON_XLA)

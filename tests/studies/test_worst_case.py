@@ -78,7 +78,8 @@ def test_stays_among_possible_vehicles_when_the_worst_lies_on_their_edge(seed):
 
 
 def test_a_draw_that_diverges_is_the_worst():
-    worst = worst_case(scenario(changes=PUSHED | {"dispersions.faults.push.bias.std": 100}), "final_error", starts=4)
+    wild = PUSHED | {"dispersions.faults.push.bias.std": 100, "simulation.control_period": 0.1}
+    worst = worst_case(scenario(changes=wild), "final_error", starts=4)
     assert worst.status == "diverged"
     assert np.isnan(worst.value)
 

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxacs.core.geometry.vectors import Mat3, Vec3
-from jaxacs.core.numerics import Scalar, namespace, select, sign
+from jaxacs.core.numerics import Scalar, namespace, safe_sqrt, select, sign
 
 if TYPE_CHECKING:
     from scipy.spatial.transform import Rotation
@@ -95,7 +95,8 @@ class Quaternion:
         w, x, y, z = self
         # Half sums and differences stay accurate up to the singularity, where an arcsine would not.
         half_sum, half_difference = xp.arctan2(z + x, w - y), xp.arctan2(z - x, w + y)
-        pitch = 2 * xp.arctan2(xp.hypot(w + y, z - x), xp.hypot(w - y, z + x)) - np.pi / 2
+        rising, falling = safe_sqrt((w + y) ** 2 + (z - x) ** 2), safe_sqrt((w - y) ** 2 + (z + x) ** 2)
+        pitch = 2 * xp.arctan2(rising, falling) - np.pi / 2
         roll, yaw = half_sum - half_difference, half_sum + half_difference
         return Vec3(roll, pitch, yaw).map(lambda angle: angle - 2 * np.pi * xp.round(angle / (2 * np.pi)))
 

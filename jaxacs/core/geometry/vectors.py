@@ -47,7 +47,7 @@ class Vec3:
         return iter((self.x, self.y, self.z))
 
     def map(self, function: Callable[..., Scalar], *others: PerAxis) -> Vec3:
-        """`function` on each axis, as in `torque.map(jnp.clip, -limit, limit)`."""
+        """`function` on each axis, as in `torque.map(clip, -limit, limit)`."""
         return Vec3(*map(function, self, *map(Vec3.of, others)))
 
     def __add__(self, other: PerAxis) -> Vec3:

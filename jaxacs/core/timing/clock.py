@@ -9,6 +9,7 @@ from typing import TypeVar
 import jax
 import jax.numpy as jnp
 
+from jaxacs.core.extremes import clip, maximum
 from jaxacs.core.numerics import Scalar
 from jaxacs.core.timing.noise import Noise
 
@@ -54,11 +55,11 @@ class Clock:
     def after(self, start: Scalar) -> jax.Array:
         """The share of this step that lies after `start`; for an instant, 0 or 1."""
         if self.spans:
-            return jnp.clip(self.count + 1 - start / self.period, 0, 1)
+            return clip(self.count + 1 - start / self.period, 0, 1)
         return self.has_reached(start).astype(self.noise.dtype)
 
     def between(self, start: Scalar, end: Scalar | None) -> jax.Array:
-        return self.after(start) if end is None else jnp.maximum(self.after(start) - self.after(end), 0)
+        return self.after(start) if end is None else maximum(self.after(start) - self.after(end), 0)
 
     def cycles(self, period: Scalar) -> jax.Array:
         """How many whole periods have passed at the start of this step."""

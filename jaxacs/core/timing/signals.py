@@ -16,6 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxacs.core.errors import InputError
+from jaxacs.core.extremes import clip
 from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.modelling.fields import INHERITED, Bounds, Number, Unit, number, setting, table
 from jaxacs.core.modelling.forms import LIST, PER_AXIS, SCALAR, Form
@@ -184,4 +185,4 @@ class Clipped(Signal):
         require_order(self, "low", "high")
 
     def at(self, clock: Clock) -> Scalar:
-        return jnp.clip(value_at(self.signal, clock), self.low, self.high)
+        return clip(value_at(self.signal, clock), self.low, self.high)

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import jax
 import jax.numpy as jnp
 
+from jaxacs.core.extremes import maximum
 from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.modelling.fields import number, setting
 from jaxacs.core.numerics import Scalar, cast, limited, total
@@ -61,14 +62,14 @@ class PseudoInverse(Allocator):
         if reach and len(effects) > 3:  # with no actuator to spare, the wheel's own limit does all that can be done
             wanted = _passed_on(is_too_fast, wanted, reach, effects, channels)
 
-        load = functools.reduce(jnp.maximum, (abs(wanted[name]) * (1 / channels[name].high) for name in effects), 0.0)
+        load = functools.reduce(maximum, (abs(wanted[name]) * (1 / channels[name].high) for name in effects), 0.0)
         if self.command_limit is not None:
             load /= self.command_limit
         if self.saturation == "scale":
-            wanted |= {name: wanted[name] / jnp.maximum(load, 1) for name in effects}
+            wanted |= {name: wanted[name] / maximum(load, 1) for name in effects}
         commands = self._clipped(wanted, channels, effects)
         delivered = _torque(effects, within(commands, reach))
-        load = jnp.where(is_too_fast, jnp.maximum(load, _SATURATED), load) if reach else load
+        load = jnp.where(is_too_fast, maximum(load, _SATURATED), load) if reach else load
         return state, Delivery(commands, delivered if unasked is None else delivered + unasked, load)
 
     def _clipped(

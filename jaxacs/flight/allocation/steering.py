@@ -9,6 +9,7 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
+from jaxacs.core.extremes import maximum, minimum
 from jaxacs.core.geometry.gimbal import Gimbal
 from jaxacs.core.geometry.symmetric import definite_inverse
 from jaxacs.core.geometry.trigonometry import cos_sin
@@ -65,7 +66,7 @@ class Steering(Model):
         load = _load(rates, gimbals)
         if len(gimbals) > 3:
             null = self._null_motion(effects, bends)
-            spare = jnp.maximum(1 - load, 0) / jnp.maximum(_load(null, gimbals), 1)
+            spare = maximum(1 - load, 0) / maximum(_load(null, gimbals), 1)
             rates = {name: rate + null[name] * spare for name, rate in rates.items()}
         rates = self._within_limits(rates, effects, observation)
         return Delivery(rates, demand.torque - asked + _torque(effects, rates) / scale, load)
@@ -101,7 +102,7 @@ class Steering(Model):
             free = {name: effect * (kept[name] == rates[name]) for name, effect in effects.items()}
             extras = self._inverse(free, _torque(effects, rates) - _torque(effects, kept), observation.clock.time)
             rates = _short_of_stops({name: rate + extras[name] for name, rate in kept.items()}, observation)
-        share = 1 / jnp.maximum(_load(rates, gimbals), 1)
+        share = 1 / maximum(_load(rates, gimbals), 1)
         return _reachable({name: rate * share for name, rate in rates.items()}, observation)
 
 
@@ -120,8 +121,8 @@ class Steered(Allocator):
         short, asked = demand.torque - first.torque - rest.torque, demand.torque
         # Near a singularity the gimbals may be idle and the torque undelivered, which must stop an integrator too.
         lack = 2 * safe_sqrt(short.dot(short) / (asked.dot(asked) + 1e-18))
-        load = jnp.maximum(jnp.minimum(first.load, 1), rest.load) if observation.vehicle.torquers else first.load
-        return state, Delivery({**rest.commands, **first.commands}, asked - short, jnp.maximum(load, lack))
+        load = maximum(minimum(first.load, 1), rest.load) if observation.vehicle.torquers else first.load
+        return state, Delivery({**rest.commands, **first.commands}, asked - short, maximum(load, lack))
 
 
 def rms_momentum(gimbals: Iterable[Gimbal]) -> Scalar:
@@ -138,7 +139,7 @@ def _torque(effects: Mapping[str, Vec3], rates: Rates) -> Vec3:
 
 
 def _load(rates: Rates, gimbals: Mapping[str, Gimbal]) -> Scalar:
-    return functools.reduce(jnp.maximum, (abs(rate) / gimbals[name].max_rate for name, rate in rates.items()))
+    return functools.reduce(maximum, (abs(rate) / gimbals[name].max_rate for name, rate in rates.items()))
 
 
 def _delay(channel: Channel, vehicle: Vehicle) -> Scalar:
@@ -167,5 +168,5 @@ def _reachable(rates: Rates, observation: Observation) -> Rates:
     ]
     if not strains:
         return rates
-    share = 1 / functools.reduce(jnp.maximum, strains, 1.0)
+    share = 1 / functools.reduce(maximum, strains, 1.0)
     return {name: now[name] + (rate - now[name]) * share for name, rate in rates.items()}

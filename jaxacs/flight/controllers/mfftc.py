@@ -10,6 +10,7 @@ from typing import Any, ClassVar
 import jax.numpy as jnp
 import numpy as np
 
+from jaxacs.core.extremes import maximum
 from jaxacs.core.geometry.rotations import Quaternion
 from jaxacs.core.geometry.vectors import PerAxis, Vec3
 from jaxacs.core.modelling.fields import number, setting
@@ -92,12 +93,12 @@ class NeuralSlidingMode(Learner):
         (f, g), (_, change) = self._estimates(state, observation), error_and_slope(observation)
         wanted, switching = -change * self.slope, self.switch(self.surface(observation)) * self.gain
         if self.fixed_gain:
-            trained = self._estimates(None, observation)[1].map(jnp.maximum, self.min_effectiveness)
+            trained = self._estimates(None, observation)[1].map(maximum, self.min_effectiveness)
             wanted, switching = wanted * trained, switching * trained
         if observation.target.moves:
             wanted += observation.error.attitude.to_body(observation.target.acceleration) * 0.5
         torque = wanted / self.input_scale(observation.vehicle) - f - switching
-        return state, Demand(torque / g.map(jnp.maximum, self.min_effectiveness))
+        return state, Demand(torque / g.map(maximum, self.min_effectiveness))
 
     def adapt(
         self, state: OutputWeights, observation: Observation, demand: Demand, delivery: Delivery

@@ -6,6 +6,7 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
+from jaxacs.core.extremes import clip
 from jaxacs.core.geometry.vectors import PerAxis, Vec3
 from jaxacs.core.modelling.fields import number, setting
 from jaxacs.core.modelling.forms import PER_AXIS
@@ -90,7 +91,7 @@ class PID(PD):
             change = change.map(unless_winding, demand.torque, delivery.torque)
         if self.max_integral is None:
             return state + change
-        return (state + change).map(jnp.clip, -self.max_integral, self.max_integral)
+        return (state + change).map(clip, -self.max_integral, self.max_integral)
 
     def columns(self, state: Vec3, observation: Observation) -> Mapping[str, Scalar]:
         return {f"integral_{axis}": torque for axis, torque in zip("xyz", state, strict=True)}

@@ -9,6 +9,7 @@ from typing import Any
 
 import jax.numpy as jnp
 
+from jaxacs.core.extremes import maximum
 from jaxacs.core.geometry.rotations import Quaternion
 from jaxacs.core.geometry.vectors import PerAxis, Vec3
 from jaxacs.core.modelling.fields import number
@@ -67,7 +68,7 @@ class QNTSMC(ReachingLaw):
         drift_power, drift_slope = _signed_power(drift, self.alpha2)
         # ë = ½ P ω̇_e − ¼ |ω_e|² e with P = e₀ I + [e×], so that S stays put when ½ P ω̇_e = −y.
         y = (slope * self.c2 + self.c1) * drift / drift_slope - e * (rate.dot(rate) / 4)
-        reciprocal = error.w / jnp.maximum(error.w * error.w, _LEAST_SCALAR_PART**2)
+        reciprocal = error.w / maximum(error.w * error.w, _LEAST_SCALAR_PART**2)
         holding = (y * error.w - e.cross(y) + e * (e.dot(y) * reciprocal)) * -2
         return e * self.c1 + power * self.c2 + drift_power, holding
 

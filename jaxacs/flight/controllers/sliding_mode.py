@@ -6,6 +6,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
+from jaxacs.core.extremes import maximum
 from jaxacs.core.geometry.vectors import PerAxis, Vec3
 from jaxacs.core.modelling.fields import number
 from jaxacs.core.modelling.forms import PER_AXIS
@@ -86,6 +87,6 @@ class NonsingularFastTerminalSMC(Controller):
         wanted = e * (rate.dot(rate) / 4) - sliding - reaching
         # The inverse of ė's matrix, kept finite near half a turn.
         scalar = abs(observation.error.attitude.w)
-        along = e * (e.dot(wanted) / jnp.maximum(scalar, _LEAST_SCALAR_PART))
+        along = e * (e.dot(wanted) / maximum(scalar, _LEAST_SCALAR_PART))
         acceleration = (wanted * scalar - e.cross(wanted) + along) * 2
         return state, Demand(observation.feedforward + observation.vehicle.inertia @ acceleration)

@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxacs.core.extremes import greatest, maximum
 from jaxacs.core.geometry.euler import EulerState
 from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.modelling.metric import Metric
@@ -119,10 +120,10 @@ class TubeLaw(Controller):
         return {
             **dict(zip(names, measured, strict=True)),
             **{f"nominal_{name}": value for name, value in zip(names, nominal, strict=True)},
-            "tube_use": (abs(measured - nominal) / self.half_widths).max(),
+            "tube_use": greatest(abs(measured - nominal) / self.half_widths),
             # These two see each torque one sample late, once it has acted.
-            "violation": jnp.maximum(self.limits.use(measured, state.torque, state.change).max() - 1, 0),
-            "torque_step": abs(state.change).max(),
+            "violation": maximum(greatest(self.limits.use(measured, state.torque, state.change)) - 1, 0),
+            "torque_step": greatest(abs(state.change)),
         }
 
     def review(self, trajectory: Any) -> Iterator[str]:
@@ -138,10 +139,10 @@ class TubeLaw(Controller):
             )
 
     def _fallback(self, measured: jax.Array, last: jax.Array) -> jax.Array:
-        rows, room = self.limits.rows, jnp.maximum(1 - abs(self.limits.offset), 1e-6)
+        rows, room = self.limits.rows, maximum(1 - abs(self.limits.offset), 1e-6)
         wanted = self.gain @ measured
-        wanted /= jnp.maximum((abs(rows[:, 6:9] @ wanted) / room).max(), 1)
-        return last + (wanted - last) / jnp.maximum(abs(rows[:, 9:] @ (wanted - last)).max(), 1)
+        wanted /= maximum(greatest(abs(rows[:, 6:9] @ wanted) / room), 1)
+        return last + (wanted - last) / maximum(greatest(abs(rows[:, 9:] @ (wanted - last))), 1)
 
 
 def _measured(observation: Observation) -> jax.Array:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 
+from jaxacs.core.extremes import maximum
 from jaxacs.core.geometry.rotations import Quaternion
 from jaxacs.core.geometry.symmetric import definite_inverse, mirrored
 from jaxacs.core.geometry.turns import to_rodrigues
@@ -43,7 +44,7 @@ class Aid(NamedTuple):
     def variance(self) -> Scalar:
         """Of one reading on its worst axis, while nothing is known of the offset."""
         x, y, z = self.noise.main_diagonal() + (0.0 if self.offset is None else self.offset.variance)
-        return jnp.maximum(jnp.maximum(x, y), z)
+        return maximum(maximum(x, y), z)
 
     def is_plausible(self, value: Any, inertial: Mapping[str, Vec3], gate: Scalar) -> Any:
         """Whether some attitude could give this reading. A field of the wrong strength is not the Earth's."""

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
+from jaxacs.core.extremes import maximum, minimum
 from jaxacs.core.geometry.turns import to_rodrigues
 from jaxacs.core.geometry.vectors import Mat3, Vec3
 from jaxacs.core.numerics import Scalar, cast, every, select, some
@@ -139,7 +140,7 @@ class Guard:
         )
         # The jump may have been the work of a change in the gyro's bias, which must then be learnt anew.
         jump = to_rodrigues(known.attitude.conjugate() @ fix.attitude)
-        drift = jnp.where(watch.fixed, jnp.minimum(jump.dot(jump) / self.persistence**2, _WIDEST_BIAS**2), 0)
+        drift = jnp.where(watch.fixed, minimum(jump.dot(jump) / self.persistence**2, _WIDEST_BIAS**2), 0)
         blank = (known.attitude, Mat3.diagonal(IGNORANCE))
         attitude, uncertainty = select(restarts, (fix.attitude, fix.covariance * _FIX_WIDENING), blank)
         afresh = Knowledge.first(attitude, uncertainty, known.bias, self.bias_variance + drift, self.aids)
@@ -157,6 +158,6 @@ class Guard:
     def _shares(self, name: str) -> tuple[Scalar, Scalar]:
         """Of the time that it takes to judge a sensor: that between its readings, and the period."""
         period, own = self.vehicle.period, self.vehicle.sensors[name].period
-        interval = period if own is None else jnp.maximum(own, period)
-        time = jnp.maximum(self.persistence, FEWEST_READINGS * interval)
+        interval = period if own is None else maximum(own, period)
+        time = maximum(self.persistence, FEWEST_READINGS * interval)
         return interval / time, period / time

@@ -1,7 +1,6 @@
 """References to a fixed attitude, reached at once, by a jump or by a smooth slew."""
 
-import jax.numpy as jnp
-
+from jaxacs.core.extremes import clip
 from jaxacs.core.geometry.rotations import Quaternion
 from jaxacs.core.modelling.attitude import Attitude, FixedAttitude
 from jaxacs.core.modelling.fields import number, part
@@ -55,7 +54,7 @@ class Slew(Reference, Attitude):
 def slew(origin: Quaternion, goal: Quaternion, elapsed: Scalar, duration: Scalar) -> Target:
     """The point `elapsed` seconds along a quintic rest-to-rest turn."""
     turn = (origin.conjugate() @ goal).to_rotation_vector()
-    u = jnp.clip(elapsed / duration, 0, 1)
+    u = clip(elapsed / duration, 0, 1)
     return Target(
         origin @ Quaternion.from_rotation_vector(turn * (u**3 * (10 - 15 * u + 6 * u * u))),
         turn * (30 * (u * (1 - u)) ** 2 / duration),

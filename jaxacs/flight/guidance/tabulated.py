@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxacs.core.errors import InputError
+from jaxacs.core.extremes import clip
 from jaxacs.core.geometry.rotations import Quaternion
 from jaxacs.core.modelling.fields import stored
 from jaxacs.core.numerics import Scalar, namespace
@@ -82,7 +83,7 @@ class TabulatedAttitude(Reference):
 
     def attitude_at(self, clock: Clock, navigate: Navigation) -> Quaternion:
         times = self.file.times
-        nearest = jax.lax.stop_gradient(jnp.clip(clock.time, times[0], times[-1]))
+        nearest = jax.lax.stop_gradient(clip(clock.time, times[0], times[-1]))
         # Unlike clip, this keeps the whole rate at the first and last rows, which rounding may have missed.
         inside = abs(clock.time - nearest) <= 4 * jnp.finfo(times.dtype).eps * abs(nearest)
         index = jnp.searchsorted(times[:-1], nearest, side="right", method="scan_unrolled") - 1

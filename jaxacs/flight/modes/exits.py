@@ -9,6 +9,7 @@ from typing import Any, Literal, NamedTuple
 import jax.numpy as jnp
 
 from jaxacs.core.errors import InputError, unknown
+from jaxacs.core.extremes import maximum
 from jaxacs.core.modelling.fields import Scope, number, setting, table
 from jaxacs.core.modelling.metric import SPIN_RATE
 from jaxacs.core.modelling.model import Model
@@ -103,7 +104,7 @@ class Condition(Model):
             case "momentum":
                 return observation.stored_momentum.norm()
         wheels = (name for name, channel in observation.vehicle.actuators.items() if channel.kind == "wheel")
-        return functools.reduce(jnp.maximum, (abs(observation.estimate.telemetry[f"{name}.speed"]) for name in wheels))
+        return functools.reduce(maximum, (abs(observation.estimate.telemetry[f"{name}.speed"]) for name in wheels))
 
     def _flag(self, flag: str, situation: Situation) -> Any:
         observation = situation.observation
@@ -115,7 +116,7 @@ class Condition(Model):
         if self.sensor is None:
             return observation.estimate.valid
         own, least = observation.vehicle.sensors[self.sensor].period, observation.vehicle.period
-        overdue = situation.lasts(situation.silences[self.sensor], least if own is None else jnp.maximum(own, least))
+        overdue = situation.lasts(situation.silences[self.sensor], least if own is None else maximum(own, least))
         return ~jnp.logical_or(overdue, observation.estimate.rejected.get(self.sensor, False))
 
 

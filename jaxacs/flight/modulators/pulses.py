@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxacs.core.errors import InputError
+from jaxacs.core.extremes import clip, minimum
 from jaxacs.core.modelling.fields import GAIN, number, setting
 from jaxacs.core.numerics import Scalar, sign, straight_through
 from jaxacs.core.records import Channel, Vehicle
@@ -89,9 +90,7 @@ class PWPF(PulseModulator):
         width = _ROUNDING * dead_zone
 
         def one_way(r: Scalar) -> Scalar:
-            return jnp.minimum(
-                jax.nn.sigmoid((r - dead_zone) / width) * width * jax.nn.softplus((r - offset) / width), 1
-            )
+            return minimum(jax.nn.sigmoid((r - dead_zone) / width) * width * jax.nn.softplus((r - offset) / width), 1)
 
         return one_way(share) - one_way(-share)
 
@@ -140,7 +139,7 @@ class PWM(PulseModulator):
         if self.min_on_time is not None:
             due = width + remainder
             # The margin lets a pulse of exactly the minimum through, whatever the rounding.
-            sent = jnp.where(abs(due) * period < self.min_on_time * (1 - 1e-5), 0, jnp.clip(due, -ticks, ticks))
+            sent = jnp.where(abs(due) * period < self.min_on_time * (1 - 1e-5), 0, clip(due, -ticks, ticks))
             remainder = jax.lax.stop_gradient(jnp.where(begins, due - sent, remainder))
             width = straight_through(sent, width)
         left = jnp.where(begins, width, state.left)

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxacs.core.errors import InputError
+from jaxacs.core.extremes import clip, maximum
 from jaxacs.core.modelling.fields import Scope, number
 from jaxacs.core.numerics import Scalar, sign, straight_through
 from jaxacs.core.records import Channel
@@ -48,12 +49,12 @@ class HysteresisQuantizer(Modulator):
         """The state is the level's signed number: 0 for zero, 1 for μ_min, 2 for μ_min (1 + χ), and so on."""
         size, least, density = jax.lax.stop_gradient((abs(command), self.min_level, self.density))
         side, spacing, spread = sign(command), -jnp.log(density), (1 - density) / (1 + density)
-        position = jnp.log(jnp.maximum(size / least, 1)) / spacing
+        position = jnp.log(maximum(size / least, 1)) / spacing
         rung = jnp.floor(position)
         lower = 2 * rung + jnp.where(position - rung > -jnp.log1p(-spread) / spacing, 2, 1)
         lower = jnp.where(size > least, lower, 0)
         upper = jnp.where(size * (1 + spread) > least, lower + 1, 0)
-        number = jnp.clip(side * state, lower, upper)
+        number = clip(side * state, lower, upper)
 
         rung = jnp.floor((number - 1) / 2)
         level = least * jnp.exp(rung * spacing) * jnp.where(number - 2 * rung > 1, 1 + spread, 1)

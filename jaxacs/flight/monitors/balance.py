@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
+from jaxacs.core.extremes import minimum
 from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.numerics import Scalar, safe_sqrt, total
 from jaxacs.core.records import Channel, Observation, Vehicle
@@ -68,7 +69,7 @@ def unseen_impulse(vehicle: Vehicle, channel: Channel, recent: Scalar, impulse: 
     delay = total(delays, 0.0)
     # Over the delay the sum fades by less than a third, which the factor makes up for.
     recent = recent * jnp.exp(-vehicle.period / (3 * delay)) + abs(impulse)
-    return recent, jnp.minimum(1.5 * recent, delay * channel.high)
+    return recent, minimum(1.5 * recent, delay * channel.high)
 
 
 def stretched_impulse(channel: Channel, impulse: Scalar) -> Scalar:

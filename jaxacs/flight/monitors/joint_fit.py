@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
+from jaxacs.core.extremes import maximum
 from jaxacs.core.geometry.symmetric import definite_inverse
 from jaxacs.core.geometry.vectors import Mat3, Vec3
 from jaxacs.core.numerics import Scalar, safe_sqrt
@@ -93,7 +94,7 @@ class JointFit(NamedTuple):
         miss = evidence.seen.to_array() - _product(slopes, self.values)
         # A reading far from the forecast is put down to a passing torque, so that it teaches little about the units.
         squares = jnp.sum(miss * _product(_inverse(own + axes * evidence.noise), miss))
-        passing = jnp.outer(miss, miss) * jnp.maximum(1 / _SURPRISE**2 - 1 / jnp.maximum(squares, 1), 0)
+        passing = jnp.outer(miss, miss) * maximum(1 / _SURPRISE**2 - 1 / maximum(squares, 1), 0)
         shared = jnp.concatenate([own + passing, shared[3:]])
         gain = _product(shared, _inverse(shared[:3] + axes * evidence.noise))
 

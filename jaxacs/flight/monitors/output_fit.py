@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
+from jaxacs.core.extremes import minimum
 from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.numerics import Scalar, limited
 
@@ -43,7 +44,7 @@ class OutputFit(NamedTuple):
 
     def reported(self, least_effectiveness: Scalar, period: Period) -> tuple[Scalar, Scalar]:
         """The effectiveness, unless it is too little to use, and the offset, if it stands clear of the doubt."""
-        effectiveness = jnp.where(self.effectiveness < least_effectiveness, 0, jnp.minimum(self.effectiveness, 1))
+        effectiveness = jnp.where(self.effectiveness < least_effectiveness, 0, minimum(self.effectiveness, 1))
         return effectiveness, jnp.where(abs(self.offset) > period.doubt, self.offset, 0)
 
     def updated(self, speed: Scalar, variance: Scalar, period: Period, share_of_window: Scalar) -> OutputFit:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 
+from jaxacs.core.extremes import maximum, minimum
 from jaxacs.core.numerics import Scalar, select, sign, total
 from jaxacs.core.records import Channel, Vehicle
 from jaxacs.flight.monitors.balance import Balance, pushers
@@ -23,7 +24,7 @@ class Interval(NamedTuple):
         """To the values x for which slope × x is within `tolerance` of what is `seen`."""
         seen, scale = seen * sign(slope), 1 / (abs(slope) + _TINY)
         low, high = (seen - tolerance) * scale, (seen + tolerance) * scale
-        return Interval(jnp.maximum(self.low, low), jnp.minimum(self.high, high))
+        return Interval(maximum(self.low, low), minimum(self.high, high))
 
 
 class Suspect(NamedTuple):
@@ -94,7 +95,7 @@ class Inquiry(NamedTuple):
         is_open, is_beyond = self.is_open, size > threshold * threshold
         streak = jnp.where(is_open & is_beyond, self.streak + 1, 0)
         confirmed = self.confirmed | (streak >= persistence)
-        puzzles = jnp.where(is_open, jnp.minimum(self.puzzles + (left == 0), persistence), 0)
+        puzzles = jnp.where(is_open, minimum(self.puzzles + (left == 0), persistence), 0)
         accused = {name: (confirmed & one.remains) | (puzzles == persistence) for name, one in suspects.items()}
         is_solved = confirmed & (left == 1) & (puzzles < persistence)
 

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxacs.core.errors import InputError
+from jaxacs.core.extremes import maximum
 from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.modelling.columns import flattened
 from jaxacs.core.modelling.fields import number, setting
@@ -127,7 +128,7 @@ class TorqueMonitor(Monitor):
         fading, plant = jnp.exp(-vehicle.period / self.window), self._plant(vehicle)
         balance = select(is_first, empty, jax.tree.map(lambda old, new: fading * old + new, state.balance, latest))
         # It lingers, since the sums may have started while an impulse was on its way.
-        unseen = jnp.maximum(unseen, fading * state.unseen)
+        unseen = maximum(unseen, fading * state.unseen)
         threshold = self._tolerance(balance, vehicle) + momentum_noise(vehicle) + unseen
         threshold += self._disturbance(vehicle) * vehicle.period
         inquiry, accused, is_solved, afresh = state.inquiry.heard(

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 
 from jaxacs.core.errors import unknown
+from jaxacs.core.extremes import minimum
 from jaxacs.core.modelling.fields import number, setting
 from jaxacs.core.modelling.metric import SPIN_RATE
 from jaxacs.core.numerics import Scalar, limited, select, sign
@@ -123,7 +124,7 @@ class WheelMonitor(Monitor):
         if wheel.time_constant is not None:
             motor, mean = lagged(before.motor, command, wheel.time_constant, duration)
         drive, middle = mean * gain, (before.reading + reading) / 2
-        slowest = jnp.minimum(abs(before.reading), abs(reading))
+        slowest = minimum(abs(before.reading), abs(reading))
         may_rest = (before.reading * reading <= 0) | (slowest < noise + grip)
         doubt = self.friction_tolerance * (grip + drag * abs(middle) + abs(mean - command) * gain)
         doubt += jnp.where(may_rest, grip, 0)
@@ -132,7 +133,7 @@ class WheelMonitor(Monitor):
             # The limit explains anything from holding the speed to the whole drive, but not a wheel that slows.
             side, seen = sign(middle), speed - before.expected + friction
             holding = friction + (speed - reading) - (before.speed - before.reading)
-            explained = limited(side * seen, jnp.minimum(side * holding, side * drive - doubt), side * drive + doubt)
+            explained = limited(side * seen, minimum(side * holding, side * drive - doubt), side * drive + doubt)
             may_be_cut = (abs(middle) + abs(drive) > _NEAR_THE_LIMIT * limit) & (side * drive > 0)
             drive, doubt = select(may_be_cut, (side * explained, 0.0), (drive, doubt))
         return motor, Period(drive, doubt, friction, jnp.where(may_rest, grip, 0))

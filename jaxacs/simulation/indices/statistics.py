@@ -5,6 +5,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 import jax.numpy as jnp
 
+from jaxacs.core.extremes import greatest, least, maximum, minimum
 from jaxacs.core.numerics import Scalar, safe_sqrt
 
 Kind: TypeAlias = Literal["max", "min", "mean", "rms", "final", "share_above", "settling_time"]
@@ -29,9 +30,9 @@ class Statistic(NamedTuple):
     def counted(self, total: Any, values: Any, shares: Any, instant: Any) -> Any:
         """With one value, or an array of them, that is known at `instant`. All the `shares` add up to 1."""
         if self.kind == "max":
-            return jnp.maximum(total, jnp.max(values))
+            return maximum(total, greatest(values))
         if self.kind == "min":
-            return jnp.minimum(total, jnp.min(values))
+            return minimum(total, least(values))
         if self.kind == "final":
             return values
         if self.kind in ("mean", "rms"):
@@ -44,7 +45,7 @@ class Statistic(NamedTuple):
 
     def finish(self, total: Any) -> Scalar:
         if self.kind == "share_above":
-            return jnp.minimum(total, 1)
+            return minimum(total, 1)
         return safe_sqrt(total) if self.kind == "rms" else total
 
 
@@ -55,7 +56,7 @@ class Span(NamedTuple):
     high: Any = -math.inf
 
     def including(self, values: Any) -> "Span":
-        return Span(jnp.minimum(self.low, jnp.min(values)), jnp.maximum(self.high, jnp.max(values)))
+        return Span(minimum(self.low, least(values)), maximum(self.high, greatest(values)))
 
 
 class Extremes(Statistic):
@@ -77,7 +78,7 @@ class PartialStatistic(Statistic):
     def counted(self, total: Any, values: Any, shares: Any, instant: Any) -> Any:
         total, weight = total
         if self.kind == "settling_time":  # the first of an unbroken run within the threshold, among those counted
-            since = jnp.minimum(total, instant.astype(values.dtype) * self.spacing)
+            since = minimum(total, instant.astype(values.dtype) * self.spacing)
             return jnp.where(jnp.all(values <= self.threshold), since, jnp.inf), weight + jnp.sum(shares)
         return super().counted(total, values, shares, instant), weight + jnp.sum(shares)
 

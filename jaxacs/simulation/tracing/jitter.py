@@ -6,6 +6,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
+from jaxacs.core.extremes import clip
 from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.simulation.folds import Running, Sample
 from jaxacs.simulation.indices.windows import RelativeIndex
@@ -39,7 +40,7 @@ def _recorder(index: RelativeIndex, scenario: Scenario, first: Any) -> Running:
 
     def see(kept: tuple[jax.Array, ...], sample: Sample, instant: Any) -> tuple[jax.Array, ...]:
         # A spare slot at each end takes the instants outside the excerpt.
-        slot, error = jnp.clip(instant - first + 1, 0, length + 1), index.error(sample)
+        slot, error = clip(instant - first + 1, 0, length + 1), index.error(sample)
         parts = zip(kept, error, strict=True)
         return tuple(jax.lax.dynamic_update_index_in_dim(row, jnp.asarray(part, dtype), slot, 0) for row, part in parts)
 

@@ -4,8 +4,7 @@ import functools
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
-import jax.numpy as jnp
-
+from jaxacs.core.extremes import maximum, minimum
 from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.modelling.metric import Metric
 from jaxacs.core.numerics import Scalar, total
@@ -79,5 +78,5 @@ def _behind(name: str, scenario: Scenario) -> Quantity:
 def _combined(metric: Metric, columns: list[str], sample: Sample, _: Any) -> Scalar:
     values = [sample.columns[column] for column in columns]
     if metric.reduction == "peak":
-        return functools.reduce(jnp.maximum, map(abs, values))
-    return functools.reduce(jnp.minimum, values) if metric.reduction == "least" else total(values, 0.0)
+        return functools.reduce(maximum, map(abs, values))
+    return functools.reduce(minimum, values) if metric.reduction == "least" else total(values, 0.0)

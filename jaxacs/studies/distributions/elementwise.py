@@ -10,6 +10,7 @@ import numpy as np
 from jax.scipy.special import ndtr, ndtri
 
 from jaxacs.core.errors import InputError, located
+from jaxacs.core.extremes import clip, maximum, minimum
 from jaxacs.core.modelling.fields import INHERITED, number
 from jaxacs.core.modelling.forms import ANY_SHAPE, INERTIA, LIST, PER_AXIS
 from jaxacs.core.modelling.model import require_order
@@ -144,7 +145,7 @@ class Normal(Elementwise):
     def _interval(self, subject: Subject, xp: Any) -> tuple[Any, Any]:
         low, high = subject.bounds.interval
         own_low, own_high = low if self.low is None else self.low, high if self.high is None else self.high
-        return xp.maximum(low, own_low), xp.minimum(high, own_high)
+        return maximum(low, own_low), minimum(high, own_high)
 
 
 class Relative(Elementwise):
@@ -161,7 +162,7 @@ class Relative(Elementwise):
 
     def quantile(self, unit: jax.Array, subject: Subject) -> jax.Array:
         spread = abs(subject.nominal) * self.percent / 100
-        low, high = (jnp.clip(subject.nominal + side * spread, *subject.bounds.interval) for side in (-1, 1))
+        low, high = (clip(subject.nominal + side * spread, *subject.bounds.interval) for side in (-1, 1))
         return low + (high - low) * unit
 
 
@@ -184,4 +185,4 @@ def _truncated_normal(unit: jax.Array, mean: Any, std: Any, low: Any, high: Any)
     scale = jnp.where(std > 0, std, 1)
     first, last = ndtr((low - mean) / scale), ndtr((high - mean) / scale)
     inside = jnp.finfo(unit.dtype).epsneg
-    return jnp.clip(mean + std * ndtri(jnp.clip(first + (last - first) * unit, inside, 1 - inside)), low, high)
+    return clip(mean + std * ndtri(clip(first + (last - first) * unit, inside, 1 - inside)), low, high)

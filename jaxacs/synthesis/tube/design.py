@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
+from jaxacs.core.extremes import maximum
 from jaxacs.flight.controllers.tube import Limits, Planner, Sampled, TubeLaw
 from jaxacs.synthesis.tube.regulator import Regulator, held, regulator
 from jaxacs.synthesis.tube.sets import admissible_rows, reach, steps_to_invariance
@@ -61,7 +62,7 @@ def tube_of(problem: Problem, max_steps: int, *, box: bool = False, free: bool =
     felt = rows @ jnp.vstack([jnp.eye(6), lqr.gain, lqr.gain @ (lqr.closed - jnp.eye(6))])
     sudden = abs(rows[:, 9:] @ lqr.gain @ disturbance).sum(1)
     extents, bounded = reach(lqr.closed, disturbance, felt)
-    extents = jnp.where(bounded, extents, 1) + (jnp.maximum(10 * problem.rounding, _INVARIANT_MARGIN) if free else 0)
+    extents = jnp.where(bounded, extents, 1) + (maximum(10 * problem.rounding, _INVARIANT_MARGIN) if free else 0)
     half_widths = (extents[:6] + problem.rounding) / rows.diagonal()[:6]
     taken = (abs(felt) @ half_widths if box else extents + problem.rounding) + sudden
     room = 1 - abs(problem.limits.offset) - taken

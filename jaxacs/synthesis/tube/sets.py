@@ -8,6 +8,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
+from jaxacs.core.extremes import minimum
 from jaxacs.flight.qp import INFEASIBLE, shortest_point, tolerance
 
 TERMS = 2048
@@ -74,7 +75,7 @@ def steps_to_invariance(rows: jax.Array) -> jax.Array:
     def bisect(bracket: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
         low, high = bracket
         # Rows far beyond the answer have decayed into rounding, so the search grows towards it.
-        middle = jnp.minimum(2 * low + 1, (low + high) // 2)
+        middle = minimum(2 * low + 1, (low + high) // 2)
         holds = implied(middle)
         return jnp.where(holds, low, middle), jnp.where(holds, middle, high)
 

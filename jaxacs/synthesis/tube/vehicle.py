@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxacs.core.extremes import greatest, maximum, minimum
 from jaxacs.core.geometry.vectors import Mat3, Vec3
 from jaxacs.core.numerics import namespace
 from jaxacs.flight.guidance.nadir import Nadir
@@ -49,15 +50,15 @@ def command_rows(scenario: Scenario) -> dict[str, Any]:
     effects = xp.stack([torque.to_array() for torque in vehicle.torquers.values()])
     share = getattr(scenario.allocation, "command_limit", None)
     highs = xp.asarray([channel.high for channel in channels.values()])
-    weights = 1 / highs if share is None else 1 / highs / xp.minimum(share, 1)
+    weights = 1 / highs if share is None else 1 / highs / minimum(share, 1)
     rows = xp.linalg.solve(effects.T @ effects, effects.T).T * weights[:, None]
     one_sided = np.array([channel.one_sided for channel in channels.values()])
     if one_sided.any():
         # One that cannot pull leaves its share to the others. The least commands are then max(effect·λ, 0), and
         # the rows grow by the worst shortfall over the directions λ: exactly twice, for opposed pairs.
         commands = _sphere() @ effects.T
-        commands = xp.where(one_sided[None], xp.maximum(commands, 0), commands)
-        rows *= (abs(commands * weights[None]).max(1) / abs(commands @ effects @ rows.T).max(1)).max()
+        commands = xp.where(one_sided[None], maximum(commands, 0), commands)
+        rows *= greatest(greatest(abs(commands * weights[None]), 1) / greatest(abs(commands @ effects @ rows.T), 1))
     unlimited = [name for name, channel in channels.items() if isinstance(channel.high, float) and channel.high > 1e300]
     return {name: row for name, row in zip(channels, rows, strict=True) if name not in unlimited}
 

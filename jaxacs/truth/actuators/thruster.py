@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxacs.core.errors import InputError
+from jaxacs.core.extremes import maximum
 from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.modelling.fields import number, setting
 from jaxacs.core.modelling.forms import DIRECTION, VECTOR
@@ -136,4 +137,4 @@ class Thruster(Actuator):
         kept_side = jnp.where(committed, state.valve, side)
         asked, forced = opening * side * kept_side, limited(owed / duration, 0, 1)
         opening = jnp.where(forced > asked, straight_through(forced, forced + asked), asked)
-        return state._replace(owed=jnp.maximum(owed - duration, 0)), kept_side, opening
+        return state._replace(owed=maximum(owed - duration, 0)), kept_side, opening

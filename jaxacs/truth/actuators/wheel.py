@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 
 from jaxacs.core.errors import InputError
+from jaxacs.core.extremes import minimum
 from jaxacs.core.geometry.trigonometry import wrapped
 from jaxacs.core.geometry.vectors import Mat3, Vec3
 from jaxacs.core.modelling.fields import number
@@ -134,7 +135,7 @@ class Wheel(Actuator, Attachment, Unbalanced):
     def _reaching(self, side: int, limit: Scalar, mount: Mount, wear: Scalar) -> Scalar:
         """The torque that just brings it to `side`·`limit` against friction, so that it settles without chatter."""
         stiffness = self.inertia / mount.step
-        damping = 0.0 if self.viscous_friction is None else jnp.minimum(self.viscous_friction * wear, stiffness) / 2
+        damping = 0.0 if self.viscous_friction is None else minimum(self.viscous_friction * wear, stiffness) / 2
         at_rest = limit * (stiffness + damping) + (0 if self.coulomb_friction is None else self.coulomb_friction * wear)
         return side * at_rest - (stiffness - damping) * mount.motion.speed
 
@@ -148,5 +149,5 @@ class Wheel(Actuator, Attachment, Unbalanced):
             grip = self.coulomb_friction * wear
             torque -= limited(limited(motor, -grip, grip) + stiffness * speed, -grip, grip)
         if self.viscous_friction is not None:
-            torque -= jnp.minimum(self.viscous_friction * wear, stiffness) * speed
+            torque -= minimum(self.viscous_friction * wear, stiffness) * speed
         return torque

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import equinox as eqx
-import jax.numpy as jnp
 
 from jaxacs.core.errors import InputError, unknown
+from jaxacs.core.extremes import maximum
 from jaxacs.core.geometry.vectors import Mat3, PerAxis, Vec3
 from jaxacs.core.modelling.fields import number, setting
 from jaxacs.core.modelling.forms import DIRECTION, PER_AXIS, VECTOR
@@ -56,7 +56,7 @@ class Surface(Disturbance):
     def _facing(self, upstream: Vec3) -> Scalar:
         if isinstance(self.area, Vec3):
             return self.area.dot(abs(upstream))
-        return self.area if self.normal is None else self.area * jnp.maximum(self.normal.dot(upstream), 0)
+        return self.area if self.normal is None else self.area * maximum(self.normal.dot(upstream), 0)
 
 
 class Aerodynamic(Surface):

@@ -2,9 +2,8 @@
 
 from typing import Any
 
-import jax.numpy as jnp
-
 from jaxacs.core.errors import InputError
+from jaxacs.core.extremes import maximum
 from jaxacs.core.numerics import Scalar
 from jaxacs.core.timing.clock import Clock
 from jaxacs.core.timing.signals import Varying, signal, value_at
@@ -27,5 +26,5 @@ class ImbalanceGrowth(ActuatorFault):
                 raise InputError(f"found {name!r}, which has no imbalance to multiply; {remedy}", "actuator")
 
     def degrade(self, health: Health, share: Scalar, clock: Clock) -> Health:
-        factor = jnp.maximum(value_at(self.factor, clock), 0)
+        factor = maximum(value_at(self.factor, clock), 0)
         return health._replace(imbalance=health.imbalance * (1 - share + share * factor))

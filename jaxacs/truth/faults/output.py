@@ -1,7 +1,6 @@
 """Faults of any actuator's output."""
 
-import jax.numpy as jnp
-
+from jaxacs.core.extremes import clip
 from jaxacs.core.modelling.fields import Scope, number
 from jaxacs.core.numerics import Scalar
 from jaxacs.core.timing.clock import Clock
@@ -24,7 +23,7 @@ class Effectiveness(ActuatorFault):
     def degrade(self, health: Health, share: Scalar, clock: Clock) -> Health:
         remaining = value_at(self.effectiveness, clock)
         if isinstance(self.effectiveness, Signal):
-            remaining = jnp.clip(remaining, 0, 1)
+            remaining = clip(remaining, 0, 1)
         return health.weakened(share, remaining)
 
 

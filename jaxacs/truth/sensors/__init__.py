@@ -6,9 +6,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any, ClassVar
 
-import jax.numpy as jnp
-
 from jaxacs.core.errors import InputError
+from jaxacs.core.extremes import maximum
 from jaxacs.core.geometry.rotations import Quaternion
 from jaxacs.core.geometry.vectors import Mat3, PerAxis, Vec3
 from jaxacs.core.modelling.fields import number, setting
@@ -84,7 +83,7 @@ class Sensor(Model):
 
     def interval(self, clock: Clock) -> Scalar:
         """The mean time between its readings."""
-        return clock.period if self.period is None else jnp.maximum(self.period, clock.period)
+        return clock.period if self.period is None else maximum(self.period, clock.period)
 
 
 def misalignment() -> Any:

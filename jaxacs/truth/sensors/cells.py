@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxacs.core.errors import InputError
+from jaxacs.core.extremes import maximum
 from jaxacs.core.geometry.symmetric import definite_inverse
 from jaxacs.core.geometry.vectors import Mat3, Vec3
 from jaxacs.core.modelling.fields import number
@@ -85,7 +86,7 @@ class CoarseSunSensor(Mounted):
     def measure(self, state: Any, motion: Motion, surroundings: Surroundings, clock: Clock) -> tuple[Any, Measurement]:
         normals, attitude = [Vec3.from_array(row).normalised() for row in self.normals], self.mounted(motion.attitude)
         faces = list(map(attitude.to_reference, normals))
-        outputs = [jnp.maximum(face.dot(surroundings.sun_direction), 0) * surroundings.illumination for face in faces]
+        outputs = [maximum(face.dot(surroundings.sun_direction), 0) * surroundings.illumination for face in faces]
         if surroundings.orbit is not None:
             outputs = list(map(operator.add, outputs, earthshine(surroundings, faces)))
         if self.scale_error is not None:
@@ -93,7 +94,7 @@ class CoarseSunSensor(Mounted):
         if self.noise is not None:
             draws = clock.noise.normal(clock.index, len(outputs))
             outputs = [output + draw * self.noise for output, draw in zip(outputs, draws, strict=True)]
-        sun = _fitted(normals, [jnp.maximum(output, 0) for output in outputs])
+        sun = _fitted(normals, [maximum(output, 0) for output in outputs])
         return outputs, Measurement(sun.normalised(), sun.dot(sun) >= _DIMMEST_SUN**2)
 
     def columns(self, state: list[Scalar]) -> Mapping[str, Scalar | Vec3]:

@@ -3,9 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-import jax.numpy as jnp
-
 from jaxacs.core.errors import unknown
+from jaxacs.core.extremes import clip
 from jaxacs.core.geometry.turns import small_turn
 from jaxacs.core.geometry.vectors import Mat3, PerAxis, Vec3
 from jaxacs.core.modelling.fields import number, table
@@ -80,7 +79,7 @@ class Gyro(Triad):
         if self.angle_random_walk is not None:
             rate += Vec3(*draws[:3]) * (self.angle_random_walk / root)
         if self.max_rate is not None:
-            rate = rate.map(jnp.clip, -self.max_rate, self.max_rate)
+            rate = rate.map(clip, -self.max_rate, self.max_rate)
         return state, Measurement(rate)
 
     def columns(self, state: Vec3 | None) -> Mapping[str, Scalar | Vec3]:

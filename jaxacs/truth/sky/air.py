@@ -10,6 +10,7 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
+from jaxacs.core.extremes import clip, maximum
 from jaxacs.core.geometry.geodesy import altitude_of
 from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.numerics import Scalar, namespace
@@ -29,13 +30,13 @@ def log_density(position: Vec3, date: Scalar, f107: Scalar, ap: Scalar) -> Scala
     altitude = altitude_of(position)
     weights = jnp.stack(influences(position.normalised(), date, f107, ap))
     fitted = jnp.sum(weights[:, None] * _coefficients() * jnp.stack(profiles(altitude))[None, :])
-    return fitted - jnp.maximum(altitude - HIGHEST, 0) / _LAST_SCALE_HEIGHT
+    return fitted - maximum(altitude - HIGHEST, 0) / _LAST_SCALE_HEIGHT
 
 
 def profiles(altitude: Scalar) -> list[Any]:
     """Chebyshev's polynomials, over the fit's altitudes."""
     xp = namespace(altitude)
-    u = xp.log(xp.clip(altitude, LOWEST, HIGHEST) / LOWEST) * (2 / math.log(HIGHEST / LOWEST)) - 1
+    u = xp.log(clip(altitude, LOWEST, HIGHEST) / LOWEST) * (2 / math.log(HIGHEST / LOWEST)) - 1
     polynomials = [xp.ones_like(u), u]
     while len(polynomials) < 10:
         polynomials.append(2 * u * polynomials[-1] - polynomials[-2])

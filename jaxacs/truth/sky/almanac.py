@@ -12,6 +12,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxacs.core.errors import InputError
+from jaxacs.core.extremes import clip
 from jaxacs.core.geometry.rotations import Quaternion
 from jaxacs.core.geometry.vectors import Mat3, Vec3
 from jaxacs.core.numerics import Scalar, cast, sign
@@ -135,7 +136,7 @@ def _read(rows: Any, clock: Clock) -> jax.Array:
     if rows is None:
         raise InputError("a model needs to know where the vehicle is; add an [orbit] table", "orbit")
     # Held outside the table, where unscored samples would otherwise extrapolate to NaN and spoil a gradient.
-    return interpolated(rows, jnp.clip(clock.time / STEP + BEFORE, 0, len(rows) - 1))
+    return interpolated(rows, clip(clock.time / STEP + BEFORE, 0, len(rows) - 1))
 
 
 def _row(*quantities: Any) -> list[jax.Array]:

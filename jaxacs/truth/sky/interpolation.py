@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxacs.core.extremes import clip
 from jaxacs.core.numerics import Scalar
 
 STEP = 60.0
@@ -20,7 +21,7 @@ _WEIGHTS = np.linalg.inv(np.vander(np.arange(POINTS) - BEFORE))
 @jax.jit  # so that it is traced once for each shape of table
 def interpolated(rows: jax.Array, place: Scalar) -> jax.Array:
     """The row at a fractional `place`. Beyond either end the last quintic goes on."""
-    first = jnp.clip(jnp.floor(place) - BEFORE, 0, len(rows) - POINTS)
+    first = clip(jnp.floor(place) - BEFORE, 0, len(rows) - POINTS)
     weights, *lower = jnp.asarray(_WEIGHTS, rows.dtype)
     for coefficients in lower:
         weights = weights * (place - (first + BEFORE)) + coefficients
