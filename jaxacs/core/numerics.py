@@ -45,7 +45,8 @@ def sign(x: Scalar) -> Scalar:
 
 def limited(value: Scalar, low: Scalar, high: Scalar) -> Scalar:
     """A cheaper `clip`, with the whole slope at a limit rather than half, since a pulse lies exactly on one."""
-    return jnp.where(value < low, low, jnp.where(value > high, high, value))
+    capped = jnp.where(value > high, high, value)  # each `where` chooses what it compares, so is one instruction
+    return jnp.where(capped < low, low, capped)
 
 
 def positive_part(value: Scalar) -> Scalar:
