@@ -7,7 +7,7 @@ from jax import lax
 
 from jaxacs.engine import compiler
 from jaxacs.engine.compiler import guards
-from jaxacs.engine.compiler.backend import stages
+from jaxacs.engine.compiler.backend import stages, width
 from jaxacs.engine.compiler.backend.machine import Processor
 from tests.engine.support import assert_alike, kernel_of, on_processor
 
@@ -47,6 +47,7 @@ def test_skipping_changes_no_bit(seed, monkeypatch):
     start = np.repeat(generator.normal(size=(9, 3)), 9, axis=0)
     rows = start, generator.normal(size=(81, 40)), np.arange(81) // 13
     monkeypatch.setattr(stages, "_STAGE", 6)
+    monkeypatch.setattr(width, "_CROWDED", seed % 2)
     results = []
     for least in (10**6, 1, 8):
         monkeypatch.setattr(guards, "_WORTH_SKIPPING", least)

@@ -10,7 +10,7 @@ from jax import lax
 
 from jaxacs.engine import kernel
 from jaxacs.engine.compiler import guards
-from jaxacs.engine.compiler.backend import stages
+from jaxacs.engine.compiler.backend import stages, width
 from jaxacs.engine.compiler.backend.machine import Processor
 from tests.engine.support import assert_alike, kernel_of, on_kernel, on_processor, on_xla
 
@@ -145,6 +145,8 @@ def test_each_kind_of_program(program, shape):
 
 
 def cut_every_loop(monkeypatch):
+    """Into stages of both widths, side by side."""
+    monkeypatch.setattr(width, "_CROWDED", 4.5 / Processor.host().registers)
     monkeypatch.setattr(stages, "_STAGE", 4)
     monkeypatch.setattr(stages, "_SHORT", 0)
     monkeypatch.setattr(guards, "_WORTH_SKIPPING", 1)

@@ -8,6 +8,7 @@ from jaxacs.engine.compiler.backend.instructions import Value, constant
 from jaxacs.engine.compiler.backend.machine import Processor
 from jaxacs.engine.compiler.backend.memory import ALIGNMENT, Memory
 from jaxacs.engine.compiler.backend.stages import Stage, Stages
+from jaxacs.engine.compiler.backend.width import lanes_for
 from jaxacs.engine.compiler.graph import BOOL, INDEX, Loop, Node
 from jaxacs.engine.compiler.schedule import Schedule
 
@@ -35,7 +36,8 @@ class Module:
 
     def __init__(self, schedule: Schedule, processor: Processor, lanes: int, vectors: int) -> None:
         globals_, shared = Globals({}, {}, []), Memory(schedule, lanes)
-        prepare, run = Function(globals_, shared), _Run(globals_, Memory(schedule, lanes, shared), vectors)
+        prepare = Function(globals_, shared)
+        run = _Run(globals_, Memory(schedule, lanes, shared), vectors, processor)
         prepare.block(schedule.shared.nodes, kept={node for node in schedule.shared.roots if not node.size})
         run.repeat(_CASES, run.group, stride=vectors * lanes)
         parts = [_defined("prepare", prepare, shared.size, processor), _defined("run", run, shared.size, processor)]
@@ -47,20 +49,24 @@ class Module:
 
 
 class _Run(Function):
-    def __init__(self, globals_: Globals, memory: Memory, vectors: int) -> None:
+    def __init__(self, globals_: Globals, memory: Memory, vectors: int, processor: Processor) -> None:
         super().__init__(globals_, memory)
         self.stages, self.group_size = Stages(memory, wanted=vectors > 1), vectors * memory.lanes
+        self.processor = processor
         self.vector_bytes = memory.size + -memory.size % ALIGNMENT
         self.last_case = self.value("sub i64 %cases, 1", INDEX, 1)
+        # Whole vectors, since a stage that takes half of one must leave neither half behind.
+        self.filled = self.register(f"add i64 {self.register(f'or {self.last_case}, {memory.lanes - 1}')}, 1")
 
     def group(self, first: Value) -> None:
-        left = self.value(f"sub i64 %cases, {first.name}", INDEX, 1)
+        left = self.value(f"sub i64 {self.filled}, {first.name}", INDEX, 1)
         self.first, self.count = first, self._least(left, constant(self.group_size, INDEX))
         self._through(self.stages.each_case, {})
 
     def _through(self, stages: Sequence[Stage], counters: Mapping[Node, Value]) -> None:
         for stage in stages:
-            self.repeat(self.count, functools.partial(self._vector, stage, counters), stride=self.memory.lanes)
+            self.lanes = lanes_for(stage, self.memory, self.processor) if counters else self.memory.lanes
+            self.repeat(self.count, functools.partial(self._vector, stage, counters), stride=self.lanes)
             if loop := stage.starts:
                 self.repeat(self.get(loop.count), functools.partial(self._turn, loop, counters))
         self.poll()
@@ -70,9 +76,10 @@ class _Run(Function):
 
     def _vector(self, stage: Stage, counters: Mapping[Node, Value], offset: Value) -> None:
         """One stage, for the vector that is `offset` cases into the group. Lanes beyond the last case fly it again."""
-        lanes, case = self.memory.lanes, self.schedule.each_case.roots[0].graph.case
-        place = self.operation("mul", INDEX, [offset, constant(self.vector_bytes // lanes, INDEX)])
-        self.arenas["scratch"] = self.offset("%scratch", place.name)
+        lanes, case = self.lanes, self.schedule.each_case.roots[0].graph.case
+        vector, within = (self.register(f"{op} {offset}, {self.memory.lanes}") for op in ("udiv", "urem"))
+        self.part = self.value(f"udiv i64 {within}, {lanes}", INDEX, 1)
+        self.arenas["scratch"] = self.offset("%scratch", self.register(f"mul i64 {vector}, {self.vector_bytes}"))
         first = self.spread(self.operation("add", INDEX, [self.first, offset]), lanes)
         numbers = self.operation("add", INDEX, [first, self.lane_numbers(lanes)])
         self.values, self.nearby = {**counters, case: self._least(numbers, self.spread(self.last_case, lanes))}, {}

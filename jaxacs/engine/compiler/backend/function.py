@@ -12,6 +12,7 @@ _RARELY = ', !prof !{!"branch_weights", i32 1, i32 1000}'
 _GIVEN = {"constant", "argument", "table", "blank", "case", "counter", "state"}
 # A loop with fewer nodes than this is soon over, so it does not look for an interrupt.
 _BRIEF = 64
+_FIRST = constant(0, INDEX)
 
 
 class Globals(NamedTuple):
@@ -23,7 +24,10 @@ class Globals(NamedTuple):
 
 
 class Function(Builder):
-    """`values` are those at hand. Any other scalar is loaded from its home."""
+    """`values` are those at hand. Any other scalar is loaded from its home.
+
+    It works on `lanes` cases: all that lie side by side in memory, or that `part` of them.
+    """
 
     def __init__(self, globals_: Globals, memory: Memory) -> None:
         super().__init__(globals_.declarations)
@@ -32,9 +36,10 @@ class Function(Builder):
         self.nearby: dict[tuple[Node, int], Value] = {}
         self.longest_call = 0
         self.arenas = {"shared": "%shared", "scratch": "%scratch"}
+        self.lanes, self.part = memory.lanes, _FIRST
 
     def lanes_of(self, node: Node) -> int:
-        return self.memory.lanes if node in self.schedule.varying else 1
+        return self.lanes if node in self.schedule.varying else 1
 
     def get(self, node: Node, lanes: int = 0) -> Value:
         """A scalar node's value, with its own lanes or with more."""
@@ -44,9 +49,17 @@ class Function(Builder):
         if (node, lanes) not in self.nearby:
             if (own := self.values.get(node)) is None:
                 home, fixed = self._pointer(self.memory.homes[node]), node.level == SHARED
-                own = self.load(home, constant(0, INDEX), node.dtype, self.lanes_of(node), fixed)
+                own = self.load(home, self._place(node), node.dtype, self.lanes_of(node), fixed)
             self.nearby[node, lanes] = self.spread(own, lanes)
         return self.nearby[node, lanes]
+
+    def _place(self, node: Node, index: Node | None = None) -> Value:
+        """Where the present cases have a scalar, or an array's element, counted in vectors of their own width."""
+        place = _FIRST if index is None else self.get(index)
+        if self.lanes == self.memory.lanes or node not in self.schedule.varying:
+            return place
+        first = self.operation("mul", INDEX, [place, constant(self.memory.lanes // self.lanes, INDEX, place.lanes)])
+        return self.operation("add", INDEX, [first, self.spread(self.part, place.lanes)])
 
     def _pointer(self, buffer: Buffer) -> str:
         return self.offset(self.arenas[buffer.arena], buffer.offset)
@@ -63,24 +76,24 @@ class Function(Builder):
         for node in nodes:
             if node.op not in _GIVEN and (value := self._compute(node, self.lanes_of(node))):
                 self.values[node] = value
-                for lanes in (1, self.memory.lanes):  # a table's loop may have computed it before
+                for lanes in (1, self.lanes):  # a table's loop may have computed it before
                     self.nearby.pop((node, lanes), None)
                 if node in kept:
                     self.keep(node, value)
 
     def keep(self, node: Node, value: Value) -> None:
-        self.store(self._pointer(self.memory.homes[node]), constant(0, INDEX), value, value.lanes)
+        self.store(self._pointer(self.memory.homes[node]), self._place(node), value, value.lanes)
 
     def _compute(self, node: Node, lanes: int) -> Value | None:
         match node.op, node.args:
             case "load", (array, index):
                 if array.op == "blank":
                     return constant(0, node.dtype, lanes)
-                return self.load(self._array(array), self.get(index), node.dtype, self.lanes_of(array))
+                return self.load(self._array(array), self._place(array, index), node.dtype, self.lanes_of(array))
             case "store", (array, index, value):
                 if node in self.memory.copied:
                     self._copy(self._array(node), node, array)
-                self.store(self._array(node), self.get(index), self.get(value, lanes), lanes)
+                self.store(self._array(node), self._place(node, index), self.get(value, lanes), lanes)
             case "write", (_, index, value):
                 self.store(self._argument(node.data), self.get(index), self.get(value, lanes), 1)
                 return constant(False, BOOL, lanes)
@@ -160,12 +173,10 @@ class Function(Builder):
                 self._copy(self._array(state), state, loop.starts[slot])
 
     def move_arrays(self, loop: Loop) -> None:
-        pairs = [(loop.state[slot], loop.nexts[slot]) for slot in self.schedule.slots[loop] if loop.state[slot].size]
-        homes, detours = self.memory.homes, self.memory.detours
-        for state, following in sorted(pairs, key=lambda pair: pair[0] not in detours):
-            if following.op != "blank" and homes.get(following) != homes[state]:
-                self._copy(self._pointer(detours.get(state, homes[state])), state, following)
-        for state in (state for state, _ in pairs if state in detours):
+        moves, homes, detours = self.memory.moves(loop), self.memory.homes, self.memory.detours
+        for state in sorted(moves, key=lambda state: state not in detours):
+            self._copy(self._pointer(detours.get(state, homes[state])), state, moves[state])
+        for state in (state for state in moves if state in detours):
             self.copy(self._array(state), self._pointer(detours[state]), self.memory.bytes_of(state))
 
     def _copy(self, target: str, like: Node, source: Node) -> None:

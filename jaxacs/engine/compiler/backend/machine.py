@@ -54,6 +54,11 @@ class Processor(NamedTuple):
         return 64 if "+avx512f" in features else 32 if "+avx" in features else 16
 
     @property
+    def registers(self) -> int:
+        """How many vectors it holds at once."""
+        return 16 if self.family == "x86_64" and self.vector_bytes < 64 else 32
+
+    @property
     def flushing(self) -> tuple[str, str]:
         return _FLUSHING[self.family][:2]
 

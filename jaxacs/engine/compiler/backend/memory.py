@@ -77,11 +77,15 @@ class Memory:
                     self.parcels[node] = [self.allocate(array) for array in node.args[1:]]
 
     def _plan_turn(self, loop: Loop) -> None:
-        pairs = [(loop.state[slot], loop.nexts[slot]) for slot in self.schedule.slots[loop] if loop.state[slot].size]
-        taken = {self.homes[state] for state, _ in pairs}
-        for state, following in pairs:
-            if self.homes.get(following) in taken - {self.homes[state]}:
+        taken = {self.homes[loop.state[slot]] for slot in self.schedule.slots[loop] if loop.state[slot].size}
+        for state, following in self.moves(loop).items():
+            if self.homes.get(following) in taken:
                 self.detours[state] = self.allocate(state)
+
+    def moves(self, loop: Loop) -> dict[Node, Node]:
+        """Each array of a loop's state whose next value is made elsewhere, with that value."""
+        pairs = ((loop.state[slot], loop.nexts[slot]) for slot in self.schedule.slots[loop] if loop.state[slot].size)
+        return {state: new for state, new in pairs if new.op != "blank" and self.homes.get(new) != self.homes[state]}
 
     def allocate(self, node: Node) -> Buffer:
         alignment = ALIGNMENT if node.size else min(self.bytes_of(node), ALIGNMENT)
