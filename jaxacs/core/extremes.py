@@ -26,8 +26,9 @@ def minimum(x: Any, y: Any) -> Any:
 
 
 def clip(value: Any, low: Any, high: Any) -> Any:
-    """`value`, kept between `low` and `high`."""
-    return minimum(high, maximum(low, value))
+    """`value`, kept between `low` and `high`. Either may be None, for no limit."""
+    raised = value if low is None else maximum(low, value)
+    return raised if high is None else minimum(high, raised)
 
 
 def greatest(values: Any, axis: int | None = None) -> Any:

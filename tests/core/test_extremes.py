@@ -25,6 +25,11 @@ def test_values_and_slopes_are_jaxs_ties_included(ours, dtype):
     assert np.isnan(ours(*[jnp.nan, 0.0, 1.0][:count]))
 
 
+@pytest.mark.parametrize("limits", [(None, 1.0), (1.0, None), (None, None)])
+def test_a_limit_may_be_missing(limits):
+    assert_array_equal(clip(jnp.array(EDGES), *limits), jnp.clip(jnp.array(EDGES), *limits))
+
+
 def test_a_constant_keeps_the_precision_and_is_broadcast():
     value, slope = jax.jvp(lambda x: maximum(x, 0), [jnp.float32([-1, 2])], [jnp.float32([3, 4])])
     assert (value.dtype, slope.tolist()) == (np.float32, [0, 4])
