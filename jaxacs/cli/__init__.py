@@ -1,6 +1,7 @@
 """The command line. Commands import what they need when they run, so that `--help` is instant."""
 
 import errno
+import gc
 import importlib
 import pkgutil
 import sys
@@ -14,6 +15,9 @@ from jaxacs.cli.encoding import spell_out_what_cannot_be_encoded
 from jaxacs.core.errors import InputError, RunError
 
 REQUIREMENT_FAILED, BAD_INPUT, NOT_COMPLETED = 1, 2, 3
+# Importing and compiling make millions of objects that stay. At Python's own pace, a tenth of a short command's time
+# would go to searching them for cycles.
+_COLLECTING = (100_000, 20, 20)
 _ORDER = (
     "examples",
     "check",
@@ -46,6 +50,7 @@ def build_app() -> typer.Typer:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
+    gc.set_threshold(*_COLLECTING)
     spell_out_what_cannot_be_encoded()
     status = _status(sys.argv[1:] if arguments is None else arguments)
     shield.finished()

@@ -3,6 +3,7 @@
 import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
@@ -93,4 +94,5 @@ def figure(
             (width, height), (left, right, bottom, top) = size, margins
             canvas.subplots_adjust(left / width, bottom / height, 1 - right / width, 1 - top / height, hspace=0.18)
         yield canvas.subplots(rows, columns, squeeze=False, **options)
-        canvas.savefig(target, format="png")
+        packing = {"compress_level": 0} if isinstance(target, BytesIO) else None  # on its way to another format
+        canvas.savefig(target, format="png", pil_kwargs=packing)

@@ -77,6 +77,7 @@ class _Run(Function):
     def _vector(self, stage: Stage, counters: Mapping[Node, Value], offset: Value) -> None:
         """One stage, for the vector that is `offset` cases into the group. Lanes beyond the last case fly it again."""
         lanes, case = self.lanes, self.schedule.each_case.roots[0].graph.case
+        offset = self.value(f"freeze {offset}", INDEX, 1)  # or LLVM would long ponder how each address advances
         vector, within = (self.register(f"{op} {offset}, {self.memory.lanes}") for op in ("udiv", "urem"))
         self.part = self.value(f"udiv i64 {within}, {lanes}", INDEX, 1)
         self.arenas["scratch"] = self.offset("%scratch", self.register(f"mul i64 {vector}, {self.vector_bytes}"))
