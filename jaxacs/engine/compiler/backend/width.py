@@ -11,7 +11,7 @@ from jaxacs.engine.compiler.backend.stages import Stage
 from jaxacs.engine.compiler.graph import Node
 
 # Times the processor's registers. Up to here, moving values out and in again costs less than the waits would.
-_CROWDED = 1.8
+_CROWDED = 1.5
 
 
 def lanes_for(stage: Stage, memory: Memory, processor: Processor) -> int:
