@@ -17,7 +17,8 @@ CAMPAIGNS = {
     "flexible-qntsmc": ("flexible-qntsmc", "qntsmc", 1024),
     "neural-smc-2": ("neural-smc-2", "mfftc", 2048),
 }
-COLD = ("mc cubesat-nadir --cases=64 --controller=pid", "tune cubesat-nadir --steps=5", "check cubesat-nadir")
+# With their rounds. The shorter a command, the more one busy spell of the machine matters.
+COLD = {"mc cubesat-nadir --cases=64 --controller=pid": 3, "tune cubesat-nadir --steps=5": 1, "check cubesat-nadir": 7}
 
 
 def measure() -> Iterator[Figure]:
@@ -33,8 +34,9 @@ def measure() -> Iterator[Figure]:
         for name in CAMPAIGNS:
             rates = in_turns({side: functools.partial(rate, name, code) for side, code in codes.items()}, rounds=3)
             yield f"{name}: speed over the other's", rates["this"] / rates["other"], "×"
-        for line in COLD:
-            ours, theirs = (command(*line.split(), code=code) for code in codes.values())
+        for line, rounds in COLD.items():
+            pairs = [[command(*line.split(), code=code) for code in codes.values()] for _ in range(rounds)]
+            ours, theirs = (sorted(runs, key=lambda run: run.seconds)[rounds // 2] for runs in zip(*pairs, strict=True))
             yield f"{line}, from cold", ours.seconds, "s"
             yield f"{line}, over the other's time", ours.seconds / theirs.seconds, "×"
             if line.startswith("mc"):
