@@ -1,7 +1,6 @@
 """Tests run as users do, with the cache on, but with JAX's silent broadcasting of ranks turned into an error."""
 
 import atexit
-import gc
 import os
 import shutil
 import signal
@@ -11,6 +10,7 @@ import jax
 import pytest
 
 import jaxacs
+from jaxacs.cli import collect_cycles_seldom
 
 # The cache starts empty, and is shared with the workers and the commands that the tests start, not with the user.
 if "PYTEST_XDIST_WORKER" not in os.environ:
@@ -20,8 +20,7 @@ os.environ.pop("JAXACS_CACHE", None)
 signal.signal(signal.SIGINT, signal.default_int_handler)  # which a shell turns off for a job in the background
 jaxacs.configure()
 jax.config.update("jax_numpy_rank_promotion", "raise")
-# Tracing makes millions of objects that last, and by default Python would search them for cycles again and again.
-gc.set_threshold(100_000, 20, 20)
+collect_cycles_seldom()
 
 
 @pytest.fixture

@@ -15,9 +15,6 @@ from jaxacs.cli.encoding import spell_out_what_cannot_be_encoded
 from jaxacs.core.errors import InputError, RunError
 
 REQUIREMENT_FAILED, BAD_INPUT, NOT_COMPLETED = 1, 2, 3
-# Importing and compiling make millions of objects that stay. At Python's own pace, a tenth of a short command's time
-# would go to searching them for cycles.
-_COLLECTING = (100_000, 20, 20)
 _ORDER = (
     "examples",
     "check",
@@ -48,9 +45,14 @@ def build_app() -> typer.Typer:
     return app
 
 
+def collect_cycles_seldom() -> None:
+    """Importing and tracing make millions of objects that stay. Searching them would take a tenth of a short run."""
+    gc.set_threshold(100_000, 20, 20)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
-    gc.set_threshold(*_COLLECTING)
+    collect_cycles_seldom()
     spell_out_what_cannot_be_encoded()
     status = _status(sys.argv[1:] if arguments is None else arguments)
     shield.finished()
