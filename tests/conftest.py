@@ -11,6 +11,7 @@ import pytest
 
 import jaxacs
 from jaxacs.cli import collect_cycles_seldom
+from jaxacs.engine import kernel
 
 # The cache starts empty, and is shared with the workers and the commands that the tests start, not with the user.
 if "PYTEST_XDIST_WORKER" not in os.environ:
@@ -29,3 +30,14 @@ def unoptimised_xla():
     jax.config.update("jax_disable_most_optimizations", True)
     yield
     jax.config.update("jax_disable_most_optimizations", False)
+
+
+@pytest.fixture(autouse=True)
+def compiler_faults_are_errors(request, monkeypatch):
+    """A user's flight would go on under XLA, and so would a test, which would then pass."""
+
+    def fail(failure):
+        raise failure
+
+    if not request.node.get_closest_marker("breaks_the_compiler"):
+        monkeypatch.setattr(kernel, "refusal_for", fail)

@@ -68,8 +68,7 @@ def _operations(study: Study) -> dict[str, float]:
     apply, owners, counts = expand._apply, list[str](), Counter[str]()
 
     def marking(graph: Any, equation: Any, inputs: Any) -> Any:
-        traceback = equation.source_info.traceback
-        files = (frame.file_name.rpartition("jaxacs/")[2] for frame in (traceback.frames if traceback else ()))
+        files = (frame.file_name.rpartition("jaxacs/")[2] for frame in equation.frames)
         parts.append(next((part for file in files for part in PARTS if file.startswith(PARTS[part])), parts[-1]))
         marks.append(len(graph.nodes))
         owners.append(parts[-1])

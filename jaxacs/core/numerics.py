@@ -9,6 +9,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxacs.core.jaxprs import is_traced
+
 Scalar: TypeAlias = jax.Array | float
 T = TypeVar("T")
 
@@ -22,7 +24,7 @@ def namespace(*values: Any) -> Any:
 
 def is_concrete(tree: Any) -> bool:
     """Whether every number in `tree` is known now, rather than traced."""
-    return not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))  # pyright: ignore
+    return not any(map(is_traced, jax.tree.leaves(tree)))
 
 
 def safe_sqrt(x: Scalar) -> Scalar:

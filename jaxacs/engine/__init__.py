@@ -13,9 +13,9 @@ from typing import Any
 import jax
 
 from jaxacs.core.errors import InputError, unknown
-from jaxacs.engine.compiler.backend.machine import Processor
 from jaxacs.engine.compiler.graph import Unsupported
 from jaxacs.engine.kernel import KernelRunner, Program, program_for
+from jaxacs.engine.plugins import holds_plugin
 from jaxacs.engine.task import Keep, Runner, Task, everything, joined, rows_of
 from jaxacs.engine.threads import cores, share_out
 from jaxacs.engine.xla import XlaRunner
@@ -33,7 +33,8 @@ def _log_once(line: str) -> None:
 class Engine:
     """A choice of engine, and a record of what it came to. `tell` is given one line for each reason to fall back.
 
-    Each function takes `shared` arguments, then one row of `rows`, then `static` keywords.
+    Each function takes `shared` arguments, then one row of `rows`, then `static` keywords. An engine serves one
+    study, for which it traces each program with a plugin once.
     """
 
     def __init__(self, choice: str = "auto", tell: Callable[[str], None] = _log_once) -> None:
@@ -41,6 +42,7 @@ class Engine:
             raise unknown("engine", choice, CHOICES)
         self.choice, self.tell = choice, tell
         self.used, self.fallbacks = set[str](), list[str]()
+        self._traced = dict[Task, Task]()
 
     @staticmethod
     def of(engine: Engine | str) -> Engine:
@@ -55,6 +57,10 @@ class Engine:
         return self.devices[0].platform == "cpu"
 
     @property
+    def _tries_kernel(self) -> bool:
+        return self.on_cpu and self.choice != "xla"
+
+    @property
     def workers(self) -> int:
         """A thread for each core, or for each accelerator."""
         return max(len(self.devices), cores() if self.on_cpu else 1)
@@ -62,13 +68,13 @@ class Engine:
     @property
     def summary(self) -> dict[str, str]:
         """What has flown so far, and where: `kernel`, `xla`, or `kernel+xla` if some programs fell back."""
-        expected = "kernel" if self.on_cpu and self.choice != "xla" else "xla"
+        expected = "kernel" if self._tries_kernel else "xla"
         return {"engine": "+".join(sorted(self.used)) or expected, "device": self.devices[0].device_kind}
 
     def aside(self) -> Engine:
         """The same choice, for work that is no flight and so stays out of the record."""
         other = Engine(self.choice, self.tell)
-        other.fallbacks = self.fallbacks
+        other.fallbacks, other._traced = self.fallbacks, self._traced
         return other
 
     def bind(self, function: Callable[..., Any], shared: tuple, rows: tuple, batch: int, **static: Any) -> Runner:
@@ -103,7 +109,10 @@ class Engine:
 
     def single(self, function: Callable[..., Any], *shared: Any, **static: Any) -> Any:
         """The result for one case from the kernel, or None where XLA is to work it out."""
-        if (program := self._program(Task.of(function, shared, (), static))) is None:
+        task = Task.of(function, shared, (), static)
+        if self._tries_kernel and holds_plugin(task.structure):
+            task = task.traced_at(shared, ())
+        if (program := self._program(task)) is None:
             return None
         runner = KernelRunner(program, jax.tree.leaves(shared))
         return rows_of(share_out(lambda _: runner.run([], 1), [None])[0], 0)
@@ -112,6 +121,11 @@ class Engine:
         self, function: Callable[..., Any], shared: tuple, rows: tuple, batch: int, static: Any
     ) -> Callable[[], Runner]:
         task, leaves = Task.of(function, shared, rows, static), jax.tree.leaves(shared)
+        if holds_plugin(task.structure):
+            with _compiling:
+                if task not in self._traced:
+                    self._traced[task] = task.traced_at(shared, rows)
+            task = self._traced[task]
         if program := self._program(task):
             return functools.partial(KernelRunner, program, leaves)
         with _compiling:
@@ -120,15 +134,14 @@ class Engine:
 
     def _program(self, task: Task) -> Program | None:
         program = None
-        if self.choice == "kernel" or (self.choice == "auto" and self.on_cpu):
+        if self._tries_kernel:
             with _compiling:
-                program = program_for(task, Processor.host())
+                program = program_for(task)
         if isinstance(program, Unsupported):
             if self.choice == "kernel":
                 raise InputError(f"the kernel cannot compile this flight: {program}; choose auto or xla", "engine")
-            if (
-                line := f"Using XLA, which is slower, as the kernel cannot compile this: {program}."
-            ) not in self.fallbacks:
+            line = f"Using XLA, which is slower, as the kernel cannot compile this: {program}."
+            if line not in self.fallbacks:
                 self.fallbacks.append(line)
                 self.tell(line)
             program = None

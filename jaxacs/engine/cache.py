@@ -1,11 +1,11 @@
-"""Keeping kernels on disk, beside JAX's own cache, so that a later run neither traces nor compiles."""
+"""Keeping kernels on disk, beside JAX's own cache, so that a later run compiles nothing."""
 
 import hashlib
 import json
 import sys
 import tempfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
@@ -13,72 +13,73 @@ from typing import Any
 
 import jax
 
+from jaxacs.core.jaxprs import tree_node, tree_structure
 from jaxacs.engine.compiler import Kernel
 from jaxacs.engine.compiler.backend.machine import Processor
-from jaxacs.engine.compiler.host import Call, Routine
+from jaxacs.engine.compiler.host import Call, Routine, with_tuples
+from jaxacs.engine.plugins import is_ours, nodes_of
 from jaxacs.engine.task import Task
 
 Compiled = tuple[Kernel, Any]
 
-_OURS = ("jaxacs", "builtins", "collections")
 _RELEASES = [version(package) for package in ("jax", "jaxlib", "diffrax", "equinox", "llvmlite", "numpy", "scipy")]
 # Taken at import, so that it describes the code that runs even if a file is edited later.
 _CODE = hashlib.sha256(b"\0".join(map(Path.read_bytes, sorted(Path(__file__).parents[1].rglob("*.py"))))).hexdigest()
 
 
 def remembered(task: Task, processor: Processor, make: Callable[[Task, Processor], Compiled]) -> Compiled:
-    """What `make` gives. A user's own model is always made afresh: nothing here can tell if its code has changed."""
-    folder, nodes = jax.config.jax_compilation_cache_dir, list(_nodes(task.structure))  # pyright: ignore
-    sources = [task.function, *(kind for kind, _ in nodes)]
-    if not folder or "://" in folder or any(source.__module__.partition(".")[0] not in _OURS for source in sources):
+    """What `make` gives."""
+    if (path := _path(task, processor)) is None:
         return make(task, processor)
-    names = [(source.__module__, source.__qualname__) for source in sources]
-    description = repr((names, [fixed for _, fixed in nodes], task[1:], processor, _RELEASES, _CODE))
-    path = Path(folder) / "kernels" / hashlib.sha256(description.encode()).hexdigest()
-    with suppress(OSError, zlib.error, KeyError):  # zlib's checksum notices a damaged file
-        return _decoded(zlib.decompress(path.read_bytes()))
-    made = make(task, processor)
-    with suppress(OSError):  # a cache that cannot be written only costs time
+    with suppress(Exception):  # whatever is wrong with the file, it is made again; zlib's checksum notices damage
+        kernel, results = _decoded(zlib.decompress(path.read_bytes()))
+        return kernel, task.traced.results if task.traced else _structure(results)
+    kernel, results = make(task, processor)
+    with suppress(Exception):  # a cache that cannot be written only costs time
+        content = _encoded(kernel, None if task.traced else _outline(results))
         path.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
-            file.write(zlib.compress(_encoded(*made), 1))
+            file.write(zlib.compress(content, 1))
         Path(file.name).replace(path)
-    return made
+    return kernel, results
 
 
-def _nodes(structure: Any) -> Iterator[tuple[type, Any]]:
-    if node := structure.node_data():
-        yield node
-    for child in structure.children():
-        yield from _nodes(child)
+def _path(task: Task, processor: Processor) -> Path | None:
+    """None if there is no cache, or if the task holds code that nothing here could tell has changed."""
+    folder, nodes = jax.config.jax_compilation_cache_dir, list(nodes_of(task.structure))  # pyright: ignore
+    sources = [task.function, *(kind for kind, _ in nodes)]
+    if not folder or "://" in folder:
+        return None
+    if task.traced:
+        program = (task.traced.digest, len(task.shared))
+    elif all(map(is_ours, sources)):
+        names = [(source.__module__, source.__qualname__) for source in sources]
+        program = (names, [fixed for _, fixed in nodes], task[1:])
+    else:
+        return None
+    description = repr((program, processor, _RELEASES, _CODE))
+    return Path(folder) / "kernels" / hashlib.sha256(description.encode()).hexdigest()
 
 
 def _encoded(kernel: Kernel, results: Any) -> bytes:
-    def outline(structure: Any) -> Any:
-        kind, fixed = structure.node_data() or (None, None)
-        return kind and [kind.__module__, kind.__name__, fixed, list(map(outline, structure.children()))]
-
-    return json.dumps([kernel[1:], outline(results)]).encode() + b"\n" + kernel.code
+    return json.dumps([kernel[1:], results]).encode() + b"\n" + kernel.code
 
 
-def _decoded(content: bytes) -> Compiled:
-    def structure(outline: Any) -> Any:
-        if outline is None:
-            return jax.tree.structure(0)
-        module, name, fixed, children = outline
-        kind = type(None) if name == "NoneType" else vars(sys.modules[module])[name]
-        node = (kind, list(fixed) if kind is dict else fixed)
-        return jax.tree_util.PyTreeDef.from_node_data_and_children(
-            jax.tree_util.default_registry, node, map(structure, children)
-        )
-
+def _decoded(content: bytes) -> tuple[Kernel, Any]:
     header, _, code = content.partition(b"\n")
-    fields, results = _frozen(json.loads(header))
+    fields, results = with_tuples(json.loads(header))
     kernel = Kernel(code, *fields)
-    return kernel._replace(calls=[Call(Routine(*routine), lanes) for routine, lanes in kernel.calls]), structure(
-        results
-    )
+    return kernel._replace(calls=[Call(Routine(*routine), lanes) for routine, lanes in kernel.calls]), results
 
 
-def _frozen(value: Any) -> Any:
-    return tuple(map(_frozen, value)) if isinstance(value, list) else value
+def _outline(structure: Any) -> Any:
+    kind, fixed = tree_node(structure) or (None, None)
+    return kind and [kind.__module__, kind.__name__, fixed, list(map(_outline, structure.children()))]
+
+
+def _structure(outline: Any) -> Any:
+    if outline is None:
+        return jax.tree.structure(0)
+    module, name, fixed, children = outline
+    kind = type(None) if name == "NoneType" else vars(sys.modules[module])[name]
+    return tree_structure((kind, list(fixed) if kind is dict else fixed), map(_structure, children))

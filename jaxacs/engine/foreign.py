@@ -8,7 +8,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxacs.engine.compiler.host import Foreign
+from jaxacs.core.jaxprs import FOREIGN_CALL
 
 
 def call_foreign(address: Any, written: Sequence[jax.Array], read: Sequence[jax.Array]) -> list[jax.Array]:
@@ -22,7 +22,7 @@ def call_foreign(address: Any, written: Sequence[jax.Array], read: Sequence[jax.
         on_host = functools.partial(_call, len(written))
         return jax.pure_callback(on_host, kinds, address, *arrays, vmap_method="sequential")
 
-    call.__name__ = Foreign.name
+    call.__name__ = FOREIGN_CALL
     return jax.jit(call)(address, *written, *read)
 
 

@@ -1,24 +1,32 @@
 """Running a task as machine code from our own compiler."""
 
+import contextlib
 import ctypes
 import functools
-from collections.abc import Sequence
+import textwrap
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import jax
 import numpy as np
 
+from jaxacs.core.jaxprs import Computation, read
 from jaxacs.engine import cache
 from jaxacs.engine.compiler import Kernel, compile_jaxpr
-from jaxacs.engine.compiler.backend.machine import Processor, loaded
+from jaxacs.engine.compiler.backend.loader import LoadedCode
+from jaxacs.engine.compiler.backend.machine import Processor
 from jaxacs.engine.compiler.backend.memory import ALIGNMENT
-from jaxacs.engine.compiler.graph import Unsupported
+from jaxacs.engine.compiler.graph import INDEX, Unsupported
+from jaxacs.engine.plugins import Traced
+from jaxacs.engine.reference import check_against_jax
 from jaxacs.engine.task import Runner, Task
 from jaxacs.engine.threads import Halted, halt_flag, share_out
 
 _POINTER = ctypes.c_void_p
 _HOST = ctypes.CFUNCTYPE(ctypes.c_byte, ctypes.c_int64, ctypes.POINTER(_POINTER))
 _ENTRY = ctypes.CFUNCTYPE(ctypes.c_int32, _POINTER, _POINTER, _POINTER, ctypes.c_int64, _POINTER, _HOST)
+_NO_LIMIT = np.iinfo(INDEX).max
+_LONGEST_MESSAGE = 200
 
 
 class Program:
@@ -26,7 +34,8 @@ class Program:
 
     def __init__(self, kernel: Kernel, results: Any) -> None:
         self.kernel, self.results = kernel, results
-        self._library = loaded(kernel.code, "prepare", "run")
+        self._code = LoadedCode(kernel.code, Processor.host())
+        self._entries = {function: _ENTRY(self._code.address(function)) for function in ("prepare", "run")}
 
     def call(self, function: str, arguments: Sequence[np.ndarray], shared: np.ndarray, cases: int) -> None:
         failures, halt = list[BaseException](), halt_flag()
@@ -41,7 +50,7 @@ class Program:
 
         table = (_POINTER * len(arguments))(*(argument.ctypes.data for argument in arguments))
         scratch = _aligned(self.kernel.scratch_bytes if cases else 0)
-        entry = _ENTRY(self._library[function])
+        entry = self._entries[function]
         if not entry(table, shared.ctypes.data, scratch.ctypes.data, cases, ctypes.byref(halt), _HOST(host)):
             raise failures[0] if failures else Halted
 
@@ -49,33 +58,70 @@ class Program:
 class KernelRunner(Runner):
     """What the cases share is worked out once, as it is made."""
 
-    def __init__(self, program: Program, shared: Sequence[Any]) -> None:
+    def __init__(self, program: Program, shared: Sequence[Any], turn_limit: int = _NO_LIMIT) -> None:
         self.program, self.width = program, program.kernel.lanes
-        self._shared = _typed(shared, program.kernel.inputs[: len(shared)])
+        self._shared = [np.array(turn_limit, INDEX), *_typed(shared, program.kernel.inputs[: len(shared)])]
+        self._row = program.kernel.inputs[len(shared) :]
         self._prepared = _aligned(program.kernel.shared_bytes)
         share_out(lambda _: program.call("prepare", self._shared, self._prepared, 0), [None])
 
     def run(self, rows: Sequence[np.ndarray], count: int) -> Any:
-        kernel = self.program.kernel
-        inputs = _typed(rows, kernel.inputs[len(self._shared) :])
-        outputs = [np.empty((count, *shape), dtype) for shape, dtype in kernel.outputs]
+        inputs = _typed(rows, self._row)
+        outputs = [np.empty((count, *shape), dtype) for shape, dtype in self.program.kernel.outputs]
         self.program.call("run", [*self._shared, *inputs, *outputs], self._prepared, count)
         return self.program.results.unflatten(outputs)
 
 
 @functools.lru_cache(maxsize=64)
-def program_for(task: Task, processor: Processor) -> Program | Unsupported:
+def program_for(task: Task) -> Program | Unsupported:
     """From the cache on disk, if it is there. A refusal is returned, so that it is remembered too."""
     try:
-        return Program(*cache.remembered(task, processor, compiled))
+        with _failing_safe():
+            processor = Processor.host()
+        kernel, results = cache.remembered(task, processor, compiled)
+        with _failing_safe():
+            return Program(kernel, results)
     except Unsupported as refusal:
-        return refusal.with_traceback(None)
+        return Unsupported(*refusal.args)  # without its traceback, which holds the whole graph
 
 
 def compiled(task: Task, processor: Processor) -> tuple[Kernel, Any]:
-    """The kernel, and the structure of its results."""
-    closed, results = jax.make_jaxpr(task.on_leaves, return_shape=True)(*task.shapes())
-    return compile_jaxpr(closed, len(task.shared), processor, side_by_side=bool(task.row)), jax.tree.structure(results)
+    """The kernel, and the structure of its results. An error in tracing is the model's own, and passes as it is."""
+    traced = task.traced or Traced(task.on_leaves, task.shapes())
+    with _failing_safe():
+        computation, has_plugin = read(traced.jaxpr), task.traced is not None
+        kernel = compile_jaxpr(computation, len(task.shared), processor, bool(task.row), limited=has_plugin)
+        if has_plugin:
+            _check(Program(kernel, traced.results), computation, traced.arguments, len(task.shared))
+    return kernel, traced.results
+
+
+def _check(program: Program, computation: Computation, case: Sequence[Any], shared: int) -> None:
+    """The very code that is to fly, stopped after a few periods."""
+
+    def fly(inputs: Sequence[np.ndarray], turn_limit: int) -> list[np.ndarray]:
+        runner, row = KernelRunner(program, inputs[:shared], turn_limit), [x[None] for x in inputs[shared:]]
+        return [output[0] for output in jax.tree.leaves(share_out(lambda _: runner.run(row, 1), [None]))]
+
+    paths = jax.tree.leaves_with_path(program.results.unflatten(range(program.results.num_leaves)))
+    names = [jax.tree_util.keystr(path, simple=True, separator=".") or "its result" for path, _ in paths]
+    check_against_jax(computation, _typed(case, program.kernel.inputs), fly, names)
+
+
+@contextlib.contextmanager
+def _failing_safe() -> Iterator[None]:
+    """Whatever goes wrong in the compiler or its loader is one more thing that it cannot compile."""
+    try:
+        yield
+    except (Unsupported, Halted):
+        raise
+    except Exception as failure:
+        raise refusal_for(failure) from failure
+
+
+def refusal_for(failure: Exception) -> Unsupported:
+    message = textwrap.shorten(f"{type(failure).__name__}: {failure}", _LONGEST_MESSAGE)
+    return Unsupported(f"its compiler failed ({message})")
 
 
 def _typed(leaves: Sequence[Any], kinds: Sequence[Any]) -> list[np.ndarray]:

@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from jaxacs.core.jaxprs import type_of_row
+from jaxacs.engine.plugins import Traced
 from jaxacs.engine.threads import share_out
 
 Keep = Callable[[Any, range], Any]
@@ -20,7 +22,10 @@ def everything(results: Any, _: range) -> Any:
 
 
 class Task(NamedTuple):
-    """`function(*shared, *row, **static)` for one case, with its numbers left out: all that decides a program."""
+    """`function(*shared, *row, **static)` for one case, with its numbers left out: all that decides a program.
+
+    One with a plugin is decided only by what it has `traced` to.
+    """
 
     function: Callable[..., Any]
     static: tuple[tuple[str, Any], ...]
@@ -28,13 +33,17 @@ class Task(NamedTuple):
     shared: tuple[Any, ...]
     row: tuple[Any, ...]
     in_64_bits: bool
+    traced: Traced | None = None
 
     @staticmethod
     def of(function: Callable[..., Any], shared: tuple, rows: tuple, static: Mapping[str, Any]) -> Task:
-        common, each = (tuple(map(jax.typeof, jax.tree.leaves(side))) for side in (shared, rows))
-        row = tuple(kind.update(shape=kind.shape[1:], sharding=None) for kind in each)
+        common, row = tuple(map(jax.typeof, jax.tree.leaves(shared))), tuple(map(type_of_row, jax.tree.leaves(rows)))
         structure = jax.tree.structure((*shared, *rows))
         return Task(function, tuple(static.items()), structure, common, row, jax.config.read("jax_enable_x64"))
+
+    def traced_at(self, shared: tuple, rows: tuple) -> Task:
+        """With what it computes now. The first of the `rows` is the case on which its kernel will be checked."""
+        return self._replace(traced=Traced(self.on_leaves, jax.tree.leaves((shared, rows_of(rows, 0)))))
 
     def on_leaves(self, *leaves: Any) -> Any:
         # A GPU would otherwise round the factors of a float32 product to ten bits.

@@ -9,12 +9,12 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.core import eval_context
-from jax.extend.core import get_opaque_trace_state
 
 from jaxacs.core.errors import InputError, unknown
+from jaxacs.core.jaxprs import is_being_transformed
 from jaxacs.core.numerics import is_concrete
 from jaxacs.engine import Engine
+from jaxacs.engine.plugins import jit_with_plugins
 from jaxacs.simulation.flight import Flight
 from jaxacs.simulation.run import Outcome, fly, status_names
 from jaxacs.simulation.scenario import Scenario
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 MAX_RECORDED_SAMPLES = 5_000_000
 
-_fly = jax.jit(fly, static_argnames=("record",))
+_fly = jit_with_plugins(fly)
 
 
 class Trajectory(eqx.Module):
@@ -105,7 +105,5 @@ def _flown(flight: Flight, engine: Engine | str, record: bool) -> Outcome:
 
 def _is_jaxs_own(flight: Flight) -> bool:
     """Whether this call is being transformed, or debugged by JAX's own means."""
-    here = get_opaque_trace_state()
-    with eval_context():
-        transformed = here != get_opaque_trace_state() or not is_concrete(flight)
+    transformed = is_being_transformed() or not is_concrete(flight)
     return transformed or jax.config.jax_disable_jit or jax.config.jax_debug_nans  # pyright: ignore

@@ -5,6 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxacs.engine import Engine
+from jaxacs.engine.plugins import jit_with_plugins
 from jaxacs.simulation.flight import Flight
 from jaxacs.simulation.loop import Loop
 
@@ -12,7 +13,7 @@ from jaxacs.simulation.loop import Loop
 def sightings(flight: Flight, samples: np.ndarray, engine: Engine) -> dict[str, np.ndarray]:
     """At these control samples: the inertial direction of the `sun`, and in orbit `nadir` and the `illumination`."""
     shared = (flight, samples.astype(np.int32))
-    found = engine.aside().single(_sighted, *shared) or jax.jit(_sighted)(*shared)
+    found = engine.aside().single(_sighted, *shared) or _sighted_on_xla(*shared)
     return {name: np.asarray(values) for name, values in found.items()}
 
 
@@ -27,3 +28,6 @@ def _sighted(flight: Flight, samples: jax.Array) -> dict[str, jax.Array]:
         return {name: jnp.asarray(value, loop.dtype) for name, value in seen.items()}
 
     return jax.lax.map(at, samples)
+
+
+_sighted_on_xla = jit_with_plugins(_sighted)

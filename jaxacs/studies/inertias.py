@@ -1,7 +1,6 @@
 """Inertias that stand for a study's dispersion, for a robust design to be held to."""
 
 import itertools
-from functools import partial
 from typing import Any
 
 import jax
@@ -9,6 +8,7 @@ import numpy as np
 
 from jaxacs.core.modelling.fields import Field
 from jaxacs.core.modelling.forms import INERTIA, as_array
+from jaxacs.engine.plugins import jit_with_plugins
 from jaxacs.studies.distributions import Distribution, Subject
 from jaxacs.studies.distributions.geometric import Inertia
 from jaxacs.studies.study import Study
@@ -28,7 +28,7 @@ def sample_inertias(study: Study) -> list[np.ndarray]:
             tilts = [(0, 0, 0), *((*rng.random(2), 1) for _ in range(_TILTS if distribution.axes else 0))]
             moments = itertools.product((0, 0.5, 1), repeat=3)
             points = np.vstack([points, [(*each, *tilt) for each in moments for tilt in tilts]])
-        drawn = _draw(distribution, points, *subject)
+        drawn = _draw(distribution, points, subject.nominal, field=subject.field)
     else:
         return []
     on_host = jax.tree.map(np.asarray, study)
@@ -40,6 +40,6 @@ def sample_inertias(study: Study) -> list[np.ndarray]:
     ]
 
 
-@partial(jax.jit, static_argnums=3)
-def _draw(distribution: Distribution, points: Any, nominal: Any, field: Field) -> jax.Array:
+@jit_with_plugins
+def _draw(distribution: Distribution, points: Any, nominal: Any, *, field: Field) -> jax.Array:
     return jax.vmap(lambda point: distribution.draw(point, Subject(nominal, field)))(points)

@@ -13,7 +13,6 @@ from numpy.testing import assert_allclose
 
 import jaxacs
 from jaxacs.engine import Engine
-from jaxacs.engine.compiler.backend.machine import Processor
 from jaxacs.engine.kernel import program_for
 from jaxacs.engine.task import Task
 from jaxacs.engine.xla import batched
@@ -155,7 +154,7 @@ def test_a_campaign_lowers_for_cuda_with_products_in_full_precision(name):
 
 
 def operations(function, name):
-    kernel = program_for(Task.of(function, *arguments(name), {}), Processor.host()).kernel
+    kernel = program_for(Task.of(function, *arguments(name), {})).kernel
     return kernel.operations / (loaded(name).simulation.periods + 1)
 
 

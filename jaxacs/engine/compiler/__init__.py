@@ -5,16 +5,18 @@ It reads as: `expand` the jaxpr into a `graph` of scalar operations, rewrite tha
 """
 
 import functools
+import math
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from jaxacs.core.jaxprs import Computation, Variable
 from jaxacs.engine.compiler.arrays.tensor import Index, Stored, Tensor, flat, sweep
 from jaxacs.engine.compiler.backend.emit import Module
 from jaxacs.engine.compiler.backend.machine import Processor
 from jaxacs.engine.compiler.expand import dtype_of, expand
 from jaxacs.engine.compiler.fusion import fuse_products
-from jaxacs.engine.compiler.graph import BOOL, Graph, Node
+from jaxacs.engine.compiler.graph import BOOL, INDEX, Graph, Node
 from jaxacs.engine.compiler.host import Call, Kind
 from jaxacs.engine.compiler.schedule import Liveness, Schedule
 from jaxacs.engine.compiler.tables import tabulate
@@ -38,15 +40,20 @@ class Kernel(NamedTuple):
     operations: int
 
 
-def compile_jaxpr(closed: Any, shared: int, processor: Processor, side_by_side: bool = True) -> Kernel:
+def compile_jaxpr(
+    computation: Computation, shared: int, processor: Processor, side_by_side: bool = True, limited: bool = False
+) -> Kernel:
     """The kernel of a jaxpr for one case, whose first `shared` inputs are the same in every case.
 
-    Raises `Unsupported`. It flies one case at a time unless they are to go `side_by_side`.
+    Raises `Unsupported`. It flies one case at a time unless they are to go `side_by_side`. Before the inputs it takes
+    a limit on the turns of its long scans, which it heeds only if it is `limited`.
     """
     graph = Graph()
-    inputs = [_input(graph, number, kind, number < shared) for number, kind in enumerate(closed.in_avals)]
+    if limited:
+        graph.turn_limit = _input(graph, 0, Variable((), INDEX), shared=True).at()
+    inputs = [_input(graph, number, kind, number <= shared) for number, kind in enumerate(computation.inputs, 1)]
     written = graph.case < 0  # each write follows from the one before, and the first from there being a case
-    for number, output in enumerate(expand(graph, closed, inputs), len(inputs)):
+    for number, output in enumerate(expand(graph, computation, inputs), 1 + len(inputs)):
         written = sweep(output.shape, written, functools.partial(_write, number, output), output.unrolled)
     fuse_products(graph)
     lanes = _lanes(written, processor) if side_by_side else 1
@@ -57,8 +64,8 @@ def compile_jaxpr(closed: Any, shared: int, processor: Processor, side_by_side: 
     return Kernel(
         processor.assembled(module.text),
         lanes,
-        [(kind.shape, kind.dtype.name) for kind in closed.in_avals],
-        [(kind.shape, kind.dtype.name) for kind in closed.out_avals],
+        [(kind.shape, kind.dtype.name) for kind in computation.inputs],
+        [(kind.shape, kind.dtype.name) for kind in computation.outputs],
         module.calls,
         module.shared_bytes,
         module.scratch_bytes,
@@ -66,8 +73,8 @@ def compile_jaxpr(closed: Any, shared: int, processor: Processor, side_by_side: 
     )
 
 
-def _input(graph: Graph, number: int, kind: Any, shared: bool) -> Tensor:
-    whole = Stored(kind.shape, graph.node("argument", dtype_of(kind), data=number, size=max(kind.size, 1)))
+def _input(graph: Graph, number: int, kind: Variable, shared: bool) -> Tensor:
+    whole = Stored(kind.shape, graph.node("argument", dtype_of(kind), data=number, size=max(math.prod(kind.shape), 1)))
     if shared:
         return whole
     own = Stored((1, *kind.shape), whole.memory).view(kind.shape, lambda index: (graph.case, *index))

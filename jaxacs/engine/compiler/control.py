@@ -6,9 +6,10 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from jax.extend.core import jaxprs_in_params
 
+from jaxacs.core.jaxprs import Computation
 from jaxacs.engine.compiler.arrays.moves import placed
+from jaxacs.engine.compiler.arrays.sparse import Zeros
 from jaxacs.engine.compiler.arrays.tensor import (
     IN_REGISTERS,
     Place,
@@ -20,39 +21,49 @@ from jaxacs.engine.compiler.arrays.tensor import (
     known,
     within,
 )
-from jaxacs.engine.compiler.graph import BOOL, INDEX, Graph, Node
+from jaxacs.engine.compiler.functions.basic import minimum
+from jaxacs.engine.compiler.graph import BOOL, INDEX, Graph, Node, Unsupported
+from jaxacs.engine.compiler.parameters import disregarding
+from jaxacs.engine.compiler.work import equations_run, is_long
 
-Expand = Callable[[Any, Sequence[Tensor]], list[Tensor]]
+Expand = Callable[[Computation, Sequence[Tensor]], list[Tensor]]
 
 # A scan is written out if that takes no more equations than this.
 _SHORT_SCAN = 128
 
 
+def call(graph: Graph, expand: Expand, inputs: list[Tensor], *, jaxpr: Computation) -> list[Tensor]:
+    return expand(jaxpr, inputs)
+
+
+@disregarding("unroll")
 def scan(
     graph: Graph,
     expand: Expand,
     inputs: list[Tensor],
     *,
-    jaxpr: Any,
+    jaxpr: Computation,
     length: int,
     num_consts: int,
     num_carry: int,
     reverse: bool,
-    **_: Any,
 ) -> list[Tensor]:
     fixed, carry, series = _cut([x.settled() for x in inputs], num_consts, num_carry)
-    records = [blank(graph, (length, *kind.shape), kind.dtype) for kind in jaxpr.out_avals[num_carry:]]
+    turns, empty = length, blank
+    if graph.turn_limit is not None and is_long(jaxpr, length):
+        turns, empty = minimum(graph.turn_limit, length), Zeros  # so that rows which are not reached hold something
+    records = [empty(graph, (length, *kind.shape), kind.dtype) for kind in jaxpr.outputs[num_carry:]]
 
     def step(count: Place, state: list[Tensor]) -> list[Tensor]:
-        row, (carry, records) = length - 1 - count if reverse else count, _cut(state, num_carry)
+        row, (carry, records) = turns - 1 - count if reverse else count, _cut(state, num_carry)
         entries = [x.view(x.shape[1:], lambda index: (row, *index)) for x in series]
         carry, made = _cut(expand(jaxpr, [*fixed, *carry, *entries]), num_carry)
         rows = [entry.reshaped((1, *entry.shape)) for entry in made]
         return [*carry, *(placed(r, x, [row] + [0] * len(x.shape[1:])) for r, x in zip(records, rows, strict=True))]
 
-    if length <= 1 or length * _equations(jaxpr) <= _SHORT_SCAN:
+    if length <= 1 or length * equations_run(jaxpr) <= _SHORT_SCAN:
         return functools.reduce(lambda state, count: step(count, state), range(length), [*carry, *records])
-    return _repeated(graph, length, [*carry, *records], step)
+    return _repeated(graph, turns, [*carry, *records], step, length=length)
 
 
 def while_loop(
@@ -60,11 +71,13 @@ def while_loop(
     expand: Expand,
     inputs: list[Tensor],
     *,
-    cond_jaxpr: Any,
+    cond_jaxpr: Computation,
     cond_nconsts: int,
-    body_jaxpr: Any,
+    body_jaxpr: Computation,
     body_nconsts: int,
 ) -> list[Tensor]:
+    if cond_jaxpr.outputs[0].shape:
+        raise Unsupported("it has a `while_loop` under a `vmap` of its own")
     tested, fixed, carry = _cut([x.settled() for x in inputs], cond_nconsts, body_nconsts)
 
     def step(_: Node, state: list[Tensor]) -> list[Tensor]:
@@ -77,11 +90,12 @@ def while_loop(
     return _repeated(graph, np.iinfo(INDEX).max, start, step, guarded=True)[1:]
 
 
-def cond(graph: Graph, expand: Expand, inputs: list[Tensor], *, branches: Sequence[Any], **_: Any) -> list[Tensor]:
+@disregarding("branches_platforms")  # `platform_index` has chosen among them
+def cond(graph: Graph, expand: Expand, inputs: list[Tensor], *, branches: Sequence[Computation]) -> list[Tensor]:
     which, operands = within(known(inputs[0].at().to(INDEX)), len(branches) - 1), [x.settled() for x in inputs[1:]]
     if not isinstance(which, Node):
         return expand(branches[which], operands)
-    results = [blank(graph, kind.shape, kind.dtype) for kind in branches[0].out_avals]
+    results = [blank(graph, kind.shape, kind.dtype) for kind in branches[0].outputs]
     for branch, is_taken in zip(branches, _choices(inputs[0].at(), which, len(branches)), strict=True):
 
         def take(pin: Any, branch: Any = branch, is_taken: Node = is_taken, results: Any = results) -> list[Node]:
@@ -98,9 +112,9 @@ def platform_index(graph: Graph, expand: Expand, inputs: list[Tensor], *, platfo
     return Scalars.of(graph.constant(ours, np.dtype(np.int32)))
 
 
-def linear_solve(graph: Graph, expand: Expand, inputs: list[Tensor], *, const_lengths: Any, jaxprs: Any) -> Any:
-    _, _, own, _, right_side = _cut(inputs, *const_lengths)
-    return expand(jaxprs.solve, [*own, *right_side])
+def linear_solve(graph: Graph, expand: Expand, inputs: list[Tensor], *, jaxpr: Computation, lengths: Any) -> Any:
+    _, own, _, right_side = _cut(inputs, *lengths)
+    return expand(jaxpr, [*own, *right_side])
 
 
 def _choices(given: Node, which: Node, count: int) -> list[Node]:
@@ -112,15 +126,16 @@ def _choices(given: Node, which: Node, count: int) -> list[Node]:
 
 def _repeated(
     graph: Graph,
-    count: int,
+    count: Place,
     starts: list[Tensor],
     step: Callable[[Node, list[Tensor]], list[Tensor]],
     guarded: bool = False,
+    length: int | None = None,
 ) -> list[Tensor]:
     def body(counter: Node, state: list[Node]) -> list[Node]:
         return _nodes(step(counter, _tensors(state, starts)))
 
-    return _tensors(graph.loop(count, _nodes(starts), body, guarded), starts)
+    return _tensors(graph.loop(count, _nodes(starts), body, guarded, length=length), starts)
 
 
 def _nodes(tensors: Sequence[Tensor]) -> list[Node]:
@@ -155,14 +170,8 @@ def _cut(tensors: Sequence[Tensor], *lengths: int) -> list[list[Tensor]]:
     return [list(tensors[start:end]) for start, end in itertools.pairwise(edges)]
 
 
-def _equations(closed: Any) -> int:
-    """Those of a loop inside count many times over, so that short scans within short scans are not all written out."""
-    equations = getattr(closed, "jaxpr", closed).eqns
-    inner = (e.params.get("length", 1) * _equations(j) for e in equations for j in jaxprs_in_params(e.params))
-    return len(equations) + sum(inner)
-
-
 RULES: dict[str, Callable[..., Any]] = {
+    "call": call,
     "scan": scan,
     "while": while_loop,
     "cond": cond,

@@ -9,58 +9,60 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from jax.extend.core import Literal
 
+from jaxacs.core.jaxprs import FOREIGN_CALL, Computation, Equation, Variable
 from jaxacs.engine.compiler import control, host
-from jaxacs.engine.compiler.arrays.indexing import INDEXING
+from jaxacs.engine.compiler.arrays.indexing import INDEXING, SCATTERS
 from jaxacs.engine.compiler.arrays.moves import MOVES
 from jaxacs.engine.compiler.arrays.reductions import REDUCTIONS
 from jaxacs.engine.compiler.arrays.sparse import sparse_sum
 from jaxacs.engine.compiler.arrays.tensor import Index, Scalars, Stored, Tensor, computed
 from jaxacs.engine.compiler.functions import FUNCTIONS
 from jaxacs.engine.compiler.graph import Graph, Node, Unsupported
+from jaxacs.engine.compiler.parameters import SHARDING, disregarding, with_parameters
 
 _TYPES = {np.dtype(name) for name in ("bool", "f4", "f8", "i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8")}
 _ON_ARRAYS = MOVES | INDEXING | REDUCTIONS
-_IDENTITIES = {"copy", "copy_p", "name", "optimization_barrier", "stop_gradient"}
-_CALLS = {"jit": "jaxpr", "custom_vmap_call": "call", "remat2": "jaxpr", "checkpoint": "jaxpr"} | dict.fromkeys(
-    ("closed_call", "core_call", "custom_jvp_call", "custom_vjp_call"), "call_jaxpr"
-)
+_WITH_JAXPRS = control.RULES | SCATTERS
 _REASONS = {
     "unvmap_any": "it has an adaptive solver, or another of Equinox's loops",
 }
 
 
-def expand(graph: Graph, closed: Any, inputs: Sequence[Tensor], equations: dict | None = None) -> list[Tensor]:
-    """The outputs of a jaxpr, with or without constants. `equations` gets each by the number of its first node."""
-    jaxpr, constants = getattr(closed, "jaxpr", closed), [literal(graph, c) for c in getattr(closed, "consts", ())]
-    reads = [*(atom for equation in jaxpr.eqns for atom in equation.invars), *jaxpr.outvars]
-    uses, values = Counter(atom for atom in reads if not isinstance(atom, Literal)), dict[Any, Tensor]()
+def expand(
+    graph: Graph, computation: Computation, inputs: Sequence[Tensor], equations: dict[int, Equation] | None = None
+) -> list[Tensor]:
+    """Its outputs. `equations` gets each equation by the number of its first node."""
+    uses = Counter(variable for equation in computation.equations for variable in equation.inputs)
+    uses.update(computation.outputs)
+    values = dict[Variable, Tensor]()
 
-    def bind(variables: Sequence[Any], tensors: Sequence[Tensor]) -> None:
+    def bind(variables: Sequence[Variable], tensors: Sequence[Tensor]) -> None:
         for variable, tensor in zip(variables, tensors, strict=True):
             values[variable] = tensor.settled() if uses[variable] > 1 else tensor
 
-    def read(atom: Any) -> Tensor:
-        return literal(graph, np.asarray(atom.val, dtype_of(atom.aval))) if isinstance(atom, Literal) else values[atom]
+    def read(variable: Variable) -> Tensor:
+        if variable not in values:
+            values[variable] = _constant(graph, dtype_of(variable), computation.constants[variable])
+        return values[variable]
 
-    bind([*jaxpr.constvars, *jaxpr.invars], [*constants, *inputs])
-    for equation in jaxpr.eqns:
+    bind(computation.inputs, inputs)
+    for equation in computation.equations:
         if equations is not None:
             equations[len(graph.nodes)] = equation
-        results = _apply(graph, equation, list(map(read, equation.invars)))
-        bind(equation.outvars, [results] if isinstance(results, Tensor) else results)
-    return list(map(read, jaxpr.outvars))
+        results = _apply(graph, equation, list(map(read, equation.inputs)))
+        bind(equation.outputs, [results] if isinstance(results, Tensor) else results)
+    return list(map(read, computation.outputs))
 
 
-def dtype_of(value: Any) -> np.dtype:
-    if (dtype := getattr(value, "dtype", None)) not in _TYPES:
-        raise Unsupported(f"it has values of type {dtype or value}")
-    return np.dtype(dtype)
+def dtype_of(variable: Variable) -> np.dtype:
+    if variable.dtype not in _TYPES:
+        raise Unsupported(f"it has values of type {variable.dtype}" if variable.dtype else "it has JAX's tokens")
+    return np.dtype(variable.dtype)
 
 
-def literal(graph: Graph, value: Any) -> Tensor:
-    dtype, array = dtype_of(value if hasattr(value, "dtype") else np.asarray(value)), np.asarray(value)
+def _constant(graph: Graph, dtype: np.dtype, value: Any) -> Tensor:
+    array = np.asarray(value, dtype)
     if not array.ndim:
         return Scalars.of(graph.constant(array, dtype))
     content = array.tobytes()
@@ -69,33 +71,40 @@ def literal(graph: Graph, value: Any) -> Tensor:
     return Stored(array.shape, graph.node("table", dtype, data=content, size=array.size))
 
 
-def _apply(graph: Graph, equation: Any, inputs: list[Tensor]) -> Tensor | Sequence[Tensor]:
-    name, parameters = equation.primitive.name, equation.params
-    kinds = [(variable.aval.shape, dtype_of(variable.aval)) for variable in equation.outvars if dtype_of(variable.aval)]
-    if name in _IDENTITIES:
-        return inputs
-    if name == "jit" and parameters["name"] == host.Foreign.name:
+def _apply(graph: Graph, equation: Equation, inputs: list[Tensor]) -> Tensor | Sequence[Tensor]:
+    name, parameters = equation.name, equation.parameters
+    kinds = [(variable.shape, dtype_of(variable)) for variable in equation.outputs]
+    if name == FOREIGN_CALL:
         return host.Foreign(tuple((shape, dtype.name) for shape, dtype in kinds)).called(graph, inputs)
-    if name in _CALLS:
-        return expand(graph, parameters[_CALLS[name]], inputs)
-    if not equation.effects and not any(math.prod(shape) for shape, _ in kinds):
+    if not equation.has_effects and not any(math.prod(shape) for shape, _ in kinds):
         return [Scalars(graph, shape, dtype, []) for shape, dtype in kinds]
-    if name == "add_any" and (total := sparse_sum(*inputs)):
+    if name == "add_any" and not parameters and (total := sparse_sum(*inputs)):
         return total
     if function := graph.functions.get(name) or FUNCTIONS.get(name):
-        return _elementwise(functools.partial(function, **parameters), inputs, *kinds[0])
+        return _elementwise(with_parameters(function, name, parameters), inputs, *kinds[0])
     if name in _ON_ARRAYS:
-        return _ON_ARRAYS[name](*inputs, **parameters)
-    if name in control.RULES:
-        return control.RULES[name](graph, functools.partial(expand, graph), inputs, **parameters)
-    if name == "iota":
-        (shape, dtype), axis = kinds[0], parameters["dimension"]
-        return computed(graph, shape, dtype, lambda index: graph.index(index[axis]).to(dtype), costly=False)
-    if name in ("empty", "empty2"):  # what a gradient keeps of a branch not taken
-        return computed(graph, *kinds[0], lambda _: graph.constant(0, kinds[0][1]), costly=False)
+        return with_parameters(_ON_ARRAYS[name], name, parameters)(*inputs)
+    if name in _WITH_JAXPRS:
+        return with_parameters(_WITH_JAXPRS[name], name, parameters)(graph, functools.partial(expand, graph), inputs)
+    if name in _FROM_NOTHING:
+        return with_parameters(_FROM_NOTHING[name], name, parameters)(graph, *kinds[0])
     if routine := host.Routine.of(equation):
         return routine.called(graph, inputs)
     raise Unsupported(_REASONS.get(name, f"it uses JAX's primitive {name!r}"))
+
+
+@disregarding("shape", "dtype", *SHARDING)  # the first two are those of its result
+def _iota(graph: Graph, shape: Sequence[int], dtype: np.dtype, *, dimension: int) -> Tensor:
+    return computed(graph, shape, dtype, lambda index: graph.index(index[dimension]).to(dtype), costly=False)
+
+
+@disregarding("shape", "dtype", "memory_space", *SHARDING)
+def _empty(graph: Graph, shape: Sequence[int], dtype: np.dtype) -> Tensor:
+    """What a gradient keeps of a branch not taken, among other things."""
+    return computed(graph, shape, dtype, lambda _: graph.constant(0, dtype), costly=False)
+
+
+_FROM_NOTHING: dict[str, Callable[..., Tensor]] = {"iota": _iota, "empty": _empty, "empty2": _empty}
 
 
 def _elementwise(function: Callable[..., Node], inputs: list[Tensor], shape: Any, dtype: np.dtype) -> Tensor:

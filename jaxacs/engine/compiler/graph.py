@@ -110,19 +110,18 @@ class Node:
 
 @dataclass(eq=False)
 class Loop:
-    """Runs `count` times, or if `guarded`, only while the first of its state is true in some case."""
+    """Runs `count` times, or if `guarded`, only while the first of its state is true in some case.
+
+    `length` is how many times it runs in a whole flight, if that is known now.
+    """
 
     counter: Node
     count: Node
     starts: list[Node]
     guarded: bool
+    length: int | None
     state: list[Node] = field(default_factory=list)
     nexts: list[Node] = field(default_factory=list)
-
-    @property
-    def length(self) -> int | None:
-        """How many times it runs, if that is known now."""
-        return int(self.count.data) if self.count.op == "constant" and not self.guarded else None
 
     @property
     def is_branch(self) -> bool:
@@ -133,11 +132,13 @@ class Loop:
 class Graph:
     """Every node of one program, in the order in which they were made.
 
-    `functions` replace the usual rules. A case that flies `alone` takes no path but its own.
+    `functions` replace the usual rules. A case that flies `alone` takes no path but its own. If there is a
+    `turn_limit`, no long scan runs more often than that.
     """
 
     def __init__(self, functions: Mapping[str, Callable[..., Node]] | None = None, alone: bool = False) -> None:
         self.functions, self.alone = functions or {}, alone
+        self.turn_limit: Node | None = None
         self.nodes: list[Node] = []
         self._known: dict[Any, Node] = {}
         self._levels = EACH_CASE
@@ -173,15 +174,19 @@ class Graph:
         body: Callable[[Node, list[Node]], Sequence[Node]],
         guarded: bool = False,
         counter: Node | None = None,
+        length: int | None = None,
     ) -> list[Node]:
-        """The state after `body(counter, state)` has run `count` times.
+        """The state after `body(counter, state)` has run `count` times, which in a whole flight is `length`.
 
         Given the `counter` of another loop, it may repeat any of that loop's nodes that depend on no state.
         """
         if counter is None:
             self._levels += 1
             counter = self.unique("counter", INDEX, depends=_counter_bit(self._levels))
-        loop, own = Loop(counter, self.index(count), list(starts), guarded), counter.depends * 0b11
+        count = self.index(count)
+        if count.op == "constant" and not guarded:
+            length = int(count.data)
+        loop, own = Loop(counter, count, list(starts), guarded, length), counter.depends * 0b11
         for slot, start in enumerate(starts):
             loop.state.append(self.unique("state", start.dtype, (loop, slot), start.size, counter.depends << 1))
         loop.nexts = list(body(counter, loop.state))

@@ -16,6 +16,7 @@ import jax
 import numpy as np
 from jax import lax
 
+from jaxacs.core.jaxprs import Equation
 from jaxacs.engine.compiler.arrays.tensor import Stored, Tensor
 from jaxacs.engine.compiler.graph import BOOL, Graph, Node
 
@@ -31,17 +32,15 @@ class Routine(NamedTuple):
     outputs: tuple[Kind, ...]
 
     @staticmethod
-    def of(equation: Any) -> Routine | None:
-        if equation.effects or not all(v.aval.size for v in (*equation.invars, *equation.outvars)):
+    def of(equation: Equation) -> Routine | None:
+        """None unless JAX can be handed the very same equation again, with every parameter."""
+        sides = (equation.inputs, equation.outputs)
+        if equation.has_effects or not all(math.prod(variable.shape) for side in sides for variable in side):
             return None
-        if _primitive(equation.primitive.name) is not equation.primitive:
+        if _primitive(equation.name) is not equation.primitive or not _is_plain(tuple(equation.parameters.values())):
             return None
-        try:
-            parameters = json.dumps(equation.params)
-        except TypeError:
-            return None
-        kinds = (tuple((v.aval.shape, v.aval.dtype.name) for v in side) for side in (equation.invars, equation.outvars))
-        return Routine(equation.primitive.name, parameters, *kinds)
+        kinds = (tuple((variable.shape, variable.dtype.name) for variable in side) for side in sides)
+        return Routine(equation.name, json.dumps(equation.parameters, default=int), *kinds)
 
     def called(self, graph: Graph, inputs: Sequence[Tensor]) -> list[Tensor]:
         call = graph.node("call", BOOL, tuple(x.memory for x in inputs), self)
@@ -78,9 +77,22 @@ class Call(NamedTuple):
             arrays.append(np.moveaxis(np.frombuffer(memoryview(memory), dtype).reshape(*shape, lanes), -1, 0))
         inputs, outputs = arrays[: len(routine.inputs)], arrays[len(routine.inputs) :]
         rows = [np.broadcast_to(x, (self.lanes[-1], *x.shape[1:])).copy() for x in inputs]
-        results = jax.tree.leaves(_compiled(routine.name, routine.parameters)(*rows))
+        with jax.enable_x64(True):  # the caller may have turned 64 bits on for its own thread only
+            results = jax.tree.leaves(_compiled(routine.name, routine.parameters)(*rows))
         for output, result in zip(outputs, results, strict=True):
             output[...] = result
+
+
+def with_tuples(value: Any) -> Any:
+    """What JSON gave, with its lists as the tuples that they were."""
+    return tuple(map(with_tuples, value)) if isinstance(value, list) else value
+
+
+def _is_plain(value: Any) -> bool:
+    """Whether it comes back from JSON as it was. An enumeration or a named tuple would lose its class."""
+    if type(value) is tuple:
+        return all(map(_is_plain, value))
+    return value is None or type(value) in (bool, int, float, str) or isinstance(value, np.integer)
 
 
 def _primitive(name: str) -> Any:
@@ -89,8 +101,6 @@ def _primitive(name: str) -> Any:
 
 @functools.cache
 def _compiled(name: str, parameters: str) -> Callable[..., Any]:
-    keywords = {
-        key: tuple(value) if isinstance(value, list) else value for key, value in json.loads(parameters).items()
-    }
+    keywords = {key: with_tuples(value) for key, value in json.loads(parameters).items()}
     # One case at a time, so that none can depend on how many others fly beside it.
     return jax.jit(lambda *rows: lax.map(lambda row: _primitive(name).bind(*row, **keywords), rows))

@@ -66,7 +66,7 @@ def _table(nest: Sequence[Loop], values: Sequence[Node]) -> dict[Node, Node]:
     def fill(depth: int, _: Node | None, tables: list[Node]) -> list[Node]:
         if depth < len(nest):
             inner = functools.partial(fill, depth + 1)
-            return graph.loop(lengths[depth], tables, inner, counter=nest[depth].counter)
+            return graph.loop(nest[depth].count, tables, inner, counter=nest[depth].counter, length=lengths[depth])
         for number, group in enumerate(groups.values()):
             for column, value in enumerate(group):
                 tables = [

@@ -10,10 +10,10 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.interpreters.partial_eval import dce_jaxpr
 from scipy.special import ndtr
 
 from jaxacs.core.errors import InputError
+from jaxacs.core.jaxprs import depends_on_argument
 from jaxacs.engine import Engine
 from jaxacs.engine.task import Runner, rows_of
 from jaxacs.simulation.batch import fly_case, without_history
@@ -91,7 +91,8 @@ class Flights(Problem):
 
     @functools.cached_property
     def _slopes(self) -> Runner:
-        shared, rows = (self._bare, self._flight, self.seed), (np.zeros((1, self.dimension)), np.zeros(1, np.uint32))
+        shared = (self._bare, self._flight, self.seed)
+        rows = (_units(np.zeros((1, self.dimension))), np.zeros(1, np.uint32))
         name, metric = self.target.controller, self.target.column
         with differentiating(name, "Subset simulation"):
             return self.engine.bind(slopes_at, shared, rows, 1, controller=name, metric=metric)
@@ -108,5 +109,4 @@ def _has_noise(flight: Flight, draws: Mapping[str, Any]) -> bool:
         loop = ScoredLoop(flight.drawn(draws, np.uint32(0), case))
         return loop.step(loop.start(), jnp.int32(0))[0]
 
-    traced = jax.make_jaxpr(period)(np.uint32(0)).jaxpr
-    return dce_jaxpr(traced, True)[1][0]
+    return depends_on_argument(period, np.uint32(0))

@@ -14,6 +14,7 @@ from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.modelling.model import walk
 from jaxacs.core.numerics import cast
 from jaxacs.core.records import Delivery, Estimate, Observation
+from jaxacs.engine.plugins import jit_with_plugins
 from jaxacs.flight.controllers.neural_adaptive import NeuralAdaptive
 from jaxacs.flight.modes import Modes
 from jaxacs.simulation.flight import Flight
@@ -57,7 +58,7 @@ def linearise_law(scenario: Scenario, controller: str | None = None) -> System:
     return System(kept.T @ a @ kept, kept.T @ b, c @ kept, d)
 
 
-@jax.jit
+@jit_with_plugins
 def _slopes(flight: Flight) -> tuple[jax.Array, ...]:
     """A, B, C and D, and the slope that a small error to either side really gives."""
     loop = Loop(flight)

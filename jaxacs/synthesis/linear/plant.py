@@ -3,7 +3,6 @@
 from collections import OrderedDict
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from typing import Any, NamedTuple, TypeVar, get_args
 
 import equinox as eqx
@@ -20,6 +19,7 @@ from jaxacs.core.numerics import cast, is_concrete
 from jaxacs.core.records import Target
 from jaxacs.core.timing.clock import Clock
 from jaxacs.core.timing.noise import Noise
+from jaxacs.engine.plugins import jit_with_plugins
 from jaxacs.flight.allocation.envelope import Cluster
 from jaxacs.flight.allocation.steering import Steering
 from jaxacs.flight.controllers.euler import Frame
@@ -107,7 +107,7 @@ def with_inertias(
     def model(inertia: Any) -> System:
         held = holding.spacecraft.inertia if inertia is None else INERTIA.hold(np.asarray(inertia))
         varied = holding._replace(spacecraft=holding.spacecraft.replaced("inertia", held))
-        a, b = jax.device_get(_jacobians(jax.tree.map(np.asarray, varied), momentum))
+        a, b = jax.device_get(_jacobians(jax.tree.map(np.asarray, varied), momentum=momentum))
         if not (np.isfinite(a).all() and np.isfinite(b).all()):
             raise InputError("the vehicle's equations have no finite derivative" if is_concrete(scenario) else TRACED)
         series = System(a, b, np.eye(3, len(a)), np.zeros((3, b.shape[1]))) @ actuation
@@ -120,7 +120,7 @@ def with_inertias(
 def steady_view(scenario: Scenario, directions: Sequence[str]) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """The rate of the reference that `linearise` holds, and these vectors of the surroundings in its axes."""
     holding = _known(_holding(scenario.actual(), "reference", ()))
-    return on_the_host(lambda: jax.device_get(_view(holding, tuple(directions))))
+    return on_the_host(lambda: jax.device_get(_view(holding, directions=tuple(directions))))
 
 
 def on_the_host(work: Callable[[], T]) -> T:
@@ -191,8 +191,8 @@ def _actuation(nominal: Mapping[str, Actuator], actual: Mapping[str, Actuator], 
     return System.diagonal(*(System.ratio([1], [lag, 1]) for lag in lags)) @ allocation if lags else allocation
 
 
-@partial(jax.jit, static_argnums=1)
-def _view(holding: _Holding, directions: tuple[str, ...]) -> tuple[jax.Array, dict[str, jax.Array]]:
+@jit_with_plugins
+def _view(holding: _Holding, *, directions: tuple[str, ...]) -> tuple[jax.Array, dict[str, jax.Array]]:
     holding = cast(holding, jnp.float64)
     body = holding.body()
     surroundings, target = body.surroundings(holding.clock), holding.reference.target(holding.clock, body.surroundings)
@@ -200,8 +200,8 @@ def _view(holding: _Holding, directions: tuple[str, ...]) -> tuple[jax.Array, di
     return cast(target.rate, jnp.float64).to_array(), seen
 
 
-@partial(jax.jit, static_argnums=1)
-def _jacobians(holding: _Holding, momentum: bool) -> tuple[jax.Array, jax.Array]:
+@jit_with_plugins
+def _jacobians(holding: _Holding, *, momentum: bool) -> tuple[jax.Array, jax.Array]:
     holding = cast(holding, jnp.float64)
     body, clock, actuators, appendages = holding.body(), holding.clock, holding.actuators, holding.appendages
     target: Target = holding.reference.target(clock, body.surroundings)

@@ -1,26 +1,22 @@
 """Reading and writing at places that are known only in flight. As in XLA, none is ever outside its array."""
 
 import functools
-import operator
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 from jax import lax
 
+from jaxacs.core.jaxprs import Computation
 from jaxacs.engine.compiler.arrays.moves import placed, shifted, spread, window
 from jaxacs.engine.compiler.arrays.sparse import Sparse, Zeros
-from jaxacs.engine.compiler.arrays.tensor import Index, Place, Tensor, computed, known, within
-from jaxacs.engine.compiler.functions.basic import maximum, minimum
-from jaxacs.engine.compiler.graph import INDEX, Node
+from jaxacs.engine.compiler.arrays.tensor import Index, Place, Scalars, Tensor, computed, known, within
+from jaxacs.engine.compiler.functions.basic import minimum
+from jaxacs.engine.compiler.graph import INDEX, Graph, Node, Unsupported
+from jaxacs.engine.compiler.parameters import SHARDING, disregarding
 
-_COMBINATIONS: dict[str, Callable[[Node, Node], Node]] = {
-    "scatter": lambda _, new: new,
-    "scatter-add": operator.add,
-    "scatter-sub": operator.sub,
-    "scatter-mul": operator.mul,
-    "scatter-min": minimum,
-    "scatter-max": maximum,
-}
+_Mode = lax.GatherScatterMode
+_PROMISES = ("indices_are_sorted", "unique_indices")
 
 
 def dynamic_slice(x: Tensor, *starts: Tensor, slice_sizes: Sequence[int]) -> Tensor:
@@ -37,9 +33,11 @@ def dynamic_update_slice(x: Tensor, update: Tensor, *starts: Tensor) -> Tensor:
     return Sparse(whole, lambda total: total.edited(update, add)) if isinstance(x, Zeros) else whole
 
 
+@disregarding(*_PROMISES, *SHARDING)
 def gather(
-    x: Tensor, starts: Tensor, *, dimension_numbers: Any, slice_sizes: Any, mode: Any, fill_value: Any, **_: Any
+    x: Tensor, starts: Tensor, *, dimension_numbers: Any, slice_sizes: Any, mode: Any, fill_value: Any
 ) -> Tensor:
+    _require_known(mode)
     layout, x = dimension_numbers, x.settled()
     dropped = (*layout.collapsed_slice_dims, *layout.operand_batching_dims)
     inner = [axis for axis in range(len(x.shape)) if axis not in dropped]
@@ -52,15 +50,25 @@ def gather(
     def read(index: Index) -> Node:
         corner, fits = locate([index[axis] for axis in outer])
         value = x.at(shifted(spread(len(x.shape), (inner, [index[axis] for axis in layout.offset_dims])), corner))
-        return fits.select(value, fill_value) if mode == lax.GatherScatterMode.FILL_OR_DROP else value
+        return fits.select(value, fill_value) if mode == _Mode.FILL_OR_DROP else value
 
     return computed(x.graph, shape, x.dtype, read)
 
 
+@disregarding(*_PROMISES, *SHARDING)
 def scatter(
-    name: str, x: Tensor, starts: Tensor, updates: Tensor, *, dimension_numbers: Any, mode: Any, **_: Any
+    is_sum: bool,
+    graph: Graph,
+    expand: Callable[[Computation, Sequence[Tensor]], list[Tensor]],
+    inputs: list[Tensor],
+    *,
+    dimension_numbers: Any,
+    mode: Any,
+    update_jaxpr: Computation | None,
 ) -> Tensor:
-    layout = dimension_numbers
+    """`update_jaxpr` makes an element from the old one and its update. With none, the update replaces it."""
+    _require_known(mode)
+    layout, (x, starts, updates) = dimension_numbers, inputs
     dropped = (*layout.inserted_window_dims, *layout.operand_batching_dims)
     inner = [axis for axis in range(len(x.shape)) if axis not in dropped]
     outer = [axis for axis in range(len(updates.shape)) if axis not in layout.update_window_dims]
@@ -72,13 +80,19 @@ def scatter(
     def write(x: Tensor, index: Index) -> Tensor:
         corner, fits = locate([index[axis] for axis in outer])
         place = shifted(spread(len(x.shape), (inner, [index[axis] for axis in layout.update_window_dims])), corner)
-        old = x.at(place)
-        new = _COMBINATIONS[name](old, updates.at(index))
-        return x.updated(place, new if mode == lax.GatherScatterMode.CLIP else fits.select(new, old))
+        old, new = x.at(place), updates.at(index)
+        if update_jaxpr is not None:
+            new = expand(update_jaxpr, [Scalars.of(old), Scalars.of(new)])[0].at()
+        return x.updated(place, new if mode == _Mode.CLIP else fits.select(new, old))
 
     whole = x.edited(updates, write)
-    is_sparse = isinstance(x, Zeros) and name == "scatter-add"
+    is_sparse = is_sum and isinstance(x, Zeros)
     return Sparse(whole, lambda total: total.edited(updates, write)) if is_sparse else whole
+
+
+def _require_known(mode: Any) -> None:
+    if mode not in (_Mode.CLIP, _Mode.FILL_OR_DROP, _Mode.PROMISE_IN_BOUNDS):
+        raise Unsupported(f"it indexes in the mode {mode}")
 
 
 def _located(
@@ -94,6 +108,8 @@ def _located(
 
 
 def _place(start: Node) -> Place:
+    if start.dtype == np.uint64:  # whose upper half would turn negative
+        start = minimum(start, np.iinfo(INDEX).max)
     return known(start.to(INDEX))
 
 
@@ -105,5 +121,8 @@ INDEXING: dict[str, Callable[..., Any]] = {
     "dynamic_slice": dynamic_slice,
     "dynamic_update_slice": dynamic_update_slice,
     "gather": gather,
-    **{name: functools.partial(scatter, name) for name in _COMBINATIONS},
+}
+SCATTERS: dict[str, Callable[..., Any]] = {
+    name: functools.partial(scatter, name == "scatter-add")
+    for name in ("scatter", "scatter-add", "scatter-sub", "scatter-mul", "scatter-min", "scatter-max")
 }

@@ -8,12 +8,28 @@ from typing import Any
 from jaxacs.engine.compiler.arrays.sparse import Zeros
 from jaxacs.engine.compiler.arrays.tensor import UNROLLED, Index, Scalars, Tensor, blank, computed, known, within
 from jaxacs.engine.compiler.graph import Node
+from jaxacs.engine.compiler.parameters import SHARDING, disregarding
 
 # More scalars than this go to memory when they are joined, or repeated joining would double the code each time.
 _MOST_SCALARS = 512
 
 
-def broadcast_in_dim(x: Tensor, *, shape: Sequence[int], broadcast_dimensions: Sequence[int], **_: Any) -> Tensor:
+def unchanged(*tensors: Tensor) -> Sequence[Tensor]:
+    return tensors
+
+
+@disregarding("name")  # which tells reverse mode what to keep
+def name(x: Tensor) -> Tensor:
+    return x
+
+
+@disregarding("devices", "srcs", "copy_semantics")
+def device_put(*tensors: Tensor) -> Sequence[Tensor]:
+    return tensors
+
+
+@disregarding(*SHARDING)
+def broadcast_in_dim(x: Tensor, *, shape: Sequence[int], broadcast_dimensions: Sequence[int]) -> Tensor:
     if math.prod(shape) == x.size:
         return x.reshaped(shape)
     if math.prod(shape) > UNROLLED and not x.shape and x.at() is x.graph.constant(0, x.dtype):
@@ -22,7 +38,8 @@ def broadcast_in_dim(x: Tensor, *, shape: Sequence[int], broadcast_dimensions: S
     return x.settled().view(shape, lambda index: [index[axis] if length > 1 else 0 for axis, length in axes])
 
 
-def reshape(x: Tensor, *, new_sizes: Sequence[int], dimensions: Sequence[int] | None, **_: Any) -> Tensor:
+@disregarding(*SHARDING)
+def reshape(x: Tensor, *, new_sizes: Sequence[int], dimensions: Sequence[int] | None) -> Tensor:
     return (x if dimensions is None else transpose(x, permutation=dimensions)).reshaped(new_sizes)
 
 
@@ -128,6 +145,9 @@ def _resized(shape: Sequence[int], axis: int, length: int) -> tuple[int, ...]:
 
 
 MOVES: dict[str, Callable[..., Any]] = {
+    **dict.fromkeys(("copy", "optimization_barrier", "stop_gradient"), unchanged),
+    "name": name,
+    "device_put": device_put,
     "slice": strided,
     **{
         move.__name__: move

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from jax import lax
 
 from jaxacs.engine.compiler.arrays.moves import rev, spread
 from jaxacs.engine.compiler.arrays.tensor import (
@@ -24,7 +25,8 @@ from jaxacs.engine.compiler.arrays.tensor import (
     within,
 )
 from jaxacs.engine.compiler.functions.basic import is_nan, maximum, minimum
-from jaxacs.engine.compiler.graph import BOOL, Graph, Node
+from jaxacs.engine.compiler.graph import BOOL, Graph, Node, Unsupported
+from jaxacs.engine.compiler.parameters import SHARDING, disregarding
 
 _MOST_TERMS = 512
 # A loop takes this many terms at a time, so that only one step in so many waits for the running total.
@@ -42,7 +44,8 @@ _COMBINE: dict[str, Callable[[Node, Node], Node]] = {
 Term = list[Node]
 
 
-def reduce(kind: str, x: Tensor, *, axes: Sequence[int], **_: Any) -> Tensor:
+@disregarding(*SHARDING)
+def reduce(kind: str, x: Tensor, *, axes: Sequence[int]) -> Tensor:
     def total(terms: Callable[[Place], Node], count: int) -> Node:
         if not count:  # JAX refuses the extremes of nothing
             return x.graph.constant(
@@ -78,7 +81,10 @@ def cumulative(kind: str, x: Tensor, *, axis: int, reverse: bool) -> Tensor:
     return blank(x.graph, x.shape, x.dtype).edited(x, extend)
 
 
-def dot_general(a: Tensor, b: Tensor, *, dimension_numbers: Any, preferred_element_type: Any, **_: Any) -> Tensor:
+@disregarding(*SHARDING)
+def dot_general(a: Tensor, b: Tensor, *, dimension_numbers: Any, preferred_element_type: Any, precision: Any) -> Tensor:
+    if isinstance(precision, lax.DotAlgorithm | lax.DotAlgorithmPreset):  # to a CPU, every `Precision` is the highest
+        raise Unsupported("it chooses the algorithm of a matrix product")
     summed, batched = dimension_numbers
     pair, dtype = (a.settled(), b.settled()), np.dtype(preferred_element_type or a.dtype)
     free = [[axis for axis in range(len(x.shape)) if axis not in (*summed[k], *batched[k])] for k, x in enumerate(pair)]

@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Mapping, Sequence
 
+from jaxacs.engine.compiler.backend import imports
 from jaxacs.engine.compiler.backend.function import Function, Globals
 from jaxacs.engine.compiler.backend.instructions import Value, constant
 from jaxacs.engine.compiler.backend.machine import Processor
@@ -21,7 +22,7 @@ ret i1 1
 stopped:
 ret i1 0
 }}
-define i32 @{name}({parameters}) #0 {{
+define {convention} i32 @{name}({parameters}) #0 {{
 {before}
 %done = call i1 @{name}.body({parameters})
 {after}
@@ -35,7 +36,7 @@ class Module:
     """`text` is LLVM's. The cases go in groups of so many `vectors`, each with a part of the scratch space."""
 
     def __init__(self, schedule: Schedule, processor: Processor, lanes: int, vectors: int) -> None:
-        globals_, shared = Globals({}, {}, []), Memory(schedule, lanes)
+        globals_, shared = Globals({}, {}, [], processor.convention), Memory(schedule, lanes)
         prepare = Function(globals_, shared)
         run = _Run(globals_, Memory(schedule, lanes, shared), vectors, processor)
         prepare.block(schedule.shared.nodes, kept={node for node in schedule.shared.roots if not node.size})
@@ -44,7 +45,8 @@ class Module:
         for table, name in globals_.tables.items():
             content = "\\" + table.data.hex("\\")
             parts.append(f'{name} = private constant [{len(table.data)} x i8] c"{content}", align 64')
-        self.text = "\n".join([*parts, *globals_.declarations, processor.preamble])
+        parts += [*globals_.declarations, imports.definitions(processor.convention), processor.preamble]
+        self.text = "\n".join(parts)
         self.calls, self.shared_bytes, self.scratch_bytes = globals_.calls, shared.size, vectors * run.vector_bytes
 
 
@@ -68,6 +70,7 @@ class _Run(Function):
             self.lanes = lanes_for(stage, self.memory, self.processor) if counters else self.memory.lanes
             self.repeat(self.count, functools.partial(self._vector, stage, counters), stride=self.lanes)
             if loop := stage.starts:
+                self.values, self.nearby = {}, {}  # they were the last stage's
                 self.repeat(self.get(loop.count), functools.partial(self._turn, loop, counters))
         self.poll()
 
@@ -115,6 +118,7 @@ def _defined(name: str, function: Function, shared_bytes: int, processor: Proces
     shared = f"noalias align {ALIGNMENT} dereferenceable({max(shared_bytes, 1)}) %shared"
     return _FUNCTION.format(
         name=name,
+        convention=processor.convention,
         described=_PARAMETERS.replace("%shared", shared),
         parameters=_PARAMETERS,
         pointers=function.longest_call + 1,

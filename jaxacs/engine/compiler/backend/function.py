@@ -21,6 +21,7 @@ class Globals(NamedTuple):
     declarations: dict[str, None]
     tables: dict[Node, str]
     calls: list[Call]
+    convention: str
 
 
 class Function(Builder):
@@ -195,7 +196,8 @@ class Function(Builder):
         for number, array in enumerate(arrays):
             self.lines.append(f"store ptr {self._array(array)}, ptr {self.offset('%pointers', 8 * number)}")
         self.longest_call = max(self.longest_call, len(arrays))
-        self._stop_unless_zero(self.register(f"call i8 %host(i64 {len(self.globals.calls)}, ptr %pointers)"))
+        asked = f"call {self.globals.convention} i8 %host(i64 {len(self.globals.calls)}, ptr %pointers)"
+        self._stop_unless_zero(self.register(asked))
         self.globals.calls.append(Call(node.data, tuple(map(self.lanes_of, arrays))))
 
     def _call_foreign(self, node: Node) -> None:
@@ -215,7 +217,8 @@ class Function(Builder):
                 move(array, parcel, lane, inwards=True)
             word = self.load(self._array(address), constant(0, INDEX), address.dtype, 1)
             function = self.register(f"inttoptr {word} to ptr")
-            self.lines.append(f"call void {function}({', '.join(f'ptr {parcel}' for parcel in parcels)})")
+            pointers = ", ".join(f"ptr {parcel}" for parcel in parcels)
+            self.lines.append(f"call {self.globals.convention} void {function}({pointers})")
             for result, parcel in zip(node.data.results(node), parcels, strict=False):
                 move(result, parcel, lane, inwards=False)
 

@@ -116,7 +116,8 @@ class Builder:
         """The C library's function on each lane, through one wrapper that every use shares."""
         dtype, lanes = args[0].dtype, args[0].lanes
         if lanes == 1:
-            return self.call(name + "f" * (dtype.itemsize == 4), dtype, 1, *args)
+            function = f"{name}f" if dtype.itemsize == 4 else name  # which `imports` defines
+            return self.value(f"call {type_of(dtype)} @{function}({', '.join(map(str, args))})", dtype, 1)
         inner, result = Builder(self.declarations), Value("poison", dtype, lanes)
         given = [Value(f"%x{number}", dtype, lanes) for number in range(len(args))]
         for lane in range(lanes):

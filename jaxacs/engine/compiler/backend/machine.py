@@ -1,14 +1,11 @@
-"""The processor that code is made for, and LLVM, which makes it and loads it."""
+"""The processor that code is made for, and LLVM, which makes it."""
 
 from __future__ import annotations
 
 import functools
-import itertools
-import threading
 from typing import Any, NamedTuple
 
-import llvmlite.binding as llvm
-
+from jaxacs.engine.compiler.backend.symbols import undefined_symbols
 from jaxacs.engine.compiler.graph import Unsupported
 
 # For each family: what turns on the flushing of subnormal numbers, what restores the caller's mode, what both need.
@@ -26,7 +23,17 @@ _FLUSHING = {
         "declare i64 @llvm.aarch64.get.fpcr()\ndeclare void @llvm.aarch64.set.fpcr(i64)",
     ),
 }
-_libraries, _linking = itertools.count(), threading.Lock()
+_LINUX = "x86_64-unknown-linux-gnu"
+
+
+@functools.cache
+def llvm() -> Any:
+    """Imported only now, so that XLA can still fly where LLVM will not load."""
+    import llvmlite.binding
+
+    llvmlite.binding.initialize_all_targets()
+    llvmlite.binding.initialize_all_asmprinters()
+    return llvmlite.binding
 
 
 class Processor(NamedTuple):
@@ -39,13 +46,25 @@ class Processor(NamedTuple):
     @staticmethod
     @functools.cache
     def host() -> Processor:
-        return Processor(llvm.get_process_triple(), llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten())
+        features = llvm().get_host_cpu_features().flatten()
+        return Processor(llvm().get_process_triple(), llvm().get_host_cpu_name(), features)
+
+    @property
+    def is_windows(self) -> bool:
+        return "windows" in self.triple
+
+    @property
+    def convention(self) -> str:
+        """Of the calls between the code and its surroundings."""
+        return "win64cc" if self.is_windows else "ccc"
 
     @property
     def family(self) -> str:
         family = self.triple.partition("-")[0].replace("arm64", "aarch64")
         if family not in _FLUSHING:
             raise Unsupported(f"the processor is {family}, and it knows only {' and '.join(_FLUSHING)}")
+        if self.is_windows and family != "x86_64":
+            raise Unsupported(f"the processor is {family}, and on Windows it knows only x86_64")
         return family
 
     @property
@@ -67,44 +86,32 @@ class Processor(NamedTuple):
         """What any module must declare.
 
         Left alone, LLVM would split 512-bit vectors in two, and spill vectors across the cache's lines.
+        Windows may overwrite whatever lies beyond the stack pointer, so there is no red zone.
         """
         widths = f'"prefer-vector-width"="{8 * self.vector_bytes}" "min-legal-vector-width"="{8 * self.vector_bytes}"'
-        stack = f'alignstack={self.vector_bytes} "probe-stack"="inline-asm"'
+        stack = f'noredzone alignstack={self.vector_bytes} "probe-stack"="inline-asm"'
         return f"{_FLUSHING[self.family][2]}\nattributes #0 = {{ noinline nounwind {stack} {widths} }}"
 
     def assembled(self, text: str) -> bytes:
-        """An object file. The graph is optimised already, so LLVM only selects instructions and registers.
+        """An object file that refers to nothing outside itself.
+
+        On Windows, MCJIT loads only ELF, and LLVM would call the system to probe the stack. So the code for Windows
+        is that for Linux, with another `convention` at its edges.
+        """
+        triple = _LINUX if self.is_windows else self.triple
+        machine = self.target_machine(triple)
+        with llvm().create_context() as context, llvm().parse_assembly(text, context) as module:
+            module.triple, module.data_layout = triple, str(machine.target_data)
+            module.verify()
+            code = machine.emit_object(module)
+        if missing := undefined_symbols(code):  # MCJIT would load it all the same, and the call would crash
+            raise Unsupported(f"its machine code needs {', '.join(missing)}, which it has no way to call")
+        return code
+
+    def target_machine(self, triple: str) -> Any:
+        """The graph is optimised already, so LLVM only selects instructions and registers.
 
         Its level 2 would take a third longer, for code that runs no faster.
         """
-        _initialise()
-        target = llvm.Target.from_triple(self.triple)
-        machine = target.create_target_machine(self.name, self.features, 1, "pic", "small", jit=True)
-        with llvm.create_context() as context, llvm.parse_assembly(text, context) as module:
-            module.triple, module.data_layout = self.triple, str(machine.target_data)
-            module.verify()
-            return machine.emit_object(module)
-
-
-def loaded(code: bytes, *functions: str) -> Any:
-    """The address of each function, by name, for as long as the result is kept."""
-    builder = llvm.JITLibraryBuilder().add_object_img(code).add_current_process()
-    for name in functions:
-        builder.export_symbol(name)
-    try:
-        with _linking:
-            return builder.link(_linker(), f"kernel{next(_libraries)}")
-    except RuntimeError as error:
-        raise Unsupported(f"this system would not load its code ({str(error).strip().splitlines()[0]})") from error
-
-
-@functools.cache
-def _initialise() -> None:
-    llvm.initialize_all_targets()
-    llvm.initialize_all_asmprinters()
-
-
-@functools.cache
-def _linker() -> Any:
-    _initialise()
-    return llvm.create_lljit_compiler(use_jit_link=True)
+        target = llvm().Target.from_triple(triple)
+        return target.create_target_machine(self.name, self.features, 1, "pic", "small", jit=True)

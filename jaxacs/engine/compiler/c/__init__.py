@@ -1,9 +1,11 @@
 """The graph as portable C99: no heap, no recursion, no unbounded loop, and nothing but <math.h> and <stdint.h>."""
 
 import functools
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+from jaxacs.core.jaxprs import Equation, Variable, read
 from jaxacs.engine.compiler.arrays.tensor import Stored, Tensor
 from jaxacs.engine.compiler.c.bounds import most_operations, most_turns
 from jaxacs.engine.compiler.c.expressions import Declarations
@@ -17,20 +19,20 @@ from jaxacs.engine.compiler.schedule import Liveness, Schedule
 class Refusal(Unsupported):
     """`callers` are the Python functions, from the innermost on, that made the `equation` which C cannot hold."""
 
-    def __init__(self, reason: str, equation: Any) -> None:
+    def __init__(self, reason: str, equation: Equation) -> None:
         super().__init__(reason)
-        traceback = equation.source_info.traceback
-        self.callers: list[str] = [frame.function_name for frame in traceback.frames] if traceback else []
+        self.callers: list[str] = [frame.function_name for frame in equation.frames]
 
 
 class Procedure:
     """A jaxpr, whose inputs and outputs go by their numbers. `overwrites` has the input that an output replaces."""
 
     def __init__(self, closed: Any, overwrites: Mapping[int, int]) -> None:
-        graph, self._equations = Graph(FUNCTIONS, alone=True), dict[int, Any]()
-        inputs = [_argument(graph, number, kind) for number, kind in enumerate(closed.in_avals)]
+        graph, self._equations = Graph(FUNCTIONS, alone=True), dict[int, Equation]()
+        computation = read(closed)
+        inputs = [_argument(graph, number, kind) for number, kind in enumerate(computation.inputs)]
         try:
-            outputs = enumerate(expand(graph, closed, inputs, self._equations))
+            outputs = enumerate(expand(graph, computation, inputs, self._equations))
         except Unsupported as refusal:
             raise self._refusal(str(refusal), graph.nodes[-1].number + 1) from None
         self._results = [_changes(x, inputs[overwrites[n]] if n in overwrites else None) for n, x in outputs]
@@ -72,8 +74,8 @@ class Procedure:
         return Refusal(reason, self._equations[max(first for first in self._equations if first <= node)])
 
 
-def _argument(graph: Graph, number: int, kind: Any) -> Tensor:
-    return Stored(kind.shape, graph.node("argument", dtype_of(kind), data=number, size=kind.size))
+def _argument(graph: Graph, number: int, kind: Variable) -> Tensor:
+    return Stored(kind.shape, graph.node("argument", dtype_of(kind), data=number, size=math.prod(kind.shape)))
 
 
 def _changes(output: Tensor, old: Tensor | None) -> dict[int | None, Node]:

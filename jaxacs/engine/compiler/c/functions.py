@@ -2,16 +2,13 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any
 
-from jaxacs.engine.compiler.functions import basic
+from jaxacs.engine.compiler.functions import at_usual_accuracy, basic
 from jaxacs.engine.compiler.graph import Node
 
-_NAMESAKES = ("exp", "expm1", "log", "log1p", "tanh", "sin", "cos", "atan2", "atan", "asin", "acos")
 
-
-def _named(name: str, *args: Node, **_: Any) -> Node:
-    return basic.from_library(name, *args)
+def _named(name: str) -> Callable[..., Node]:
+    return functools.partial(basic.from_library, name)
 
 
 def _greater(a: Node, b: Node) -> Node:
@@ -23,9 +20,12 @@ def _lesser(a: Node, b: Node) -> Node:
 
 
 FUNCTIONS: dict[str, Callable[..., Node]] = {
-    **{name: functools.partial(_named, name) for name in _NAMESAKES},
-    "pow": lambda x, y, **_: _named("pow", x, y.to(x.dtype)),
-    "logistic": lambda x, **_: 1 / (1 + _named("exp", -x)),
+    **{name: _named(name) for name in ("atan2", "atan", "asin", "acos")},
+    **{
+        name: at_usual_accuracy(_named(name)) for name in ("exp", "expm1", "log", "log2", "log1p", "tanh", "sin", "cos")
+    },
+    "logistic": at_usual_accuracy(lambda x: 1 / (1 + basic.from_library("exp", -x))),
+    "pow": lambda x, y: basic.from_library("pow", x, y.to(x.dtype)),
     "max": _greater,
     "min": _lesser,
     "clamp": lambda low, x, high: _lesser(_greater(x, low), high),

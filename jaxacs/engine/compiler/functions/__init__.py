@@ -1,38 +1,72 @@
 """JAX's elementwise primitives, each as a function of scalar nodes with XLA's meaning at the edges."""
 
 import functools
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+from jax import lax
+
 from jaxacs.engine.compiler.functions import basic, circular, exponential, inverse_error
 from jaxacs.engine.compiler.graph import Node, Unsupported
+from jaxacs.engine.compiler.parameters import SHARDING, disregarding
 
 
-def _reduce_precision(x: Node, exponent_bits: int, mantissa_bits: int) -> Node:
-    if 1 + exponent_bits + mantissa_bits < 8 * x.dtype.itemsize:
+def at_usual_accuracy(function: Callable[..., Node]) -> Callable[..., Node]:
+    """For a primitive that can be asked for an accuracy of the caller's choosing."""
+
+    def rule(x: Node, *, accuracy: Any = None) -> Node:
+        if accuracy not in (None, lax.AccuracyMode.DEFAULT):
+            raise Unsupported("it asks a function for an accuracy of its own")
+        return function(x)
+
+    return rule
+
+
+def _multiply(a: Node, b: Node, *, out_dtype: Any = None) -> Node:
+    return a * b if out_dtype is None else basic.converted(a, out_dtype) * basic.converted(b, out_dtype)
+
+
+@disregarding("unroll")
+def _polynomial(x: Node, *coefficients: Node) -> Node:
+    """The constant term comes first."""
+
+    def step(total: Node, coefficient: Node) -> Node:
+        return basic.fma(total, x, coefficient) if x.is_real else total * x + coefficient
+
+    return functools.reduce(step, coefficients[::-1])
+
+
+@disregarding("weak_type", *SHARDING)
+def _convert(x: Node, *, new_dtype: Any) -> Node:
+    return basic.converted(x, new_dtype)
+
+
+def _reduce_precision(x: Node, *, exponent_bits: int, mantissa_bits: int) -> Node:
+    form = np.finfo(x.dtype)
+    if exponent_bits < form.nexp or mantissa_bits < form.nmant:
         raise Unsupported("it rounds to a precision of its own")
     return x
 
 
-def _plain(function: Callable[..., Node]) -> Callable[..., Node]:
-    """For a primitive whose parameters, such as hints on accuracy, change nothing here."""
-    return lambda *args, **_: function(*args)
+def _from_library(*names: str) -> dict[str, Callable[..., Node]]:
+    return {name: functools.partial(basic.from_library, name) for name in names}
 
 
-_FROM_LIBRARY = ("acosh", "asinh", "atanh", "cbrt", "cosh", "erf", "erfc", "exp2", "lgamma", "nextafter", "sinh", "tan")
 _WITHOUT_PARAMETERS: dict[str, Callable[..., Any]] = {
     "add": operator.add,
     "add_any": operator.add,
     "sub": operator.sub,
-    "mul": operator.mul,
     "neg": operator.neg,
     "abs": abs,
     "div": basic.divide,
     "rem": basic.remainder,
     "square": lambda x: x * x,
-    "sqrt": lambda x: x.apply("sqrt"),
-    "rsqrt": lambda x: 1 / x.apply("sqrt"),
+    "one_minus_square": lambda x: (1 + x) * (1 - x),
+    "fma": basic.fma,
+    "fmuladd": basic.fma,
     "floor": lambda x: x.apply("floor"),
     "ceil": lambda x: -(-x).apply("floor"),
     "sign": basic.sign,
@@ -57,27 +91,36 @@ _WITHOUT_PARAMETERS: dict[str, Callable[..., Any]] = {
     "shift_right_logical": functools.partial(basic.shift, "lshr"),
     "shift_right_arithmetic": functools.partial(basic.shift, "ashr"),
     "select_n": basic.pick,
-    "exp": exponential.exp,
-    "expm1": exponential.expm1,
-    "log": exponential.log,
-    "log1p": exponential.log1p,
     "pow": exponential.power,
-    "tanh": exponential.tanh,
-    "logistic": lambda x: 1 / (1 + exponential.exp(-x)),
-    "sin": circular.sin,
-    "cos": circular.cos,
     "atan2": circular.atan2,
     "atan": lambda x: circular.atan2(x, x.like(1)),
     "asin": lambda x: circular.atan2(x, circular.other_leg(x)),
     "acos": lambda x: circular.atan2(circular.other_leg(x), x),
     "erf_inv": inverse_error.erf_inv,
-    **{name: functools.partial(basic.from_library, name) for name in _FROM_LIBRARY},
+    **_from_library("acosh", "asinh", "atanh", "cosh", "erf", "lgamma", "nextafter", "sinh"),
+}
+_WITH_ACCURACY: dict[str, Callable[..., Any]] = {
+    "sqrt": lambda x: x.apply("sqrt"),
+    "rsqrt": lambda x: 1 / x.apply("sqrt"),
+    "exp": exponential.exp,
+    "expm1": exponential.expm1,
+    "log": exponential.log,
+    "log2": lambda x: exponential.log(x) * math.log2(math.e),
+    "log1p": exponential.log1p,
+    "tanh": exponential.tanh,
+    "logistic": lambda x: 1 / (1 + exponential.exp(-x)),
+    "sin": circular.sin,
+    "cos": circular.cos,
+    **_from_library("cbrt", "erfc", "exp2", "tan"),
 }
 FUNCTIONS: dict[str, Callable[..., Any]] = {
-    **{name: _plain(function) for name, function in _WITHOUT_PARAMETERS.items()},
-    "integer_pow": basic.integer_power,
+    **_WITHOUT_PARAMETERS,
+    **{name: at_usual_accuracy(function) for name, function in _WITH_ACCURACY.items()},
+    "mul": _multiply,
+    "polynomial": _polynomial,
+    "integer_pow": lambda x, *, y: basic.integer_power(x, y),
     "round": basic.rounded,
-    "convert_element_type": lambda x, new_dtype, **_: basic.converted(x, new_dtype),
-    "bitcast_convert_type": lambda x, new_dtype: basic.reinterpreted(x, new_dtype),
+    "convert_element_type": _convert,
+    "bitcast_convert_type": lambda x, *, new_dtype: basic.reinterpreted(x, new_dtype),
     "reduce_precision": _reduce_precision,
 }

@@ -118,10 +118,12 @@ def integer_power(x: Node, y: int) -> Node:
     return even * x if y % 2 else even
 
 
-def rounded(x: Node, rounding_method: Any) -> Node:
+def rounded(x: Node, *, rounding_method: Any) -> Node:
     nearest = x.apply("roundeven")
     if rounding_method == lax.RoundingMethod.TO_NEAREST_EVEN:
         return nearest
+    if rounding_method != lax.RoundingMethod.AWAY_FROM_ZERO:
+        raise Unsupported(f"it rounds by the method {rounding_method!r}")
     return abs(x - nearest).equals(0.5).select(x + with_sign_of(x.like(0.5), x), nearest)
 
 

@@ -1,0 +1,180 @@
+"""All that rests on JAX's internal forms, which change from one release to the next.
+
+`read` gives a jaxpr as plain data that is the same under each release. It drops only those parameters that are named
+here as bookkeeping, so one that a later release adds reaches the compiler, which refuses it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+from jax.core import Tracer, eval_context
+from jax.extend.core import ClosedJaxpr, Jaxpr, Literal, get_opaque_trace_state
+from jax.interpreters.partial_eval import dce_jaxpr
+
+_PLACEMENT = ("in_shardings", "out_shardings", "in_layouts", "out_layouts", "donated_invars", "ctx_mesh")
+# Primitives that only call a jaxpr: the parameter that holds it, then those that guide XLA or a transformation.
+_CALLS = {
+    "jit": ("jaxpr", "name", "keep_unused", "inline", "compiler_options_kvs", *_PLACEMENT),
+    "closed_call": ("call_jaxpr",),
+    "eval_jaxpr": ("call_jaxpr",),
+    "remat2": ("jaxpr", "differentiated", "policy", "prevent_cse"),
+    "custom_jvp_call": ("call_jaxpr", "jvp_jaxpr_fun", "num_consts", "symbolic_zeros"),
+    "custom_vjp_call": ("call_jaxpr", "fwd_jaxpr_thunk", "bwd", "num_consts", "out_trees", "symbolic_zeros"),
+    "custom_vmap_call": ("call", "rule", "in_tree", "out_tree"),
+}
+FOREIGN_CALL = "jaxacs.foreign_call"
+"""A jitted function of this name, which no `def` can have, is an operation in itself: see `engine.foreign`."""
+
+
+@dataclass(eq=False, slots=True)
+class Variable:
+    """`dtype` need not be NumPy's, and is None for what is no array."""
+
+    shape: tuple[int, ...]
+    dtype: Any
+
+
+class Equation(NamedTuple):
+    """`name` is the primitive's, or `call` with the parameter `jaxpr`. `original` is for this module alone."""
+
+    name: str
+    parameters: dict[str, Any]
+    inputs: list[Variable]
+    outputs: list[Variable]
+    has_effects: bool
+    original: Any
+
+    @property
+    def primitive(self) -> Any:
+        return self.original.primitive
+
+    @property
+    def frames(self) -> Sequence[Any]:
+        """Of the Python code that made it, the innermost first. Each has a `file_name` and a `function_name`."""
+        traceback = self.original.source_info.traceback
+        return traceback.frames if traceback else ()
+
+    def evaluated(self, *values: Any) -> list[Any]:
+        """Its outputs, as JAX works them out."""
+        results = self.primitive.bind(*values, **self.original.params)
+        return list(results) if self.primitive.multiple_results else [results]
+
+
+@dataclass(eq=False)
+class Computation:
+    """A jaxpr with its constants, among which are its literals."""
+
+    inputs: list[Variable]
+    constants: dict[Variable, Any]
+    equations: list[Equation]
+    outputs: list[Variable]
+
+
+def read(jaxpr: Any) -> Computation:
+    """From what `jax.make_jaxpr` gives."""
+    return _Reader().computation(jaxpr)
+
+
+class _Reader:
+    def __init__(self) -> None:
+        # A jitted function's jaxpr comes up at each of its calls. It is kept beside its id, which stays its own.
+        self._seen: dict[int, tuple[Any, Computation]] = {}
+
+    def computation(self, closed: Any) -> Computation:
+        if id(closed) not in self._seen:
+            jaxpr = getattr(closed, "jaxpr", closed)
+            self._seen[id(closed)] = closed, self._converted(jaxpr, getattr(closed, "consts", ()))
+        return self._seen[id(closed)][1]
+
+    def _converted(self, jaxpr: Any, values: Sequence[Any]) -> Computation:
+        variables, constants = dict[Any, Variable](), dict[Variable, Any]()
+
+        def variable(atom: Any) -> Variable:
+            if not isinstance(atom, Literal) and atom in variables:
+                return variables[atom]
+            made = Variable(getattr(atom.aval, "shape", ()), getattr(atom.aval, "dtype", None))
+            if isinstance(atom, Literal):
+                constants[made] = atom.val
+            else:
+                variables[atom] = made
+            return made
+
+        def each(atoms: Iterable[Any]) -> list[Variable]:
+            return [variable(atom) for atom in atoms]
+
+        constants.update(zip(each(jaxpr.constvars), values, strict=True))
+        equations = [
+            Equation(*self._operation(one), each(one.invars), each(one.outvars), bool(one.effects), one)
+            for one in jaxpr.eqns
+        ]
+        return Computation(each(jaxpr.invars), constants, equations, each(jaxpr.outvars))
+
+    def _operation(self, equation: Any) -> tuple[str, dict[str, Any]]:
+        name, parameters = equation.primitive.name, dict(equation.params)
+        if name == "jit" and parameters["name"] == FOREIGN_CALL:
+            return FOREIGN_CALL, {}
+        if name in _CALLS:
+            called = parameters[_CALLS[name][0]]
+            others = {key: value for key, value in parameters.items() if key not in _CALLS[name]}
+            name, parameters = "call", others | {"jaxpr": called}
+        elif name == "call_hi_primitive":  # from JAX 0.12, which writes `searchsorted` out only when it lowers it
+            name, parameters = "call", {"jaxpr": _written_out(equation)}
+        elif name == "scan" and "ft_in" in parameters:  # from JAX 0.11
+            fixed, carry, _ = parameters.pop("ft_in").unpack()
+            del parameters["ft_out"]
+            parameters |= {"num_consts": len(fixed), "num_carry": len(carry)}
+        elif name == "custom_linear_solve":  # its other functions serve its derivatives
+            lengths, jaxprs = parameters.pop("const_lengths"), parameters.pop("jaxprs")
+            first = lengths.matvec + lengths.vecmat
+            parameters |= {"jaxpr": jaxprs.solve, "lengths": (first, lengths.solve, lengths.transpose_solve)}
+        elif "update_jaxpr" in parameters:  # a scatter, whose function has its constants apart
+            update, constants = parameters["update_jaxpr"], parameters.pop("update_consts")
+            parameters["update_jaxpr"] = update and self._converted(update, constants or getattr(update, "consts", ()))
+        return name, {key: self._parameter(value) for key, value in parameters.items()}
+
+    def _parameter(self, value: Any) -> Any:
+        if isinstance(value, Jaxpr | ClosedJaxpr):
+            return self.computation(value)
+        return tuple(map(self._parameter, value)) if type(value) is tuple else value
+
+
+def _written_out(equation: Any) -> Any:
+    kinds = [atom.aval for atom in equation.invars]
+    shapes = [jax.ShapeDtypeStruct(kind.shape, kind.dtype, weak_type=kind.weak_type) for kind in kinds]
+    return jax.make_jaxpr(lambda *inputs: equation.primitive.to_lojax(*inputs, **equation.params))(*shapes)
+
+
+def is_traced(value: Any) -> bool:
+    return isinstance(value, Tracer)
+
+
+def is_being_transformed() -> bool:
+    """Whether this call lies within a `jit`, a `vmap`, a `grad` or the like."""
+    here = get_opaque_trace_state()
+    with eval_context():
+        return here != get_opaque_trace_state()
+
+
+def depends_on_argument(function: Callable[[Any], Any], argument: Any) -> bool:
+    """Whether any result of `function` follows from its one array."""
+    return dce_jaxpr(jax.make_jaxpr(function)(argument).jaxpr, True)[1][0]
+
+
+def type_of_row(array: Any) -> Any:
+    """What `jax.typeof` would give for one row of it."""
+    whole = jax.typeof(array)
+    return whole.update(shape=whole.shape[1:], sharding=None)
+
+
+def tree_node(structure: Any) -> tuple[type, Any] | None:
+    """The class and the static data at the root of a pytree's structure. None for a leaf."""
+    return structure.node_data()
+
+
+def tree_structure(node: tuple[type, Any], children: Iterable[Any]) -> Any:
+    """The structure with this `tree_node` at its root."""
+    return jax.tree_util.PyTreeDef.from_node_data_and_children(jax.tree_util.default_registry, node, children)
