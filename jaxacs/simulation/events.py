@@ -12,6 +12,7 @@ import jax.numpy as jnp
 from jaxacs.core.extremes import maximum, minimum
 from jaxacs.core.modelling.metric import Metric
 from jaxacs.core.numerics import Scalar, select, total
+from jaxacs.core.sums import RunningSum
 from jaxacs.flight.modes import Modes
 from jaxacs.simulation.description import Description
 from jaxacs.simulation.folds import Running, Sample, reduction
@@ -105,14 +106,16 @@ def _of_law(metric: Metric, mode: str) -> Running:
     """A law's own metric, over the time for which it flies. It is NaN if that is none."""
     whole = reduction(metric, [f"controller.{mode}.{metric.column}"])
 
-    def add(so_far: tuple[Scalar, Scalar], sample: Sample) -> tuple[Scalar, Scalar]:
-        after = whole.add(so_far[0], sample), so_far[1] + sample.weight / sample.simulation.duration
+    def add(so_far: tuple[Any, RunningSum], sample: Sample) -> tuple[Any, RunningSum]:
+        after = whole.add(so_far[0], sample), so_far[1].plus(sample.weight / sample.simulation.duration)
         return select(sample.is_in(mode), after, so_far)
 
-    def finish(so_far: tuple[Scalar, Scalar]) -> Scalar:
-        value, share = so_far
-        if metric.reduction == "mean":
+    def finish(so_far: tuple[Any, RunningSum]) -> Scalar:
+        value, share = whole.finish(so_far[0]), so_far[1].value
+        if metric.reduction == "mean" and metric.unless is None:
             value /= jnp.where(share > 0, share, 1)
         return jnp.where(share > 0, value, jnp.nan)
 
-    return whole._replace(doc=f"In {mode}: {metric.doc}", add=add, start=lambda: (0.0, 0.0), finish=finish)
+    return whole._replace(
+        doc=f"In {mode}: {metric.doc}", add=add, start=lambda: (whole.start(), RunningSum()), finish=finish
+    )

@@ -17,6 +17,7 @@ from jaxacs.core.modelling.metric import Metric
 from jaxacs.core.modelling.model import Model
 from jaxacs.core.numerics import Scalar, cast, select, total
 from jaxacs.core.records import Observation, TrackingError
+from jaxacs.core.sums import RunningSum
 from jaxacs.core.timing.clock import Clock
 from jaxacs.flight.controllers import Controller
 from jaxacs.flight.modes.phase import Phase
@@ -136,10 +137,26 @@ class Running(NamedTuple):
     meanwhile: Callable[[Any, Sample], Scalar] | None = None
 
 
+def summed(doc: str, unit: str, term: Callable[[Sample], Scalar], smooth: bool = True) -> Running:
+    """The fold that adds up each sample's `term`."""
+
+    def add(so_far: RunningSum, sample: Sample) -> RunningSum:
+        return so_far.plus(term(sample))
+
+    return Running(doc, unit, add, RunningSum, lambda so_far: so_far.value, smooth)
+
+
 def reduction(metric: Metric, columns: list[str]) -> Running:
     """The fold for a metric that one or more models declare."""
     if metric.unless is not None:
         return _partial_mean(metric, *columns)
+
+    def term(sample: Sample) -> Scalar:
+        weight = sample.weight / sample.simulation.duration if metric.reduction == "mean" else sample.weight
+        return weight * total((sample.columns[column] for column in columns), 0.0)
+
+    if metric.reduction in ("integral", "mean"):
+        return summed(metric.doc, metric.unit, term, metric.smooth)
 
     def add(so_far: Scalar, sample: Sample) -> Scalar:
         values = [sample.columns[column] for column in columns]
@@ -147,10 +164,7 @@ def reduction(metric: Metric, columns: list[str]) -> Running:
             return functools.reduce(maximum, map(abs, values), so_far)
         if metric.reduction == "least":
             return functools.reduce(minimum, values, so_far)
-        if metric.reduction == "final":
-            return total(values, 0.0)
-        weight = sample.weight / sample.simulation.duration if metric.reduction == "mean" else sample.weight
-        return so_far + weight * total(values, 0.0)
+        return total(values, 0.0)
 
     see = (lambda so_far, sample: sample.peak(add, so_far)) if metric.reduction in ("peak", "least") else add
     start = jnp.inf if metric.reduction == "least" else 0.0
@@ -169,9 +183,13 @@ def wider(widest: tuple[Scalar, Scalar], other: tuple[Scalar, Scalar]) -> tuple[
 def _partial_mean(metric: Metric, column: str) -> Running:
     excuse = f"{column.removesuffix(metric.column)}{metric.unless}"
 
-    def add(so_far: tuple[Scalar, Scalar], sample: Sample) -> tuple[Scalar, Scalar]:
+    def add(so_far: tuple[RunningSum, RunningSum], sample: Sample) -> tuple[RunningSum, RunningSum]:
         integral, time = so_far
-        counted = (integral + sample.weight * sample.columns[column], time + sample.weight)
+        counted = (integral.plus(sample.weight * sample.columns[column]), time.plus(sample.weight))
         return select(sample.columns[excuse] > 0, so_far, counted)
 
-    return Running(metric.doc, metric.unit, add, lambda: (0.0, 0.0), lambda sums: sums[0] / sums[1], metric.smooth)
+    def finish(so_far: tuple[RunningSum, RunningSum]) -> Scalar:
+        integral, time = so_far
+        return integral.value / time.value
+
+    return Running(metric.doc, metric.unit, add, lambda: (RunningSum(), RunningSum()), finish, metric.smooth)

@@ -14,11 +14,11 @@ from jaxacs.flight.controllers import Controller
 from jaxacs.flight.modes import Modes
 from jaxacs.simulation.description import Description
 from jaxacs.simulation.events import detection_metrics, mode_metrics
-from jaxacs.simulation.folds import Running, Sample, latest_angle, reduction, wider
+from jaxacs.simulation.folds import Running, Sample, latest_angle, reduction, summed, wider
 
 
 def _integral(doc: str, unit: str, integrand: Callable[[Sample], Scalar]) -> Running:
-    return Running(doc, unit, lambda so_far, sample: so_far + sample.weight * integrand(sample))
+    return summed(doc, unit, lambda sample: sample.weight * integrand(sample))
 
 
 def _angle(doc: str, add: Callable[[Any, Sample], Any]) -> Running:
@@ -34,9 +34,9 @@ def _settled_since(since: Scalar, sample: Sample) -> Scalar:
     )
 
 
-def _effort(so_far: Scalar, sample: Sample) -> Scalar:
+def _effort(sample: Sample) -> Scalar:
     # The last sample's command is recorded, but the flight ends before it acts.
-    return so_far + jnp.where(sample.clock.index < sample.simulation.periods, sample.power * sample.clock.period, 0)
+    return jnp.where(sample.clock.index < sample.simulation.periods, sample.power * sample.clock.period, 0)
 
 
 STANDARD: Mapping[str, Running] = {
@@ -51,7 +51,7 @@ STANDARD: Mapping[str, Running] = {
         _settled_since,
         smooth=False,
     ),
-    "effort": Running("Integral of the summed squared actuator outputs.", "", _effort),
+    "effort": summed("Integral of the summed squared actuator outputs.", "", _effort),
 }
 # By the units of the outputs. With several kinds it is a plain sum of SI numbers.
 _EFFORT_UNITS = {frozenset({"N*m"}): "N**2*m**2*s", frozenset({"N"}): "N**2*s", frozenset({"rad/s"}): "rad**2/s"}

@@ -11,6 +11,7 @@ from jaxacs.core.errors import InputError
 from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.modelling.fields import setting
 from jaxacs.core.numerics import Scalar, select
+from jaxacs.core.sums import RunningSum
 from jaxacs.core.timing.delay import delay_line, shift
 from jaxacs.simulation.folds import Running, Sample
 from jaxacs.simulation.indices.pointing import KnowledgeIndex, PointingIndex
@@ -19,6 +20,7 @@ from jaxacs.simulation.settings import Simulation
 
 MAX_HELD = 1_000_000
 _COSTLY_WINDOW = 2000
+_NO_INTEGRAL = (RunningSum(),) * 3
 
 
 class Windows(NamedTuple):
@@ -72,10 +74,14 @@ class _Mean(NamedTuple):
     """The statistic so far, the window's integral, the last error, and delay lines of what is needed again."""
 
     total: Any
-    integral: Vec3
+    integral: tuple[RunningSum, ...]
     previous: Vec3
     areas: Any
     earlier: Any
+
+
+def _plus(integral: tuple[RunningSum, ...], area: Vec3) -> tuple[RunningSum, ...]:
+    return tuple(part.plus(term) for part, term in zip(integral, area, strict=True))
 
 
 class MeanIndex(WindowedIndex):
@@ -96,7 +102,7 @@ class MeanIndex(WindowedIndex):
         def start() -> _Mean:
             zero = Vec3.zero()
             areas = delay_line(zero, windows.length if self.sliding else 0)
-            return _Mean(statistic.start(), zero, zero, areas, delay_line(zero, lag))
+            return _Mean(statistic.start(), _NO_INTEGRAL, zero, areas, delay_line(zero, lag))
 
         def see(before: _Mean, sample: Sample, instant: Any) -> _Mean:
             error = self.error(sample)
@@ -105,10 +111,14 @@ class MeanIndex(WindowedIndex):
             area = select(instant > windows.instants.start, (before.previous + error) * 0.5, Vec3.zero())
             areas, leaving = shift(before.areas, area, instant)
             ends, span, share = windows.ending(instant, simulation.dtype)
-            kept = before.integral - leaving if self.sliding else select(span == 1, Vec3.zero(), before.integral)
-            counted = statistic.counted(before.total, (kept + area).norm() / span, share, instant)
+            kept = (
+                _plus(before.integral, -leaving) if self.sliding else select(span == 1, _NO_INTEGRAL, before.integral)
+            )
+            integral = _plus(kept, area)
+            mean = Vec3(*(part.value for part in integral)).norm() / span
+            counted = statistic.counted(before.total, mean, share, instant)
             total = select(ends & self.is_in_mode(sample, span + lag), counted, before.total)
-            return _Mean(total, kept + area, error, areas, earlier)
+            return _Mean(total, integral, error, areas, earlier)
 
         return self.running(scenario, see, start, lambda last: statistic.finish(last.total))
 

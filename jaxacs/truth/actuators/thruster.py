@@ -15,6 +15,7 @@ from jaxacs.core.modelling.forms import DIRECTION, VECTOR
 from jaxacs.core.modelling.metric import Metric
 from jaxacs.core.numerics import Scalar, limited, sign, straight_through
 from jaxacs.core.records import Channel
+from jaxacs.core.sums import RunningSum
 from jaxacs.core.timing.lag import lagged
 from jaxacs.truth.actuators import Actuator, Tick
 
@@ -29,7 +30,7 @@ class ThrusterState(NamedTuple):
     valve: Scalar = 0.0
     owed: Scalar | None = None
     force: Scalar | None = None
-    fuel: Scalar = 0.0
+    fuel: RunningSum = RunningSum()
     firings: Scalar = 0.0
 
 
@@ -107,7 +108,7 @@ class Thruster(Actuator):
             jnp.where(opening > 1 - _ROUNDING, side, 0),
             state.owed,
             force,
-            state.fuel + flow * (tick.duration / (self.specific_impulse * STANDARD_GRAVITY)),
+            state.fuel.plus(flow * (tick.duration / (self.specific_impulse * STANDARD_GRAVITY))),
             jnp.where(starts, state.firings + 1, state.firings),
         ), output
 
@@ -115,7 +116,7 @@ class Thruster(Actuator):
         return None if self.direction is None else self.direction * output
 
     def telemetry(self, state: ThrusterState) -> Mapping[str, Scalar]:
-        return {"fuel": state.fuel, "firings": state.firings}
+        return {"fuel": state.fuel.value, "firings": state.firings}
 
     def _asked(self, tick: Tick) -> tuple[Scalar, Scalar]:
         """Which way the command fires, ±1, and for what share of the tick."""
