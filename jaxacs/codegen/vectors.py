@@ -1,7 +1,12 @@
-"""Test vectors: stretches of simulated flights, each with the software's state, its inputs and its outputs."""
+"""Test vectors: stretches of simulated flights, each with the software's state, its inputs and its outputs.
+
+The C comes from our own compiler, so every number that it is held to comes from JAX. An engine only finds the states
+from which the stretches start.
+"""
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -11,9 +16,11 @@ import numpy as np
 
 from jaxacs.codegen.translation import Translation, state_of
 from jaxacs.core.numerics import cast, select, total
+from jaxacs.core.timing.clock import Clock
 from jaxacs.engine import Engine
 from jaxacs.engine.task import rows_of
-from jaxacs.simulation.boundary import Boundary, Path, Port, named, offered, shown, sky_at
+from jaxacs.flight.software import Inputs, Memory, Outputs
+from jaxacs.simulation.boundary import Boundary, Port, named, offered, shown, sky_at
 from jaxacs.simulation.flight import Flight, draws_for
 from jaxacs.simulation.loop import Loop, LoopState
 from jaxacs.studies.sampling import draw
@@ -24,19 +31,20 @@ VERSION, FLIGHTS = 1, 4
 _STRETCH, _STRETCHES, _EVENLY = 12, 16, 6
 # An output may differ by a share of the largest of its kind, and by so many times what a nudge does to it.
 _SHARES, _NUDGES = {"float64": 1e-9, "float32": 1e-4}, 10
+# So few steps would not repay LLVM's optimiser.
+_UNOPTIMISED = {"xla_backend_optimization_level": 0}
 
 
 class Record(NamedTuple):
-    """Of one flight. `situations` has a number for each sample, which changes with a mode, a fault or a lost fix.
+    """Of one flight, with the software's state and the `steps` of each stretch.
 
-    A row of `steps` has the inputs, the outputs, and those of a twin, which in 32 bits is nudged as by rounding.
+    A step has the inputs, the outputs, and those of a twin, which in 32 bits is nudged as by rounding.
     """
 
     parameters: Any
     first_inputs: Any
     states: Any
     steps: Any
-    situations: Any
 
 
 def vectors(study: Study, translation: Translation, engine: Engine) -> Iterator[str]:
@@ -44,32 +52,38 @@ def vectors(study: Study, translation: Translation, engine: Engine) -> Iterator[
     controller, boundary, samples = translation.controller, translation.boundary, study.simulation.periods + 1
     shared = (Flight.of(study, controller), np.uint32(study.monte_carlo.seed))
     draws = draws_for(draw(study, range(FLIGHTS), engine.aside()), controller)
-    static = {"boundary": boundary, "state": tuple(translation.state), "controller": controller}
+    cases = np.arange(FLIGHTS, dtype=np.uint32)
 
-    def flown(starts: list[list[int]]) -> list[Record]:
-        rows = np.full((FLIGHTS, samples), _STRETCHES * _STRETCH, np.int32)
-        for own, firsts in zip(rows, starts, strict=True):
-            kept = np.add.outer(firsts, np.arange(_STRETCH)).ravel()
-            own[kept[kept < samples]] = np.flatnonzero(kept < samples)
-        records = engine.map(_record, shared, (draws, np.arange(FLIGHTS, dtype=np.uint32), rows), FLIGHTS, **static)
-        return [rows_of(records, case) for case in range(FLIGHTS)]
+    def surveyed(firsts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return engine.map(_survey, shared, (draws, cases, firsts), FLIGHTS)
 
-    starts = [_starts(record.situations) for record in flown([[0]] * FLIGHTS)]
-    records, ends = flown(starts), np.cumsum([sum(port.size for port in ports) for ports in boundary[3:]])
-    largest = _largest_alike(study, boundary)
-    floor = _SHARES[boundary.precision] * largest(np.concatenate([np.hsplit(r.steps[:-1], ends)[1] for r in records]))
+    starts = [_starts(situations) for situations in surveyed(np.zeros((FLIGHTS, _STRETCHES), np.int32))[1]]
+    padded = np.array([np.pad(firsts, (0, _STRETCHES - len(firsts))) for firsts in starts], np.int32)
+    rows = (draws, cases, padded, surveyed(padded)[0])
+    recorded = jax.jit(functools.partial(_record, translation), compiler_options=_UNOPTIMISED)
+    with jax.default_device(jax.local_devices(backend="cpu")[0]):
+        records = [jax.device_get(recorded(*shared, *rows_of(rows, case))) for case in range(FLIGHTS)]
+    stretches = [
+        [steps[: samples - first] for steps, first in zip(record.steps, firsts, strict=False)]
+        for record, firsts in zip(records, starts, strict=True)
+    ]
+
+    largest, ends = _largest_alike(study, boundary), np.cumsum([sum(port.size for port in p) for p in boundary[3:]])
+    every_step = np.concatenate([stretch for flight in stretches for stretch in flight])
+    floor = _SHARES[boundary.precision] * largest(np.hsplit(every_step, ends)[1])
     floor *= np.repeat([port.is_real for port in boundary.outputs], [port.size for port in boundary.outputs])
     defaults, steps = np.asarray(_row(translation.parameters.values())), 0
     yield f"vectors {VERSION}"
-    for record, firsts in zip(records, starts, strict=True):
+    for record, flight in zip(records, stretches, strict=True):
         yield "flight"
         for place in np.flatnonzero(record.parameters != defaults):
             yield _line(f"parameter {place}", record.parameters[[place]])
         yield _line("init", record.first_inputs)
-        for number, first in enumerate(firsts):
-            inputs, outputs, twin = np.hsplit(record.steps[number * _STRETCH :][: min(_STRETCH, samples - first)], ends)
+        for number, stretch in enumerate(flight):
+            inputs, outputs, twin = np.hsplit(stretch, ends)
             if np.isfinite(inputs).all():
-                yield from [_line("state", record.states[number])] * (first > 0)
+                if number:  # the first goes on from `init`
+                    yield _line("state", record.states[number])
                 with np.errstate(invalid="ignore"):
                     yield _line("tolerances", floor + _NUDGES * largest(twin - outputs))
                 yield from (_line("step", row) for row in np.hstack([inputs, outputs]))
@@ -77,55 +91,78 @@ def vectors(study: Study, translation: Translation, engine: Engine) -> Iterator[
     yield f"end {steps}"
 
 
+def _survey(flight: Flight, seed: Any, draws: Mapping[str, Any], case: jax.Array, firsts: jax.Array) -> tuple[Any, Any]:
+    """The loop's state at each of the samples `firsts`, as a row; and for every sample, the number of its situation.
+
+    That changes with a mode, a fault or a lost fix.
+    """
+    loop = Loop(flight.drawn(draws, seed, case))
+
+    def period(carry: tuple[LoopState, jax.Array], now: tuple[jax.Array, jax.Array]) -> tuple[Any, jax.Array]:
+        (before, states), (index, row) = carry, now
+        clock = loop.clock(index)
+        after, _, outputs = _period(loop, before, clock)
+        given = named(shown(loop.software, outputs))
+        flags = [x for path, x in given.items() if x.dtype.kind != "f" and path != ("mode", "samples")]
+        flags += [fault.share(clock) > 0 for fault in loop.actual.faults.values()]
+        situation = total((jnp.int32(flag) * (2 * number + 1) for number, flag in enumerate(flags)), jnp.int32(0))
+        return (after, states.at[row].set(_row(jax.tree.leaves(before)))), situation
+
+    start, indices = loop.start(), jnp.arange(loop.actual.simulation.periods + 1, dtype=jnp.int32)
+    # The samples that are not wanted share a spare row.
+    rows = jnp.full(len(indices), _STRETCHES).at[firsts].set(jnp.arange(_STRETCHES))
+    blank = jnp.zeros((_STRETCHES + 1, len(_row(jax.tree.leaves(start)))))
+    (_, states), situations = jax.lax.scan(period, (start, blank), (indices, rows))
+    return states[:-1], situations
+
+
 def _record(
+    translation: Translation,
     flight: Flight,
     seed: Any,
     draws: Mapping[str, Any],
     case: jax.Array,
-    rows: jax.Array,
-    *,
-    boundary: Boundary,
-    state: tuple[Path, ...],
-    controller: str,
+    firsts: jax.Array,
+    states: jax.Array,
 ) -> Record:
-    """`rows` has the row for each sample. Those that are not wanted share a spare one."""
-    flight = flight.drawn(draws, seed, case)
+    """The stretches that begin at the samples `firsts`, from the `states` that `_survey` found there."""
+    flight, boundary = flight.drawn(draws, seed, case), translation.boundary
     loop = Loop(flight)
+    start = loop.start()
 
     def inputs_row(readings: Any, handover: Any = None) -> jax.Array:
         sky = sky_at(readings.clock, loop.ephemeris, boundary.inputs)
         numbers = named(offered(readings, loop.vehicle, sky, handover))
         return _row(numbers.get(port.path, np.zeros(port.shape)) for port in boundary.inputs)
 
-    def period(carry: tuple[LoopState, Any, Any, Any], now: tuple[jax.Array, jax.Array]) -> tuple[Any, jax.Array]:
-        (before, twin, states, steps), (index, row), clock = carry, now, loop.clock(now[0])
-        sensing, inputs = loop.sense(before, clock)
-        memory, outputs = loop.software.step(before.software, inputs)
-        actuation, motion, _, _ = loop.actuation.step(before.actuation, before.motion, outputs.commands, clock)
-        begins, given = row % _STRETCH == 0, named(shown(loop.software, outputs))
-        others, held = given, named(state_of(index, before.software))
+    def period(carry: tuple[LoopState, Memory], index: jax.Array) -> tuple[Any, jax.Array]:
+        before, twin = carry
+        after, inputs, outputs = _period(loop, before, loop.clock(index))
+        given = others = named(shown(loop.software, outputs))
         if loop.dtype == np.float32:
-            twin, readings = _nudged(
-                (select(begins, before.software, twin), (inputs.measurements, inputs.given)), index
-            )
-            twin, outputs = loop.software.step(twin, inputs._replace(measurements=readings[0], given=readings[1]))
+            twin, (measurements, free) = _nudged((twin, (inputs.measurements, inputs.given)), index)
+            twin, outputs = loop.software.step(twin, inputs._replace(measurements=measurements, given=free))
             others = named(shown(loop.software, outputs))
-        states = states.at[jnp.where(begins, row // _STRETCH, _STRETCHES)].set(_row(map(held.get, state)))
-        steps = steps.at[row].set(_row([inputs_row(inputs), *given.values(), *others.values()]))
-        flags = [x for path, x in given.items() if x.dtype.kind != "f" and path != ("mode", "samples")]
-        flags += [fault.share(clock) > 0 for fault in loop.actual.faults.values()]
-        situation = total((jnp.int32(flag) * (2 * number + 1) for number, flag in enumerate(flags)), jnp.int32(0))
-        return (*cast((LoopState(motion, sensing, memory, actuation), twin), loop.dtype), states, steps), situation
+        return (after, cast(twin, loop.dtype)), _row([inputs_row(inputs), *given.values(), *others.values()])
 
-    start = loop.start()
+    def stretch(begun: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
+        first, row = begun
+        state = select(first == 0, start, _from_row(row, start))
+        _, steps = jax.lax.scan(period, (state, state.software), first + jnp.arange(_STRETCH, dtype=jnp.int32))
+        return _row(map(named(state_of(first, state.software)).get, translation.state)), steps
+
+    flown = named(cast(flight.onboard(translation.controller), loop.dtype))
     first_inputs = inputs_row(*loop.before_the_start(start.sensing, start.motion, loop.clock(0)))
-    kept, flown = named(state_of(0, start.software)), named(cast(flight.onboard(controller), loop.dtype))
-    states = jnp.zeros((_STRETCHES + 1, sum(kept[path].size for path in state)))
-    steps = jnp.zeros((_STRETCHES * _STRETCH + 1, sum(port.size for port in boundary.inputs + 2 * boundary.outputs)))
-    carry, indices = (start, start.software, states, steps), jnp.arange(len(rows), dtype=jnp.int32)
-    (*_, states, steps), situations = jax.lax.scan(period, carry, (indices, rows))
     parameters = _row(flown[port.path] for port in boundary.parameters)
-    return Record(parameters, first_inputs, states, steps, situations)
+    return Record(parameters, first_inputs, *jax.lax.map(stretch, (firsts, states)))
+
+
+def _period(loop: Loop, before: LoopState, clock: Clock) -> tuple[LoopState, Inputs, Outputs]:
+    """As `Loop.step`, with what crosses the software's boundary in place of a score."""
+    sensing, inputs = loop.sense(before, clock)
+    memory, outputs = loop.software.step(before.software, inputs)
+    actuation, motion, _, _ = loop.actuation.step(before.actuation, before.motion, outputs.commands, clock)
+    return cast(LoopState(motion, sensing, memory, actuation), loop.dtype), inputs, outputs
 
 
 def _nudged(tree: Any, index: jax.Array) -> Any:
@@ -170,6 +207,13 @@ def _largest_alike(study: Study, boundary: Boundary) -> Callable[[np.ndarray], n
 
 def _row(numbers: Iterable[Any]) -> jax.Array:
     return jnp.concatenate([jnp.zeros(0), *(jnp.ravel(x).astype(float) for x in numbers)])
+
+
+def _from_row(row: jax.Array, like: Any) -> Any:
+    """The pytree whose leaves `_row` was given."""
+    leaves, structure = jax.tree.flatten(like)
+    parts = jnp.split(row, np.cumsum([leaf.size for leaf in leaves[:-1]]))
+    return structure.unflatten(part.reshape(x.shape).astype(x.dtype) for part, x in zip(parts, leaves, strict=True))
 
 
 def _line(word: str, numbers: np.ndarray) -> str:
