@@ -4,9 +4,11 @@ import errno
 import gc
 import importlib
 import pkgutil
+import platform
 import sys
 import traceback
 from collections.abc import Sequence
+from typing import Annotated
 
 import typer
 
@@ -40,9 +42,27 @@ def build_app() -> typer.Typer:
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
+    app.callback()(_options)
     for name in sorted((module.name for module in pkgutil.iter_modules(commands.__path__)), key=_ORDER.index):
         app.command(name.replace("_", "-"))(importlib.import_module(f"{commands.__name__}.{name}").command)
     return app
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        others = ", ".join(f"{name} {version(name)}" for name in ("jax", "jaxlib", "llvmlite"))
+        print(f"jaxacs {version('jaxacs')} (Python {platform.python_version()}, {others})")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the versions in use.", callback=_show_version, is_eager=True)
+    ] = False,
+) -> None:
+    """Those that come before any command."""
 
 
 def collect_cycles_seldom() -> None:

@@ -14,10 +14,11 @@ import jax
 
 from jaxacs.core.errors import InputError, unknown
 from jaxacs.engine.compiler.graph import Unsupported
+from jaxacs.engine.cores import cores
 from jaxacs.engine.kernel import KernelRunner, Program, program_for
 from jaxacs.engine.plugins import holds_plugin
 from jaxacs.engine.task import Keep, Runner, Task, everything, joined, rows_of
-from jaxacs.engine.threads import cores, share_out
+from jaxacs.engine.threads import share_out
 from jaxacs.engine.xla import XlaRunner
 
 CHOICES = ("auto", "kernel", "xla")

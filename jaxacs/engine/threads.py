@@ -1,7 +1,6 @@
 """Sharing work among the cores, so that a failure or an interrupt stops all of it promptly."""
 
 import ctypes
-import os
 import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -17,11 +16,6 @@ _this_thread = threading.local()
 
 class Halted(Exception):
     """Another worker failed, or the user interrupted."""
-
-
-def cores() -> int:
-    """How many cores this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def halt_flag() -> ctypes.c_byte:
