@@ -26,8 +26,7 @@ _CALLS = {
     "custom_vjp_call": ("call_jaxpr", "fwd_jaxpr_thunk", "bwd", "num_consts", "out_trees", "symbolic_zeros"),
     "custom_vmap_call": ("call", "rule", "in_tree", "out_tree"),
 }
-FOREIGN_CALL = "jaxacs.foreign_call"
-"""A jitted function of this name, which no `def` can have, is an operation in itself: see `engine.foreign`."""
+_OPERATION = "jaxacs."  # no `def` can have a name that begins so
 
 
 @dataclass(eq=False, slots=True)
@@ -74,6 +73,16 @@ class Computation:
     outputs: list[Variable]
 
 
+def as_operation(name: str, function: Callable[..., Any]) -> Callable[..., Any]:
+    """`function`, jitted, which `read` takes for one operation of that name, whatever it holds."""
+
+    def call(*arrays: Any) -> Any:
+        return function(*arrays)
+
+    call.__name__ = _OPERATION + name
+    return jax.jit(call)
+
+
 def read(jaxpr: Any) -> Computation:
     """From what `jax.make_jaxpr` gives."""
     return _Reader().computation(jaxpr)
@@ -115,14 +124,14 @@ class _Reader:
 
     def _operation(self, equation: Any) -> tuple[str, dict[str, Any]]:
         name, parameters = equation.primitive.name, dict(equation.params)
-        if name == "jit" and parameters["name"] == FOREIGN_CALL:
-            return FOREIGN_CALL, {}
+        if name == "jit" and parameters["name"].startswith(_OPERATION):
+            return parameters["name"].removeprefix(_OPERATION), {}
         if name in _CALLS:
             called = parameters[_CALLS[name][0]]
             others = {key: value for key, value in parameters.items() if key not in _CALLS[name]}
             name, parameters = "call", others | {"jaxpr": called}
         elif name == "call_hi_primitive":  # from JAX 0.12, which writes `searchsorted` out only when it lowers it
-            name, parameters = "call", {"jaxpr": _written_out(equation)}
+            name, parameters["jaxpr"] = "call", _written_out(equation, parameters.pop("_prim"))
         elif name == "scan" and "ft_in" in parameters:  # from JAX 0.11
             fixed, carry, _ = parameters.pop("ft_in").unpack()
             del parameters["ft_out"]
@@ -142,10 +151,10 @@ class _Reader:
         return tuple(map(self._parameter, value)) if type(value) is tuple else value
 
 
-def _written_out(equation: Any) -> Any:
+def _written_out(equation: Any, operation: Any) -> Any:
     kinds = [atom.aval for atom in equation.invars]
     shapes = [jax.ShapeDtypeStruct(kind.shape, kind.dtype, weak_type=kind.weak_type) for kind in kinds]
-    return jax.make_jaxpr(lambda *inputs: equation.primitive.to_lojax(*inputs, **equation.params))(*shapes)
+    return jax.make_jaxpr(lambda *inputs: equation.primitive.to_lojax(*inputs, _prim=operation))(*shapes)
 
 
 def is_traced(value: Any) -> bool:
@@ -168,6 +177,11 @@ def type_of_row(array: Any) -> Any:
     """What `jax.typeof` would give for one row of it."""
     whole = jax.typeof(array)
     return whole.update(shape=whole.shape[1:], sharding=None)
+
+
+def on_device(device: Any) -> Any:
+    """The sharding of an array that lies wholly on it."""
+    return (getattr(jax.sharding, "make_single_device_sharding", None) or jax.sharding.SingleDeviceSharding)(device)
 
 
 def tree_node(structure: Any) -> tuple[type, Any] | None:

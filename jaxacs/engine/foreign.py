@@ -8,7 +8,8 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxacs.core.jaxprs import FOREIGN_CALL
+from jaxacs.core.jaxprs import as_operation
+from jaxacs.engine.compiler.host import Foreign
 
 
 def call_foreign(address: Any, written: Sequence[jax.Array], read: Sequence[jax.Array]) -> list[jax.Array]:
@@ -22,8 +23,7 @@ def call_foreign(address: Any, written: Sequence[jax.Array], read: Sequence[jax.
         on_host = functools.partial(_call, len(written))
         return jax.pure_callback(on_host, kinds, address, *arrays, vmap_method="sequential")
 
-    call.__name__ = FOREIGN_CALL
-    return jax.jit(call)(address, *written, *read)
+    return as_operation(Foreign.name, call)(address, *written, *read)
 
 
 def _call(written: int, address: Any, *arrays: Any) -> list[np.ndarray]:

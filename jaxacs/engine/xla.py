@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from jaxacs.core.errors import RunError
+from jaxacs.core.jaxprs import on_device
 from jaxacs.engine.task import Runner, Task, rows_of
 from jaxacs.engine.threads import worker_number
 
@@ -64,5 +65,5 @@ def batched(task: Task) -> Callable[..., Any]:
 
 @functools.lru_cache(maxsize=64)
 def _compiled(task: Task, width: int, device: Any) -> Any:
-    here = jax.sharding.SingleDeviceSharding(device)
+    here = on_device(device)
     return jax.jit(batched(task), in_shardings=here, out_shardings=here).lower(*task.shapes(width)).compile()

@@ -13,6 +13,8 @@ import tomlkit
 
 from jaxacs.cli import main, shield
 from jaxacs.codegen.structs import harmless, identifier
+from jaxacs.engine import cache, kernel
+from jaxacs.engine.compiler import c, functions
 from jaxacs.files.catalogue import is_built_in, types_of
 from jaxacs.flight.controllers import Controller
 from tests.support import BASE
@@ -82,6 +84,12 @@ class Dithered(Controller):
     def step(self, state, observation):
         dither = observation.clock.noise.normal_vector(observation.clock.index)
         return state, Demand(dither - observation.error.rate * self.gain)
+
+class Softened(Controller):
+    type = "softened"
+    def step(self, state, observation):
+        torque = -40 * observation.error.rate.to_array()
+        return state, Demand(Vec3.from_array(torque.at[2].apply(jnp.tanh)))
 
 class Endless(Controller):
     type = "endless"
@@ -289,13 +297,30 @@ def test_commands_that_need_gradients_say_so(cli, command):
     assert status == 2 and "needs gradients" in said
 
 
-def test_a_plugin_is_generated_or_refused_by_name(cli):
+@pytest.fixture
+def generate(cli):
     Path("laws.py").write_text(PLUGIN)
 
-    def generate(kind):
-        law = f'controllers.mine={{type="{kind}"}}'
-        return cli("codegen", "study.toml", "--plugin", "laws.py", "--set", law, "--controller", "mine", "--out", kind)
+    def run(kind):
+        law = f'--set=controllers.mine={{type="{kind}"}}'
+        return cli("codegen", "study.toml", "--plugin=laws.py", law, "--controller=mine", "--out", kind, "--force")
 
+    return run
+
+
+def test_a_rule_that_is_wrong_in_both_the_kernel_and_the_c_fails_the_vectors(generate, monkeypatch):
+    assert generate("softened")[0] == 0 and make("softened", "check")[0] == 0
+    for rules in (functions.FUNCTIONS, c.FUNCTIONS):
+        monkeypatch.setitem(rules, "tanh", lambda x, *, accuracy: x)
+    monkeypatch.setattr(kernel, "check_against_jax", lambda *_: None)
+    monkeypatch.setattr(cache, "_path", lambda *_: None)
+    monkeypatch.setattr("jaxacs.engine.program_for", kernel.program_for.__wrapped__)
+    assert generate("softened")[0] == 0
+    status, said = make("softened", "-B", "check")
+    assert status != 0 and "actuators.z.command" in said
+
+
+def test_a_plugin_is_generated_or_refused_by_name(generate):
     status, said = generate("dithered")
     assert status == 0 and "noise.seed" in said and make("dithered", "check")[0] == 0
     for kind, reason in {"endless": "no fixed bound", "spectral": "routine 'lu'"}.items():

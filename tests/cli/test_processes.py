@@ -26,6 +26,11 @@ def test_help_does_not_import_jax(start):
     assert output_of(start("-c", script)).endswith("set()\n")
 
 
+def test_the_version_names_what_the_compiler_rests_on(start):
+    said = output_of(start("-m", "jaxacs", "--version"))
+    assert said.startswith(f"jaxacs {jaxacs.__version__} (Python 3.") and f"jax {jax.__version__}," in said
+
+
 def test_loading_changes_nothing_in_jax_and_float64_names_its_remedy(start):
     script = """
 import jax, jaxacs

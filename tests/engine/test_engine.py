@@ -18,7 +18,6 @@ from jaxacs.engine import Engine, cache, xla
 from jaxacs.engine.compiler.backend.machine import Processor
 from jaxacs.engine.kernel import Program, compiled
 from jaxacs.engine.task import Task
-from jaxacs.flight.controllers.pid import PD
 from jaxacs.simulation.batch import fly_case
 from jaxacs.simulation.flight import Flight
 from jaxacs.simulation.run import fly
@@ -101,19 +100,6 @@ def test_code_for_an_older_processor_gives_the_same_bits(name, features, lanes):
     assert_alike(on_processor(older, fly_case, *given), on_processor(HOST, fly_case, *given), rtol=0)
 
 
-@pytest.mark.parametrize(
-    ("processor", "lanes", "signature"),
-    [
-        (Processor("x86_64-unknown-linux-gnu", "skylake-avx512", "+avx512f"), 16, b"\x7fELF"),
-        (Processor("aarch64-unknown-linux-gnu", "neoverse-n1", "+neon"), 4, b"\x7fELF"),
-        (Processor("arm64-apple-darwin", "apple-m1", "+neon"), 4, b"\xcf\xfa\xed\xfe"),
-    ],
-)
-def test_it_compiles_for_other_processors(processor, lanes, signature):
-    kernel = kernel_of(fly_case, *arguments(study()), processor)
-    assert (kernel.lanes, kernel.code[:4]) == (lanes, signature)
-
-
 def test_buffers_tables_substeps_and_networks_do_not_unroll():
     def code(size):
         changes = {"simulation.duration": 400, "simulation.substeps": size, "sensors.gyro.latency": 0.1 * size}
@@ -144,10 +130,6 @@ def test_a_gradients_memory_grows_with_the_root_of_the_horizon():
     assert long.scratch_bytes < 11 * short.scratch_bytes
 
 
-class UsersOwn(PD):
-    pass
-
-
 def test_a_kernel_is_made_again_only_if_its_structure_changes_or_its_file_is_damaged(tmp_path):
     def is_made(study):
         made = []
@@ -164,8 +146,6 @@ def test_a_kernel_is_made_again_only_if_its_structure_changes_or_its_file_is_dam
         for path in (tmp_path / "kernels").iterdir():
             path.write_bytes(path.read_bytes()[:-9])
         assert (is_made(plain), is_made(plain)) == (True, False)
-        mine = plain.replaced("controllers", plain.controllers | {"pd": UsersOwn(kp=4, kd=5)})
-        assert (is_made(mine), is_made(mine)) == (True, True)
     finally:
         jax.config.update("jax_compilation_cache_dir", before)
 

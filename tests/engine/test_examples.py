@@ -61,7 +61,10 @@ def loaded(name):
 
 @functools.cache
 def arguments(name, controller=None):
-    study = loaded(name)
+    return arguments_of(loaded(name), controller)
+
+
+def arguments_of(study, controller=None):
     draws = draws_for(draw(study, range(CASES)), study.controller_name(controller))
     return (Flight.of(study, controller), np.uint32(0)), (draws, np.arange(CASES, dtype=np.uint32))
 

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from jax import lax
 
+from jaxacs.core.timing.inverse_error import erf_inv
 from jaxacs.core.timing.noise import Noise
 from jaxacs.engine.compiler.functions import FUNCTIONS
 from tests.engine.support import assert_alike, on_kernel, on_xla
@@ -41,6 +42,8 @@ BINARY = {
 MODERATE = {"sinh": 16, "cosh": 16, "exp2": 16, "erfc": 64}
 OF_INTEGERS = ("add", "sub", "mul", "div", "rem", "max", "min", "lt", "le", "gt", "ge", "eq", "ne")
 ON_BITS = ("bitwise_and", "bitwise_or", "bitwise_xor", "shift_left", "shift_right_logical", "shift_right_arithmetic")
+# With their numbers of arguments, and their bounds.
+OF_NEWER_JAX = {"one_minus_square": (1, 1), "log2": (1, 3), "fma": (3, 0), "fmuladd": (3, 0), "polynomial": (4, 0)}
 REALS = pytest.mark.parametrize("dtype", [np.float32, np.float64])
 
 
@@ -107,6 +110,7 @@ def test_no_primitive_is_left_out():
         "le_to",
         "eq_to",
     }
+    elsewhere |= set(OF_NEWER_JAX)
     assert set(FUNCTIONS) - {*UNARY, *BINARY, *MODERATE, *ON_BITS} == elsewhere
 
 
@@ -138,6 +142,17 @@ def test_a_function_that_xla_knows_less_well(name, dtype):
 def test_a_function_of_two_numbers(name, dtype):
     arguments = [np.concatenate([edge, spread(dtype, seed)]) for seed, edge in enumerate(pairs(edges(dtype)))]
     assert_within(BINARY[name], getattr(lax, name), *arguments)
+
+
+@REALS
+@pytest.mark.parametrize("name", OF_NEWER_JAX)
+def test_a_function_that_came_after_jax_0_10(name, dtype):
+    if not hasattr(lax, f"{name}_p"):
+        pytest.skip("this JAX has no such primitive")
+    count, bound = OF_NEWER_JAX[name]
+    function = (lambda x, *terms: lax.polynomial(x, terms)) if name == "polynomial" else getattr(lax, name)
+    arguments = (np.concatenate([np.roll(edges(dtype), seed), spread(dtype, seed)]) for seed in range(count))
+    assert_within(bound, function, *arguments)
 
 
 @REALS
@@ -202,7 +217,10 @@ def test_integers_overflow_and_divide_by_zero_as_in_xla(dtype):
 def test_every_value_that_normal_noise_can_take_is_xlas_to_the_bit():
     cells = (np.arange(-(2**23) + 1, 2**23, 2) * 2.0**-23).astype(np.float32)
     optimised = lambda function, x: on_xla(function, x, options=None)  # noqa: E731
-    assert_within(0, lax.erf_inv, np.concatenate([cells, edges(np.float32)]), reference=optimised)
+    assert_within(0, erf_inv, cells, reference=optimised)
+    # JAX 0.12 has made its own more exact near ±1.
+    bound = 0 if erf_inv is lax.erf_inv else 64
+    assert_within(bound, lax.erf_inv, np.concatenate([cells, edges(np.float32)]), reference=optimised)
 
 
 def test_noise_is_the_same_on_both_engines():

@@ -22,6 +22,7 @@ import numpy as np
 from jax.scipy.special import ndtri
 
 from jaxacs.core.geometry.vectors import Vec3
+from jaxacs.core.timing.inverse_error import erf_inv
 
 TABLE_SHAPE = (127, 3)
 """The number of rows is prime, so that a sensor with any period meets them all."""
@@ -74,7 +75,7 @@ class Noise:
         """`count` standard normal draws. They are made in float32, for speed, and end at 5.3σ; a table's, at 9.2σ."""
         if np.shape(self.case) == TABLE_SHAPE:
             return [(-side * ndtri(tail)).astype(self.dtype) for side, tail in self._tails(index, count)]
-        draws = (jax.lax.erf_inv(_centred(word)) * math.sqrt(2) for word in self.words(index, count))
+        draws = (erf_inv(_centred(word)) * math.sqrt(2) for word in self.words(index, count))
         return [draw.astype(self.dtype) for draw in draws]
 
     def normal_vector(self, index: Any) -> Vec3:
