@@ -4,18 +4,16 @@ import importlib
 import os
 import platform
 import warnings
+from collections.abc import Mapping
 from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 
-_FLAGS = {"--xla_cpu_prefer_vector_width": "512"}
-if version("jaxlib").startswith("0.10."):
-    # Its fusion emitters abort the process when two scatters are fused. jaxlib 0.11 does too, but drops this flag,
-    # so it is excluded in pyproject.toml; 0.12 has no such fault.
-    _FLAGS["--xla_cpu_use_fusion_emitters"] = "false"
 _EXTRA_OPTIONS = "--xla_backend_extra_options"
+# Those that begin with two dashes are flags of XLA's, and the others go in its extra options.
 # Not xla_cpu_use_multi_output_fusion: it is faster, but silently miscompiles some updates of arrays in loops.
-_LOOP_OPTIONS = {
+CPU_OPTIONS = {
+    "--xla_cpu_prefer_vector_width": "512",
     # Compile each loop as one function, rather than interpret it operation by operation.
     "xla_cpu_small_while_loop_byte_threshold": "100000000",
     "xla_cpu_disable_loop_unrolling": "true",  # as fast without, and compiles sooner
@@ -24,6 +22,8 @@ _LOOP_OPTIONS = {
     "-vectorize-memory-check-threshold": "600",
     "-force-vector-interleave": "2",  # two vectors of cases at a time hide each other's latency
 }
+if version("jaxlib").startswith("0.10."):
+    CPU_OPTIONS["--xla_cpu_use_fusion_emitters"] = "false"  # later releases have no other emitters
 
 
 def configure(*, cpu_options: bool | None = None, cache: bool | None = None) -> None:
@@ -53,14 +53,15 @@ def leave_accelerators_alone() -> None:
     jax.config.update("jax_platforms", "cpu")
 
 
-def with_cpu_options(flags: str) -> str:
+def with_cpu_options(flags: str, ours: Mapping[str, str] = CPU_OPTIONS) -> str:
     """`flags`, in the syntax of `XLA_FLAGS`, with those of our options that it does not already decide."""
     words = flags.split()
-    words += [f"{flag}={value}" for flag, value in _FLAGS.items() if flag not in flags]
+    words += [f"{flag}={value}" for flag, value in ours.items() if flag.startswith("--") and flag not in flags]
     given = [word.partition("=")[2].strip("'\"") for word in words if word.startswith(_EXTRA_OPTIONS)]
     options = (option.partition("=") for option in ",".join(given).split(",") if option)
     theirs = {key: value for key, _, value in options}
-    merged = ",".join(f"{key}={value}" for key, value in (_LOOP_OPTIONS | theirs).items())
+    extra = {key: value for key, value in ours.items() if not key.startswith("--")}
+    merged = ",".join(f"{key}={value}" for key, value in (extra | theirs).items())
     return " ".join([*(word for word in words if not word.startswith(_EXTRA_OPTIONS)), f"{_EXTRA_OPTIONS}={merged}"])
 
 

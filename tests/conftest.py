@@ -12,6 +12,7 @@ import pytest
 import jaxacs
 from jaxacs.cli import collect_cycles_seldom
 from jaxacs.engine import kernel
+from tests.support import compiled
 
 # The cache starts empty, and is shared with the workers and the commands that the tests start, not with the user.
 if "PYTEST_XDIST_WORKER" not in os.environ:
@@ -41,3 +42,9 @@ def compiler_faults_are_errors(request, monkeypatch):
 
     if not request.node.get_closest_marker("breaks_the_compiler"):
         monkeypatch.setattr(kernel, "refusal_for", fail)
+
+
+@pytest.fixture(params=["kernel", "xla"])
+def jit(request):
+    """Each engine in turn: the commands differentiate on the kernel, and a user's own `grad` on XLA."""
+    return compiled if request.param == "kernel" else jax.jit

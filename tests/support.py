@@ -83,9 +83,9 @@ def central_difference(function, x, step=1e-6):
     return slopes.reshape(x.shape + slopes.shape[1:])
 
 
-def slopes_and_differences(function, x, step=1e-6, differentiate=jax.grad):
-    """The derivatives of `function`, and its `central_difference`, from one program of the kernel's."""
-    both, x = compiled(differentiate(lambda at: (function(at),) * 2, has_aux=True)), np.asarray(x, dtype=float)
+def slopes_and_differences(jit, function, x, step=1e-6, differentiate=jax.grad):
+    """The derivatives of `function`, and its `central_difference`, from one program that `jit` makes."""
+    both, x = jit(differentiate(lambda at: (function(at),) * 2, has_aux=True)), np.asarray(x, dtype=float)
     return both(x)[0].T, central_difference(lambda at: both(np.asarray(at))[1], x, step)
 
 

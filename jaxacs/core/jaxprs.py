@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 
 import jax
 from jax.core import Tracer, eval_context
-from jax.extend.core import ClosedJaxpr, Jaxpr, Literal, get_opaque_trace_state
+from jax.extend.core import ClosedJaxpr, Jaxpr, Literal, Primitive, get_opaque_trace_state
+from jax.interpreters import batching, mlir
 from jax.interpreters.partial_eval import dce_jaxpr
 
 _PLACEMENT = ("in_shardings", "out_shardings", "in_layouts", "out_layouts", "donated_invars", "ctx_mesh")
@@ -26,7 +27,8 @@ _CALLS = {
     "custom_vjp_call": ("call_jaxpr", "fwd_jaxpr_thunk", "bwd", "num_consts", "out_trees", "symbolic_zeros"),
     "custom_vmap_call": ("call", "rule", "in_tree", "out_tree"),
 }
-_OPERATION = "jaxacs."  # no `def` can have a name that begins so
+FOREIGN_CALL = "jaxacs.foreign_call"
+"""A jitted function of this name, which no `def` can have, is an operation in itself: see `engine.foreign`."""
 
 
 @dataclass(eq=False, slots=True)
@@ -73,14 +75,14 @@ class Computation:
     outputs: list[Variable]
 
 
-def as_operation(name: str, function: Callable[..., Any]) -> Callable[..., Any]:
-    """`function`, jitted, which `read` takes for one operation of that name, whatever it holds."""
-
-    def call(*arrays: Any) -> Any:
-        return function(*arrays)
-
-    call.__name__ = _OPERATION + name
-    return jax.jit(call)
+def elementwise_primitive(name: str, function: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """`function` of one array as a primitive, so that the compiler can have a rule for it. It has no derivative."""
+    primitive = Primitive(name)
+    primitive.def_abstract_eval(lambda x: x)
+    primitive.def_impl(jax.jit(function))
+    batching.defvectorized(primitive)
+    mlir.register_lowering(primitive, mlir.lower_fun(function, multiple_results=False))
+    return primitive.bind
 
 
 def read(jaxpr: Any) -> Computation:
@@ -124,8 +126,8 @@ class _Reader:
 
     def _operation(self, equation: Any) -> tuple[str, dict[str, Any]]:
         name, parameters = equation.primitive.name, dict(equation.params)
-        if name == "jit" and parameters["name"].startswith(_OPERATION):
-            return parameters["name"].removeprefix(_OPERATION), {}
+        if name == "jit" and parameters["name"] == FOREIGN_CALL:
+            return FOREIGN_CALL, {}
         if name in _CALLS:
             called = parameters[_CALLS[name][0]]
             others = {key: value for key, value in parameters.items() if key not in _CALLS[name]}

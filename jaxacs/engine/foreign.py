@@ -8,8 +8,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxacs.core.jaxprs import as_operation
-from jaxacs.engine.compiler.host import Foreign
+from jaxacs.core.jaxprs import FOREIGN_CALL
 
 
 def call_foreign(address: Any, written: Sequence[jax.Array], read: Sequence[jax.Array]) -> list[jax.Array]:
@@ -23,7 +22,8 @@ def call_foreign(address: Any, written: Sequence[jax.Array], read: Sequence[jax.
         on_host = functools.partial(_call, len(written))
         return jax.pure_callback(on_host, kinds, address, *arrays, vmap_method="sequential")
 
-    return as_operation(Foreign.name, call)(address, *written, *read)
+    call.__name__ = FOREIGN_CALL
+    return jax.jit(call)(address, *written, *read)
 
 
 def _call(written: int, address: Any, *arrays: Any) -> list[np.ndarray]:

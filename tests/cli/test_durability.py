@@ -24,7 +24,7 @@ def uninterrupted():
 
 
 def assert_stored(uninterrupted, cases):
-    pd.testing.assert_frame_equal(pd.read_parquet("out/cases"), uninterrupted[: 2 * cases], check_exact=True)
+    pd.testing.assert_frame_equal(pd.read_parquet("out/cases"), uninterrupted, check_exact=True)
 
 
 def chunks():
@@ -104,7 +104,6 @@ def test_two_campaigns_cannot_write_one_folder(cli):
 
 
 @pytest.mark.slow
-@pytest.mark.usefixtures("unoptimised_xla")
 def test_several_devices_give_the_same_table(cli, start):
     script = (
         "import sys, jaxacs.cli, jaxacs.engine.xla as xla\n"
@@ -119,7 +118,7 @@ def test_several_devices_give_the_same_table(cli, start):
     on_xla = ("mc", "study.toml", "--no-report", "--engine=xla", "--cases=2000", "--chunk=100")
     on_xla += ("--set=simulation.step_check=false",)
     flags = f"{os.environ.get('XLA_FLAGS', '')} --xla_force_host_platform_device_count=3"
-    several = start("-c", script, *on_xla, "--out=3", XLA_FLAGS=flags, JAX_DISABLE_MOST_OPTIMIZATIONS="1")
+    several = start("-c", script, *on_xla, "--out=3", XLA_FLAGS=flags)
     assert (cli(*on_xla, "--out=1")[0], jax.device_count()) == (0, 1)
     assert several.communicate(timeout=300)[0].splitlines()[-1] == "devices [0, 1, 2]"
     pd.testing.assert_frame_equal(*(jaxacs.open_results(count).cases for count in "13"), check_exact=True)
@@ -131,8 +130,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_table(cli, start, uninterr
     Path("mine.py").write_text(
         "from jaxacs.flight.controllers.pid import PD\nclass Mine(PD):\n    type = 'cluster_pd'\n"
     )
-    cases, chunk = 4096, 64
-    cli("mc", "study.toml", "--dry-run", "--cases", cases, "--out", "rehearsal")
+    cli("mc", "study.toml", "--dry-run", "--cases", MANY, "--out", "rehearsal")
     Path("elsewhere").mkdir()
     quiet = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
     start("-m", "distributed.cli.dask_scheduler", *quiet, "--port", 0, "--scheduler-file", "scheduler.json")
@@ -149,12 +147,12 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_table(cli, start, uninterr
         "--plugin=mine.py",
         "--set=controllers.pd.type=cluster_pd",
         "--cases-from=rehearsal/draws.csv",
-        f"--chunk={chunk}",
+        "--chunk=256",
     )
     client = start("-m", "jaxacs", *MC, *options, "--scheduler", address)
     wait_until(lambda: len(chunks()) >= 3 or client.poll() is not None)
     workers[0].kill()
-    assert len(chunks()) < cases / chunk
+    assert len(chunks()) < MANY / 256
     output = client.communicate(timeout=300)[0]
     assert client.returncode == 0, output
-    pd.testing.assert_frame_equal(pd.read_parquet("out/cases"), uninterrupted[: 2 * cases], rtol=1e-12, atol=0)
+    pd.testing.assert_frame_equal(pd.read_parquet("out/cases"), uninterrupted, rtol=1e-12, atol=0)

@@ -11,13 +11,12 @@ from numpy.testing import assert_allclose
 from tests.cli.test_processes import ROOT, output_of
 from tests.studies.optimisation.support import source
 
-UNCHECKED = "--set=simulation.step_check=false"  # mc's step check runs on both engines, and the others share its code
 COMMANDS = {
-    "sim": ([UNCHECKED], lambda found: found["controllers"]["pd"]["metrics"]["itae"]),
+    "sim": ([], lambda found: found["controllers"]["pd"]["metrics"]["itae"]),
     "mc": (["--cases=9", "--no-report"], lambda found: found["controllers"]["pd"]["metrics"]["itae"]["mean"]),
     "tune": (["--steps=2"], lambda found: found["held_out"]["after"]["cost"]),
     "worst-case": (
-        ["--metric=itae", "--steps=2", "--starts=2", "--no-gradient", UNCHECKED],
+        ["--metric=itae", "--steps=2", "--starts=2", "--no-gradient"],
         lambda found: found["value"],
     ),
 }
@@ -28,7 +27,6 @@ def summary(folder):
 
 
 @pytest.mark.parametrize("command", COMMANDS)
-@pytest.mark.usefixtures("unoptimised_xla")
 def test_a_command_names_its_engine_and_finds_the_same_on_either(cli, command):
     Path("study.toml").write_text(source().text)
     options, finding = COMMANDS[command]
@@ -40,7 +38,6 @@ def test_a_command_names_its_engine_and_finds_the_same_on_either(cli, command):
     assert_allclose(finding(summary("kernel")), finding(summary("xla")), rtol=1e-8)
 
 
-@pytest.mark.usefixtures("unoptimised_xla")
 def test_an_adaptive_solver_falls_back_with_one_line_unless_the_kernel_is_forced(cli):
     adaptive = ("mc", "study.toml", "--cases=4", "--no-report", "--set=simulation.solver=tsit5")
     status, output = cli(*adaptive, "--out=auto")

@@ -98,7 +98,7 @@ def test_trained_weights_fly_from_any_folder_and_their_trajectory_is_telemetry(r
     assert run("train", "study.toml", "--out", "a")[0] == 0
     trained = summary("a")["held_out"]["after"]
     shutil.move("a", "moved")
-    flown = ("moved/trained.toml", "--controller=neural", "--set=simulation.step_check=false")
+    flown = ("moved/trained.toml", "--controller=neural")
     assert run("mc", *flown, "--cases=128", "--no-report", "--out=mc")[0] == 0
     assert summary("mc")["controllers"]["neural"]["metrics"]["itae"]["mean"] == pytest.approx(
         trained["metrics"]["itae"]

@@ -86,7 +86,6 @@ def test_a_slip_is_found_by_a_command_that_differentiates(cli):
 @pytest.mark.parametrize("estimator", ["direct", "mekf"])
 def test_a_sensor_that_the_estimator_cannot_use_gets_a_warning_and_changes_nothing(cli, estimator):
     sensing = (f"--set=estimator.type={estimator}", "--set=sensors.tracker={type='attitude', noise=1e-3}")
-    sensing += ("--set=simulation.step_check=false",)
     body = f"{HORIZON}return s, Measurement(motion.attitude.to_body(Vec3(0.0, 0.0, 1.0)))"
     status, output = run(cli, "sim", "Sensor", body, *sensing, "--set=sensors.mine.latency=1")
     assert status == 0 and re.search("warning: estimator: .* makes no use of the sensor 'mine'", output), output

@@ -33,7 +33,7 @@ def test_it_writes_its_findings_and_sim_replays_a_failure_exactly(cli):
     assert found["low"] < 3e-3 < found["high"] and found["runs"] <= 200_000 and found["importance"]["agrees"]
     assert "initial.rate[2]" in output and "jaxacs sim out/failure-1.toml --controller=idle" in output
     assert {"probability.png", "failures.png", "curve.csv"} < {path.name for path in Path("out").iterdir()}
-    assert cli("sim", "out/failure-1.toml", "--out=again", "--set=simulation.step_check=false")[0] == 0
+    assert cli("sim", "out/failure-1.toml", "--out=again")[0] == 0
     assert summary("again")["controllers"]["idle"]["metrics"]["final_error"] == found["failures"][0]["value"]
 
 

@@ -29,7 +29,7 @@ def test_the_matlab_guard_knows_the_size_of_the_file(cli, monkeypatch, name):
     Path("study.toml").write_text(CAMPAIGN.replace('"x"', f'"{name}"').replace("\nx =", f'\n"{name}" ='), "utf-8")
     sizes = []
     for cases in (200, 2200):
-        cli(*MC, "--cases", cases, "--resume", "--set=simulation.step_check=false")
+        cli(*MC, "--cases", cases, "--resume")
         assert cli("export", "out")[0] == 0
         sizes.append((export.matlab_bytes(jaxacs.open_results("out")), Path("out/cases.mat").stat().st_size))
     (small, small_file), (large, large_file) = sizes

@@ -16,7 +16,7 @@ def test_synth_writes_a_tube_that_its_own_numbers_bear_out(cli):
 
 
 def test_sim_plots_the_tube(cli):
-    assert cli("sim", "tube-mpc", "--out", "flight", "--set", "simulation.step_check=false")[0] == 0
+    assert cli("sim", "tube-mpc", "--out", "flight")[0] == 0
     assert Path("flight/tube.png").exists()
 
 

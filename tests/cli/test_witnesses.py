@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-MC = ("mc", "study.toml", "--no-report", "--out=out", "--controller=pd", "--set=simulation.step_check=false")
+MC = ("mc", "study.toml", "--no-report", "--out=out", "--controller=pd")
 PLUGIN = """
 import jax.numpy as jnp, test_physics
 from jaxacs.models import Disturbance, Vec3, number

@@ -159,7 +159,6 @@ def test_an_accelerator_flies_no_more_lanes_than_it_has_cases(batch, width):
     assert xla.width_on(card(80), batch, lambda lanes: 1000 * lanes) == width
 
 
-@pytest.mark.usefixtures("unoptimised_xla")
 def test_an_accelerators_batch_fits_the_compiled_programs_real_memory():
     windowed = study({"simulation.duration": 4000, "indices.jitter": {"type": "rpe", "window": 1000}})
     task = Task.of(fly_case, *arguments(windowed), {})
@@ -174,7 +173,6 @@ def test_an_accelerators_batch_fits_the_compiled_programs_real_memory():
         xla.width_on(card(1e-6), 64, lambda lanes: 10_000 * lanes)
 
 
-@pytest.mark.usefixtures("unoptimised_xla")
 def test_a_campaign_is_shared_among_cards_and_its_histories_stay_on_them(monkeypatch):
     fetched, fetch = [], jax.device_get
     monkeypatch.setattr(xla, "width_on", lambda _, *given, real=xla.width_on: real(card(16), *given))

@@ -127,6 +127,7 @@ _NUMPY = {
     "hsplit": lambda o: jnp.hsplit(o.x, 3),
     "insert": lambda o: jnp.insert(o.x, o.i, o.y[0]),
     "interp": lambda o: jnp.interp(o.x, jnp.cumsum(o.positive) - 2, o.y),
+    "ldexp": lambda o: jnp.ldexp(o.x, o.k),
     "linspace": lambda o: jnp.linspace(o.x, o.y, 4),
     "logspace": lambda o: jnp.logspace(o.x[0], o.y[0], 4),
     "matvec": lambda o: jnp.matvec(o.m, o.n[0]),
@@ -271,7 +272,7 @@ _LEFT_OUT = re.compile(
 
 def _is_function(module, name):
     value = getattr(module, name)
-    return callable(value) and not inspect.isclass(value) and not _LEFT_OUT.fullmatch(name)
+    return name.islower() and callable(value) and not inspect.isclass(value) and not _LEFT_OUT.fullmatch(name)
 
 
 def names():

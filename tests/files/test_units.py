@@ -147,7 +147,8 @@ def test_no_word_of_pints_is_read_as_another_amount_of_the_same_thing():
         except (InputError, pint.PintError, KeyError, ValueError, TypeError):
             continue
         agreed += 1
-        if found != pytest.approx(expected * (TURN if word.lower().endswith(("hz", "hertz")) else 1), rel=1e-9):
+        counts_cycles = word.lower().endswith(("hz", "hertz", "beats_per_minute"))
+        if found != pytest.approx(expected * (TURN if counts_cycles else 1), rel=1e-9):
             differed.add(word)
     assert agreed > 400
     assert differed == set()

@@ -14,7 +14,7 @@ from jaxacs.core.records import TrackingError
 from jaxacs.flight.controllers.vsc import SaturatedVSC
 from jaxacs.simulation.flight import Flight
 from jaxacs.simulation.loop import Loop
-from tests.support import INERTIA, compiled, scenario
+from tests.support import INERTIA, scenario
 
 LAW = SaturatedVSC(max_torque=5)
 
@@ -111,12 +111,12 @@ def test_regulation_offset_and_either_sign_of_the_quaternion():
     assert_allclose(plus["x.command"], minus["x.command"], atol=1e-12)
 
 
-def test_gradient_of_the_benchmark(benchmark):
+def test_gradient_of_the_benchmark(benchmark, jit):
     def loss(gains):
         tuned = benchmark
         for name, value in zip(("delta", "gamma", "initial_gain"), gains, strict=True):
             tuned = tuned.set(f"controllers.vsc.{name}", value)
         return 0.02 * jnp.sum(jnp.sin(jaxacs.simulate(tuned, "vsc")["error_angle"][:-1] / 2) ** 2)
 
-    value, gradient = compiled(jax.value_and_grad(loss))(jnp.array([0.02, 0.002, 2.5]))
+    value, gradient = jit(jax.value_and_grad(loss))(jnp.array([0.02, 0.002, 2.5]))
     assert_allclose([value, *gradient], [13.9102, 10.631, -0.03641, -0.003191], rtol=2e-3)

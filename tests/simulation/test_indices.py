@@ -116,7 +116,7 @@ def test_a_detumble_is_judged_by_its_rate():
     assert (metrics["calm"], metrics["never"]) == (pytest.approx(0.1 * np.ceil(periods)), np.inf)
 
 
-def test_gradients_agree_with_finite_differences():
+def test_gradients_agree_with_finite_differences(jit):
     indices = {kind: {"type": kind, "window": 0.3, "sliding": kind == "mpe", "start": 0.2} for kind in ("rpe", "mpe")}
     study = scenario(changes={"simulation.duration": 1, "simulation.substeps": 2, "indices": indices})
 
@@ -124,7 +124,7 @@ def test_gradients_agree_with_finite_differences():
         metrics = jaxacs.evaluate(study.set("controllers.pd.kp", gain))
         return metrics["rpe"] + metrics["mpe"]
 
-    assert_allclose(*slopes_and_differences(cost, 4.0), rtol=1e-5)
+    assert_allclose(*slopes_and_differences(jit, cost, 4.0), rtol=1e-5)
 
 
 @pytest.mark.parametrize(

@@ -57,7 +57,6 @@ def test_a_fifth_order_step_is_far_nearer_the_closed_form_than_rk4():
 
 
 @pytest.mark.parametrize("solver", ["tsit5", "dopri8"])
-@pytest.mark.usefixtures("unoptimised_xla")
 def test_adaptive_solvers_meet_their_tolerance_over_long_periods(solver):
     assert jacobi_error({"simulation.solver": solver, "simulation.control_period": 5, "simulation.rtol": 1e-11}) < 1e-9
 

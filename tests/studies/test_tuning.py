@@ -90,10 +90,13 @@ def test_a_design_that_cannot_be_traced_is_refused_by_gradient_and_tuned_by_cmae
 
 
 def test_with_many_gains_gradients_pass_cmaes_in_a_fifth_of_its_work():
-    """A reverse gradient is charged as 14 forward runs, which is one generation."""
+    """A reverse gradient is charged as 14 forward runs, which is one generation.
+
+    Both run until they level off: before that, CMA-ES's path turns on which eigenvectors NumPy happens to choose.
+    """
     common = {"tune.cases": WIDTH, "tune.held_out": 64}
-    evolved = tune_many_gains.course(common | {"tune.method": "cmaes", "tune.steps": 100})
-    descended = tune_many_gains.course(common | {"tune.steps": 20})
+    evolved = tune_many_gains.course(common | {"tune.method": "cmaes", "tune.steps": 200})
+    descended = tune_many_gains.course(common | {"tune.steps": 40})
     assert descended.costs[-1] < evolved.costs[-1] < evolved.costs[0] / 2
 
 

@@ -58,7 +58,7 @@ def test_false_passes_and_false_fails_of_shares_stay_within_the_risk(shape):
     assert np.mean([tally.upper_bound(0.9) < 0.9 for tally in tallies]) <= 0.1
 
 
-@pytest.mark.parametrize("first", [20, 50])
+@pytest.mark.parametrize("first", [20, 29, 50, 100])
 def test_following_the_advice_until_it_ends_keeps_the_confidence(first):
     random, passes = np.random.default_rng(2), []
     for _ in range(2000):

@@ -44,7 +44,6 @@ def sample_step(study, points):
 
 
 @pytest.mark.parametrize(("plant", "nudge"), [("nonlinear", 1e-5), ("linear", 0.5)])
-@pytest.mark.usefixtures("unoptimised_xla")
 def test_the_design_model_is_the_nonlinear_plants_slope_and_the_whole_of_the_linear_one(plant, nudge):
     study = scenario(changes=ORBITING | {"plant.type": plant})
     matrix, trim = accelerations(study)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxacs.core.jaxprs import Computation, Equation, Variable
+from jaxacs.core.jaxprs import FOREIGN_CALL, Computation, Equation, Variable
 from jaxacs.engine.compiler import control, host
 from jaxacs.engine.compiler.arrays.indexing import INDEXING, SCATTERS
 from jaxacs.engine.compiler.arrays.moves import MOVES
@@ -74,7 +74,7 @@ def _constant(graph: Graph, dtype: np.dtype, value: Any) -> Tensor:
 def _apply(graph: Graph, equation: Equation, inputs: list[Tensor]) -> Tensor | Sequence[Tensor]:
     name, parameters = equation.name, equation.parameters
     kinds = [(variable.shape, dtype_of(variable)) for variable in equation.outputs]
-    if name == host.Foreign.name:
+    if name == FOREIGN_CALL:
         return host.Foreign(tuple((shape, dtype.name) for shape, dtype in kinds)).called(graph, inputs)
     if not equation.has_effects and not any(math.prod(shape) for shape, _ in kinds):
         return [Scalars(graph, shape, dtype, []) for shape, dtype in kinds]

@@ -113,7 +113,6 @@ def jets(effects):
     return {"actuators": table, "simulation.duration": 4}
 
 
-@pytest.mark.usefixtures("unoptimised_xla")
 def test_gradients_through_one_sided_allocation_match_finite_differences():
     tetrahedron = [[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]]
     study = scenario(changes=jets(tetrahedron) | {"allocation.saturation": "scale"})

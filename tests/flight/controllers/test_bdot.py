@@ -52,13 +52,13 @@ def test_the_momentum_changes_by_the_impulse_of_dipole_cross_field():
     np.testing.assert_allclose(momentum[1:] - momentum[0], np.cumsum(np.mean(ends, axis=0), axis=0), atol=3e-7)
 
 
-def test_its_gradient_in_float32_matches_finite_differences_in_float64():
+def test_its_gradient_in_float32_matches_finite_differences_in_float64(jit):
     def cost(precision):
         base = tumbling(**{"simulation.duration": 300, "simulation.precision": precision})
         base = base.set("initial.rate", [0.003, 0.002, -0.003])
         return lambda factor: jaxacs.evaluate(base.set("controllers.bdot.gain", 2e-4 * factor))["ise"]
 
-    slope = compiled(jax.jacfwd(cost("float32")))(1.0)
+    slope = jit(jax.jacfwd(cost("float32")))(1.0)
     assert slope == pytest.approx(central_difference(compiled(cost("float64")), 1.0), rel=1e-3)
 
 

@@ -11,7 +11,7 @@ from jaxacs.files.readers import state_space
 from jaxacs.files.tensors import write_tensors
 from jaxacs.synthesis.linear.system import System
 from jaxacs.synthesis.robust.structured import pid
-from tests.support import central_difference, compiled, scenario
+from tests.support import central_difference, scenario
 
 PID = pid(np.array([[8, 1.5, 20, 0.2]] * 3).T, 1e-3)
 START = {"initial": {"roll": 0.3, "pitch": -0.2, "yaw": 0.5}, "simulation.duration": 60}
@@ -57,14 +57,14 @@ def test_float32_keeps_a_slow_pole():
     assert found["final_error"] == pytest.approx(np.sqrt(3) / (8 + 1.5 / 1e-3), rel=0.01)
 
 
-def test_the_gradient_in_its_matrices_is_that_of_finite_differences():
+def test_the_gradient_in_its_matrices_is_that_of_finite_differences(jit):
     short = study(changes={"simulation.duration": 2}, limit=2)
 
     def cost(scales):
         changed = short.set("controllers.pd.a", PID.a * scales[0]).set("controllers.pd.c", PID.c * scales[1])
         return jaxacs.evaluate(changed)["ise"]
 
-    both = compiled(lambda scales, way: jax.jvp(cost, (scales,), (way,)))
+    both = jit(lambda scales, way: jax.jvp(cost, (scales,), (way,)))
     slopes = [both(np.ones(2), way)[1] for way in np.eye(2)]
     assert_allclose(slopes, central_difference(lambda scales: both(scales, scales)[0], np.ones(2)), rtol=1e-5)
 

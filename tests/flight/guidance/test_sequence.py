@@ -31,13 +31,13 @@ def test_it_follows_each_quintic_the_shorter_way_and_holds_between():
     np.testing.assert_allclose(np.column_stack([flight[f"reference_w{axis}"] for axis in "xyz"]), rate, atol=1e-12)
 
 
-def test_gradient_in_a_slews_timing_matches_finite_differences():
+def test_gradient_in_a_slews_timing_matches_finite_differences(jit):
     base = scenario(TIMELINE)
 
     def cost(start):
         return jaxacs.evaluate(base.set("reference.slews.first.start", start))["itae"]
 
-    np.testing.assert_allclose(*slopes_and_differences(cost, 1.23), rtol=1e-6)
+    np.testing.assert_allclose(*slopes_and_differences(jit, cost, 1.23), rtol=1e-6)
 
 
 def test_overlapping_slews_are_refused_and_never_drawn():

@@ -100,7 +100,6 @@ def test_indices_count_only_the_time_in_their_mode():
     assert metrics["jitter"] == pytest.approx(np.linalg.norm(windows - means[:, None], axis=2).max())
 
 
-@pytest.mark.usefixtures("unoptimised_xla")
 def test_the_gradient_by_a_gain_in_a_mode_and_both_engines_agree():
     study = mission({"indices": {"rms": {"type": "ape", "mode": "point", "after": 20, "statistic": "rms"}}})
 

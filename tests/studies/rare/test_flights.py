@@ -55,7 +55,6 @@ def test_noise_is_followed_beyond_where_a_campaigns_ends():
     assert float(jaxacs.simulate(found.failures[0].scenario).metrics["spike"]) == found.failures[0].value
 
 
-@pytest.mark.usefixtures("unoptimised_xla")
 def test_a_table_of_noise_flies_alike_on_both_engines():
     target = Target(spiked(1e-9).source.changed(UNCHECKED).study, None, None)
     kernel, xla = (Flights(target, Engine(name)) for name in ("kernel", "xla"))

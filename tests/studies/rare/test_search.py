@@ -53,6 +53,14 @@ def test_the_interval_covers_the_truth_nine_times_in_ten():
     assert np.sum((bounds[:, 0] <= 1e-3) & (bounds[:, 1] >= 1e-3)) >= 45
 
 
+def test_the_interval_covers_the_truth_even_with_the_fewest_runs():
+    problem = plane(2, 1e-3)
+    bounds = np.array(
+        [Search(problem, on_threads(problem), seed, 50_000, 0.3).tail().estimate.bounds() for seed in range(20)]
+    )
+    assert np.sum((bounds[:, 0] <= 1e-3) & (bounds[:, 1] >= 1e-3)) >= 18
+
+
 def test_small_levels_do_not_stall_where_one_coordinate_decides():
     problem = any_of(3, 1, 1e-9)
     found = [repeat(problem, strata({}), 500, [seed]).probability for seed in range(30)]

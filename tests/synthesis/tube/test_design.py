@@ -92,7 +92,6 @@ def test_plans_equal_daqps_on_the_textbook_form_of_the_problem(max_rate, fastest
     [{}, {"max_rate": 0.06}, {"max_torque_step": 0.04}, {"nominal": "free", "max_torque_step": 0.05}],
     ids=str,
 )
-@pytest.mark.usefixtures("unoptimised_xla")
 def test_starts_on_the_edge_of_feasibility_keep_every_limit(options):
     rng, law = np.random.default_rng(2), law_for(paper(**options))
     rays = rng.uniform(-1, 1, (16, 6)) * np.repeat([1, 0.08], 3)
@@ -129,7 +128,6 @@ def test_an_infeasible_start_falls_back_within_the_torque_limits_and_recovers():
     assert (abs(states[:, -1]) < 1.1 * np.array(law.half_widths)).all()
 
 
-@pytest.mark.usefixtures("unoptimised_xla")
 def test_traced_designs_batch_and_differentiate_and_one_that_fails_gives_a_status():
     scenario = paper(traced_steps=3)
 

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 
 import jaxacs
-from tests.support import central_difference, compiled
+from tests.support import central_difference
 from tests.synthesis.tube.vehicles import FULL_INERTIA, PYRAMID, paper
 
 LINEAR = {"plant.type": "linear", "simulation.substeps": 1}
@@ -48,7 +48,7 @@ def test_the_nonlinear_plant_leaves_the_tube_as_far_as_the_prototypes_does():
     assert np.isfinite(outside.to_frame().drop(columns="controller")).all(axis=None)
 
 
-def test_the_gradient_through_the_design_and_the_flight():
+def test_the_gradient_through_the_design_and_the_flight(jit):
     scenario = paper(LINEAR | at(0.9) | {"simulation.duration": 60}, traced_steps=4)
 
     def cost(logarithms):
@@ -61,7 +61,7 @@ def test_the_gradient_through_the_design_and_the_flight():
         total = (states[1:] ** 2).sum() + 100 * (torques[:-1] ** 2).sum()
         return total, total
 
-    sloped, logarithms = compiled(jax.jacfwd(cost, has_aux=True)), np.log([1, 1, 100])
+    sloped, logarithms = jit(jax.jacfwd(cost, has_aux=True)), np.log([1, 1, 100])
     gradient, value = sloped(logarithms)
     np.testing.assert_allclose(value, 4.577041, atol=5e-7)
     np.testing.assert_allclose(gradient, [-0.139275, -0.002216, 0.141491], atol=5e-7)

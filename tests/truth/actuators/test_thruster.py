@@ -113,7 +113,7 @@ def test_many_ticks_fly_in_float32():
     np.testing.assert_allclose(results, (2.4, 2.4, 10), rtol=1e-5)
 
 
-def test_gradients_through_pwm_match_finite_differences():
+def test_gradients_through_pwm_match_finite_differences(jit):
     changes = {"actuators.jet.two_sided": True, "actuators.jet.time_constant": 0.05, "simulation.substeps": 2}
     study = bench(changes | {"modulators.jets": {"type": "pwm", "cycle": 0.4}})
 
@@ -123,7 +123,7 @@ def test_gradients_through_pwm_match_finite_differences():
         return jax.numpy.stack([metrics["itae"], metrics["fuel"]])
 
     x = np.array([-0.6, 4.3, 0.05])
-    np.testing.assert_allclose(*slopes_and_differences(scores, x, differentiate=jax.jacfwd), rtol=1e-5, atol=1e-12)
+    np.testing.assert_allclose(*slopes_and_differences(jit, scores, x, differentiate=jax.jacfwd), rtol=1e-5, atol=1e-12)
 
 
 @pytest.mark.parametrize(

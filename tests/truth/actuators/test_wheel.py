@@ -141,7 +141,7 @@ def test_a_tilted_wheel_pushes_along_its_true_axis():
     assert np.degrees(np.arccos(impulse[2] / np.linalg.norm(impulse))) == pytest.approx(2, rel=1e-4)
 
 
-def test_gradients_through_lag_friction_and_the_speed_limit_match_finite_differences():
+def test_gradients_through_lag_friction_and_the_speed_limit_match_finite_differences(jit):
     base = scenario(base=SINGLE, changes={"controllers.push.torque": [0, 0, -0.1], "actuators.w.initial_speed": -20})
     values = {
         "time_constant": 0.3,
@@ -157,7 +157,7 @@ def test_gradients_through_lag_friction_and_the_speed_limit_match_finite_differe
             changed = changed.set(f"actuators.w.{name}", value * factor)
         return jaxacs.evaluate(changed)["itae"]
 
-    slopes, differences = slopes_and_differences(cost, np.ones(5), differentiate=jax.jacfwd)
+    slopes, differences = slopes_and_differences(jit, cost, np.ones(5), differentiate=jax.jacfwd)
     assert slopes.all()
     np.testing.assert_allclose(slopes, differences, rtol=1e-5)
 

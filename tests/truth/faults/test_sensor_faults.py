@@ -65,13 +65,13 @@ def test_the_sensor_that_fails_can_be_drawn():
     assert flight["tracker.fresh"].sum() == 49
 
 
-def test_gradient_through_a_bias_matches_finite_differences():
+def test_gradient_through_a_bias_matches_finite_differences(jit):
     base = scenario(FAULTY)
 
     def cost(bias):
         return jaxacs.evaluate(base.set("faults.knocked.bias", bias))["itae"]
 
-    np.testing.assert_allclose(*slopes_and_differences(cost, np.zeros(3)), rtol=1e-5)
+    np.testing.assert_allclose(*slopes_and_differences(jit, cost, np.zeros(3)), rtol=1e-5)
 
 
 @pytest.mark.parametrize(

@@ -41,7 +41,6 @@ def sky():
     return *map(to_body.apply, inertial), light, np.arcsin(EARTH_RADIUS / radius)
 
 
-@pytest.mark.usefixtures("unoptimised_xla")
 def test_a_tracker_is_blind_within_each_exclusion_angle():
     (sun, moon, nadir, light, limb), flight = sky(), tumble(0.0)
     near = {"sun": np.arccos(sun[:, 0]) < np.radians(40), "moon": np.arccos(moon[:, 0]) < np.radians(30)}

@@ -119,7 +119,10 @@ def test_gradients_of_a_sun_synchronous_orbit_against_central_differences():
         return moved.dated_state(values[2], DAY)[0].to_array()
 
     at, compiled = np.array([450e3, 32400, LOW_EPOCH]), functools.partial(jax.jit, compiler_options=PLAINLY)
-    assert_allclose(compiled(jax.jacrev(position))(at).T, central_difference(compiled(position), at, 1), 1e-5, 1e-12)
+    # Where the slope by the epoch is zero, a step of a second would measure only the position's last bit.
+    steps = np.array([1, 1, 2000])
+    differences = central_difference(compiled(lambda taken: position(at + taken * steps)), np.zeros(3), 1)
+    assert_allclose(compiled(jax.jacrev(position))(at).T, differences / steps[:, None], 1e-5, 1e-12)
 
 
 def test_float32_loses_nothing_of_the_date():
@@ -133,7 +136,6 @@ def test_float32_loses_nothing_of_the_date():
         jaxacs.simulate(dated({"simulation.precision": "float32"}))
 
 
-@pytest.mark.usefixtures("unoptimised_xla")
 def test_the_orbit_frame_has_exact_rates_and_never_jumps_in_sign():
     orbit = {"semi_major_axis": "9000 km", "eccentricity": 0.2, "inclination": 2, "raan": 4, "j2": 0}
     scenario, times = dated({"orbit": orbit, "simulation.duration": 20_000}), np.linspace(0, 20_000, 777)
@@ -148,7 +150,6 @@ def test_the_orbit_frame_has_exact_rates_and_never_jumps_in_sign():
     assert_allclose(acceleration, expected[2], atol=1e-10)
 
 
-@pytest.mark.usefixtures("unoptimised_xla")
 def test_the_sun_needs_no_orbit_and_is_brightest_in_january():
     def sunlight(epoch):
         changes = {"orbit": None, "reference": None, "simulation.epoch": epoch}
