@@ -8,8 +8,8 @@ from jaxacs.engine.compiler.backend.machine import Processor
 from jaxacs.engine.kernel import KernelRunner, Program, compiled
 from jaxacs.engine.task import Task
 
-# The reference compiles several times sooner without LLVM's optimiser.
-PLAINLY = {"xla_backend_optimization_level": 0}
+# The reference compiles several times sooner without LLVM's optimiser, and with each operation apart.
+PLAINLY = {"xla_backend_optimization_level": 0, "xla_disable_hlo_passes": "fusion"}
 
 
 def on_kernel(function, *rows, shared=()):

@@ -208,6 +208,7 @@ _LAX = {
     "cond": lambda o: lax.cond(o.i > 0, jnp.cumsum, jnp.flip, o.x),
     "conv": lambda o: lax.conv(o.m[None], o.n[None, :, :1], (1,), "SAME"),
     "convert_element_type": lambda o: lax.convert_element_type(o.k, jnp.uint32),
+    "cumlogsumexp": lambda o: lax.cumlogsumexp(o.m, 1),
     "custom_linear_solve": lambda o: lax.custom_linear_solve(
         lambda v: v * o.positive, o.x, lambda _, v: (v / o.positive, o.y), has_aux=True
     ),
