@@ -1,11 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-LOWEST := build/lowest
 # uv compiles no bytecode, so without this every process would compile each library that it imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint lowest bench reference install
+.PHONY: demo test lint lowest jax-0.11 bench reference install
 
 demo: install
 	$(BIN)/jaxacs mc saturated-vsc --out results/demo --force
@@ -20,15 +19,23 @@ lint: $(VENV)/.developed
 	$(BIN)/pyright --pythonpath $(BIN)/python
 	$(BIN)/lint-imports
 
-# The oldest release of each dependency that pyproject.toml allows, from a cold cache to the report.
-lowest: export XDG_CACHE_HOME = $(abspath $(LOWEST))/cache
-lowest: $(VENV)/.developed
-	$(BIN)/uv venv --quiet --no-cache --clear --python $(BIN)/python $(LOWEST)
-	$(BIN)/uv pip install --quiet --no-cache --python $(LOWEST) --resolution lowest-direct -r pyproject.toml .
-	$(LOWEST)/bin/jaxacs mc --help > /dev/null
-	$(LOWEST)/bin/jaxacs mc saturated-vsc --cases 1024 --engine kernel --out $(LOWEST)/campaign
-	$(LOWEST)/bin/jaxacs export $(LOWEST)/campaign
-	$(LOWEST)/bin/jaxacs sim saturated-vsc --case 7 --controller pd --out $(LOWEST)/case
+# Under other versions than the usual: a campaign from a cold cache to its report, and the engine's tests.
+# `lowest` has the oldest release of each dependency that pyproject.toml allows, and so needs the oldest Python.
+lowest: OTHER_PYTHON ?= python3.11
+lowest: VERSIONS = --resolution lowest-direct
+jax-0.11: OTHER_PYTHON ?= python3.12
+jax-0.11: VERSIONS = "jax==0.11.*" "jaxlib==0.11.*"
+lowest jax-0.11: OTHER = build/$@
+lowest jax-0.11: export XDG_CACHE_HOME = $(abspath $(OTHER))/cache
+lowest jax-0.11: $(VENV)/.developed
+	$(BIN)/uv venv --quiet --no-cache --clear --python $(OTHER_PYTHON) $(OTHER)
+	$(BIN)/uv pip install --quiet --no-cache --python $(OTHER) $(VERSIONS) -r pyproject.toml . "pytest>=9"
+	$(OTHER)/bin/jaxacs --version
+	$(OTHER)/bin/jaxacs mc --help > /dev/null
+	$(OTHER)/bin/jaxacs mc saturated-vsc --cases 1024 --engine kernel --out $(OTHER)/campaign
+	$(OTHER)/bin/jaxacs export $(OTHER)/campaign
+	$(OTHER)/bin/jaxacs sim saturated-vsc --case 7 --controller pd --out $(OTHER)/case
+	$(OTHER)/bin/pytest -q -o cache_dir=$(OTHER)/pytest tests/engine
 
 bench: $(VENV)/.developed
 	$(BIN)/python -m experiments.benchmarks
