@@ -10,20 +10,25 @@ from importlib.metadata import version
 from pathlib import Path
 
 _EXTRA_OPTIONS = "--xla_backend_extra_options"
+_RELEASE = tuple(map(int, version("jaxlib").split(".")[:2]))
 # Those that begin with two dashes are flags of XLA's, and the others go in its extra options.
 # Not xla_cpu_use_multi_output_fusion: it is faster, but silently miscompiles some updates of arrays in loops.
 CPU_OPTIONS = {
     "--xla_cpu_prefer_vector_width": "512",
-    # Compile each loop as one function, rather than interpret it operation by operation.
-    "xla_cpu_small_while_loop_byte_threshold": "100000000",
-    "xla_cpu_disable_loop_unrolling": "true",  # as fast without, and compiles sooner
-    # LLVM's own: it leaves a fusion scalar if over 128 pairs of its buffers need a check for overlap.
-    # Allowing still more flies no faster, and doubles the time to compile a large gradient.
-    "-vectorize-memory-check-threshold": "600",
-    "-force-vector-interleave": "2",  # two vectors of cases at a time hide each other's latency
+    "xla_cpu_disable_loop_unrolling": "true",  # as fast without, and there is less to compile
 }
-if version("jaxlib").startswith("0.10."):
-    CPU_OPTIONS["--xla_cpu_use_fusion_emitters"] = "false"  # later releases have no other emitters
+if _RELEASE < (0, 12):  # which still takes these, but gains nothing by them
+    CPU_OPTIONS |= {
+        # Compile each loop as one function, rather than interpret it operation by operation.
+        "xla_cpu_small_while_loop_byte_threshold": "100000000",
+        # LLVM's own: it leaves a fusion scalar if over 128 pairs of its buffers need a check for overlap.
+        # Allowing still more flies no faster, and doubles the time to compile a large gradient.
+        "-vectorize-memory-check-threshold": "600",
+        "-force-vector-interleave": "2",  # two vectors of cases at a time hide each other's latency
+    }
+if _RELEASE < (0, 11):  # which has no other emitters
+    # Those of 0.10 abort the process when two scatters are fused, and make a gradient slower.
+    CPU_OPTIONS["--xla_cpu_use_fusion_emitters"] = "false"
 
 
 def configure(*, cpu_options: bool | None = None, cache: bool | None = None) -> None:

@@ -33,7 +33,7 @@ def seconds() -> dict[str, float]:
 
 
 def seconds_under(options: dict[str, str]) -> dict[str, float]:
-    variables = os.environ | {"XLA_FLAGS": with_cpu_options("", options)}
+    variables = os.environ | {"XLA_FLAGS": with_cpu_options("", options) if options else ""}
     return json.loads(subprocess.check_output([sys.executable, "-m", __name__], env=variables, cwd=ROOT))
 
 

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import jax
 from jax.core import Tracer, eval_context
-from jax.extend.core import ClosedJaxpr, Jaxpr, Literal, Primitive, get_opaque_trace_state
+from jax.extend.core import Jaxpr, Literal, Primitive, get_opaque_trace_state
 from jax.interpreters import batching, mlir
 from jax.interpreters.partial_eval import dce_jaxpr
 
@@ -148,7 +148,7 @@ class _Reader:
         return name, {key: self._parameter(value) for key, value in parameters.items()}
 
     def _parameter(self, value: Any) -> Any:
-        if isinstance(value, Jaxpr | ClosedJaxpr):
+        if isinstance(getattr(value, "jaxpr", value), Jaxpr):  # up to JAX 0.10, a closed one wraps a plain one
             return self.computation(value)
         return tuple(map(self._parameter, value)) if type(value) is tuple else value
 

@@ -57,7 +57,7 @@ def _longest_steps(scenario: Scenario, draws: Mapping[str, Any]) -> Iterator[flo
             if fastest := model.fastest_forcing(lambda key, path=path: values(f"{path}.{key}")):
                 yield _MAX_PHASE / fastest
         elif isinstance(model, Sine) and (fastest := abs(values(f"{path}.frequency")).max()):
-            yield _MAX_PHASE / fastest
+            yield _MAX_PHASE / float(fastest)
         elif isinstance(model, HeldRandom):
             yield values(f"{path}.period").min()
         elif isinstance(model, Tabulated) and model.interpolation == "linear":

@@ -74,7 +74,7 @@ def explained(outcome: np.ndarray, groups: np.ndarray) -> float:
     if total == 0 or used.sum() >= len(outcome):
         return np.nan
     between = (np.bincount(groups, centred)[used] ** 2 / counts[used]).sum()
-    return max(0.0, 1 - (1 - between / total) * (len(outcome) - 1) / (len(outcome) - used.sum()))
+    return max(0.0, float(1 - (1 - between / total) * (len(outcome) - 1) / (len(outcome) - used.sum())))
 
 
 def worst_cases(values: np.ndarray, ok: np.ndarray, count: int, side: str = "at_most") -> np.ndarray:

@@ -76,7 +76,7 @@ class StateSpace(EulerLaw):
 
     def cautions(self, scenario: Any) -> Iterator[str]:
         poles = np.linalg.eigvals(self.matrices[0])
-        if len(poles) and poles.real.mean() > 0 and abs(poles).max() <= 1 + 1e-9:
+        if len(poles) and np.real(poles).mean() > 0 and abs(poles).max() <= 1 + 1e-9:
             yield "A is unstable and its poles lie in the unit circle; if it is discrete, give the continuous one"
 
     @property

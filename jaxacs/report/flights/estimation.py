@@ -41,7 +41,7 @@ def _reach(flight: Trajectory, axis: str) -> float:
     shown = abs(_angles(flight, f"error_{axis}"))
     if f"estimator.sigma_{axis}" in flight.columns:
         shown = np.maximum(shown, 3 * _angles(flight, f"sigma_{axis}"))
-    return np.nan_to_num(shown[len(shown) // 20 :]).max()
+    return float(np.nan_to_num(shown[len(shown) // 20 :]).max())
 
 
 def _angles(flight: Trajectory, column: str) -> np.ndarray:

@@ -147,7 +147,7 @@ def _descended(
     def loss(at: Estimate, residuals: np.ndarray) -> float:
         samples = trusted * (FREEDOM + 1) * np.log1p((residuals / at.noise) ** 2 / FREEDOM)
         windows = samples.sum(axis=1) + ((at.own[:, STRAY_TORQUE] / at.stray) ** 2).sum(axis=1)
-        return windows @ used / 2 + (0 if prior is None else prior.loss(at.point))
+        return float(windows @ used) / 2 + (0 if prior is None else prior.loss(at.point))
 
     before = loss(estimate, residuals)
     for share in 0.5 ** np.arange(_MOST_HALVINGS):

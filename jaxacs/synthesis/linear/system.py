@@ -120,7 +120,7 @@ class System(NamedTuple):
             drift = a + b @ spare @ d.T @ c
             hamiltonian = np.block([[drift, b @ spare @ b.T], [-c.T @ (c + d @ spare @ d.T @ c), -drift.T]])
             # Every eigenvalue is tried as a crossing of that level, since rounding moves true ones off the axis.
-            crossings = np.unique(abs(np.linalg.eigvals(hamiltonian).imag))
+            crossings = np.unique(abs(np.imag(np.linalg.eigvals(hamiltonian))))
             found = largest_gain(self.response((crossings[1:] + crossings[:-1]) / 2)).max(initial=0)
             if found <= target:
                 break

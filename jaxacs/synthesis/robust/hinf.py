@@ -126,7 +126,7 @@ def _riccati(p: Partitioned, gamma: float) -> tuple[np.ndarray, np.ndarray] | No
     try:
         t, z, stable = scipy.linalg.schur(evened, sort="lhp")  # pyright: ignore[reportAssignmentType]
         poles = np.linalg.eigvals(t[:order, :order])
-        if stable != order or (-poles.real <= 1e-7 * abs(poles) + 10 * _EPSILON * abs(t).max()).any():
+        if stable != order or (-np.real(poles) <= 1e-7 * abs(poles) + 10 * _EPSILON * abs(t).max()).any():
             return None
         x = np.linalg.solve(z[:order, :order].T, z[order:, :order].T).T * scales[order:, None] / scales[:order]
     except np.linalg.LinAlgError:  # eigenvalues too near the axis to sort, or a subspace that is no graph
