@@ -12,7 +12,7 @@ from jaxacs.core.jaxprs import read
 from jaxacs.engine.compiler.arrays.tensor import blank
 from jaxacs.engine.compiler.expand import expand
 from jaxacs.engine.compiler.graph import Graph, Unsupported
-from tests.engine.support import PLAINLY, assert_alike, on_kernel
+from tests.engine.support import UNFUSED, assert_alike, on_kernel
 from tests.engine.vocabulary import Operands, names, operations
 
 PROGRAMS, CASES = 48, 11
@@ -105,5 +105,5 @@ def test_a_random_program(seed):
     i = np.array([-1, 0, 1, 2, 3, 4, 5, -3, 12, -50, 2**40])
     program = random_program(seed, Operands(*(jnp.asarray(rows[0]) for rows in (x, y, z, i))))
     # Case by case, since `vmap` has rules of its own for what lies out of bounds.
-    one_by_one = jax.jit(lambda first, *rows: lax.map(lambda row: program(first, *row), rows), compiler_options=PLAINLY)
+    one_by_one = jax.jit(lambda first, *rows: lax.map(lambda row: program(first, *row), rows), compiler_options=UNFUSED)
     assert_alike(on_kernel(program, y, z, i, shared=(x[0],)), jax.device_get(one_by_one(x[0], y, z, i)), 1e-9, 1e-11)
