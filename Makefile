@@ -35,7 +35,7 @@ lowest jax-0.11: $(VENV)/.developed
 	$(OTHER)/bin/jaxacs mc saturated-vsc --cases 1024 --engine kernel --out $(OTHER)/campaign
 	$(OTHER)/bin/jaxacs export $(OTHER)/campaign
 	$(OTHER)/bin/jaxacs sim saturated-vsc --case 7 --controller pd --out $(OTHER)/case
-	$(OTHER)/bin/pytest -q -o cache_dir=$(OTHER)/pytest tests/engine
+	$(OTHER)/bin/pytest -q -o cache_dir=$(OTHER)/pytest -m "not slow" tests/engine
 
 bench: $(VENV)/.developed
 	$(BIN)/python -m experiments.benchmarks

@@ -31,8 +31,6 @@ VERSION, FLIGHTS = 1, 4
 _STRETCH, _STRETCHES, _EVENLY = 12, 16, 6
 # An output may differ by a share of the largest of its kind, and by so many times what a nudge does to it.
 _SHARES, _NUDGES = {"float64": 1e-9, "float32": 1e-4}, 10
-# So few steps would not repay XLA's optimisers, which take five times as long.
-_UNOPTIMISED = {"xla_backend_optimization_level": 0, "xla_disable_hlo_passes": "fusion"}
 
 
 class Record(NamedTuple):
@@ -60,9 +58,7 @@ def vectors(study: Study, translation: Translation, engine: Engine) -> Iterator[
     starts = [_starts(situations) for situations in surveyed(np.zeros((FLIGHTS, _STRETCHES), np.int32))[1]]
     padded = np.array([np.pad(firsts, (0, _STRETCHES - len(firsts))) for firsts in starts], np.int32)
     rows = (draws, cases, padded, surveyed(padded)[0])
-    # Up to JAX 0.11, XLA needs its optimisers to round a normal draw as the C does.
-    draws_noise = any(port.path[0] == "noise" for port in boundary.inputs)
-    recorded = jax.jit(functools.partial(_record, translation), compiler_options=None if draws_noise else _UNOPTIMISED)
+    recorded = jax.jit(functools.partial(_record, translation), compiler_options=_least_effort(boundary))
     with jax.default_device(jax.local_devices(backend="cpu")[0]):
         records = [jax.device_get(recorded(*shared, *rows_of(rows, case))) for case in range(FLIGHTS)]
     stretches = [
@@ -91,6 +87,15 @@ def vectors(study: Study, translation: Translation, engine: Engine) -> Iterator[
                 yield from (_line("step", row) for row in np.hstack([inputs, outputs]))
                 steps += len(inputs)
     yield f"end {steps}"
+
+
+def _least_effort(boundary: Boundary) -> dict[str, Any]:
+    """XLA's options for so few steps, which would not repay its optimisers."""
+    if hasattr(jax.lax, "fma"):
+        return {"xla_backend_optimization_level": 0, "xla_disable_hlo_passes": "fusion"}
+    # Before JAX 0.12, XLA may go wrong without fusion, and needs LLVM's optimiser to round a normal draw as the C does.
+    draws_noise = any(port.path[0] == "noise" for port in boundary.inputs)
+    return {"xla_backend_optimization_level": 1 if draws_noise else 0}
 
 
 def _survey(flight: Flight, seed: Any, draws: Mapping[str, Any], case: jax.Array, firsts: jax.Array) -> tuple[Any, Any]:

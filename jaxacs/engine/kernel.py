@@ -17,7 +17,6 @@ from jaxacs.engine.compiler.backend.loader import LoadedCode
 from jaxacs.engine.compiler.backend.machine import Processor
 from jaxacs.engine.compiler.backend.memory import ALIGNMENT
 from jaxacs.engine.compiler.graph import INDEX, Unsupported
-from jaxacs.engine.plugins import Traced
 from jaxacs.engine.reference import check_against_jax
 from jaxacs.engine.task import Runner, Task
 from jaxacs.engine.threads import Halted, halt_flag, share_out
@@ -87,13 +86,17 @@ def program_for(task: Task) -> Program | Unsupported:
 
 def compiled(task: Task, processor: Processor) -> tuple[Kernel, Any]:
     """The kernel, and the structure of its results. An error in tracing is the model's own, and passes as it is."""
-    traced = task.traced or Traced(task.on_leaves, task.shapes())
+    if task.traced:
+        jaxpr, results = task.traced.jaxpr, task.traced.results
+    else:
+        jaxpr, shapes = jax.make_jaxpr(task.on_leaves, return_shape=True)(*task.shapes())
+        results = jax.tree.structure(shapes)
     with _failing_safe():
-        computation, has_plugin = read(traced.jaxpr), task.traced is not None
-        kernel = compile_jaxpr(computation, len(task.shared), processor, bool(task.row), limited=has_plugin)
-        if has_plugin:
-            _check(Program(kernel, traced.results), computation, traced.arguments, len(task.shared))
-    return kernel, traced.results
+        computation, shared = read(jaxpr), len(task.shared)
+        kernel = compile_jaxpr(computation, shared, processor, bool(task.row), limited=bool(task.traced))
+        if task.traced:
+            _check(Program(kernel, results), computation, task.traced.arguments, shared)
+    return kernel, results
 
 
 def _check(program: Program, computation: Computation, case: Sequence[Any], shared: int) -> None:

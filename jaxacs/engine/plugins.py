@@ -9,8 +9,10 @@ from __future__ import annotations
 import enum
 import functools
 import hashlib
+import inspect
 import uuid
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import jax
@@ -19,6 +21,8 @@ import numpy as np
 from jaxacs.core.jaxprs import Computation, Variable, read, tree_node
 
 _OURS = ("jaxacs", "builtins", "collections")
+# JAX keeps the trace of each function that it has met, such as the body of a plugin's loop, but only within a context.
+_context = jax.make_user_context()
 
 
 def is_ours(source: Any) -> bool:
@@ -44,9 +48,13 @@ class Traced:
 
     def __init__(self, function: Callable[..., Any], arguments: Sequence[Any]) -> None:
         self.arguments = arguments
-        # Through a new function each time, or JAX would answer from its own cache.
-        self.jaxpr, shapes = jax.make_jaxpr(lambda *given: function(*given), return_shape=True)(*arguments)
+        with _context(uuid.uuid4().hex):
+            self.jaxpr, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
         self.results = jax.tree.structure(shapes)
+
+    def again(self) -> AbstractContextManager[Any]:
+        """Within this, JAX reuses a trace or a compiled program only if it was made for the same computation."""
+        return _context(self.digest)
 
     @functools.cached_property
     def digest(self) -> str:
@@ -64,20 +72,15 @@ class Traced:
 
 
 def jit_with_plugins(function: Callable[..., Any]) -> Callable[..., Any]:
-    """As `jax.jit` with static keywords, but it compiles again if a plugin in its arguments computes something new."""
+    """As `jax.jit` with static keyword-only arguments, but it compiles again if a plugin computes something new."""
 
-    def keyed(_: str | None, static: tuple[tuple[str, Any], ...], *arguments: Any) -> Any:
-        return function(*arguments, **dict(static))
-
-    keyed.__name__ = function.__name__
-    jitted = jax.jit(keyed, static_argnums=(0, 1))
+    jitted = jax.jit(function, static_argnames=inspect.getfullargspec(function).kwonlyargs)
 
     @functools.wraps(function)
     def call(*arguments: Any, **static: Any) -> Any:
-        digest = None
-        if holds_plugin(jax.tree.structure(arguments)):
-            digest = Traced(functools.partial(function, **static), arguments).digest
-        return jitted(digest, tuple(static.items()), *arguments)
+        has_plugin = holds_plugin(jax.tree.structure(arguments))
+        with Traced(functools.partial(function, **static), arguments).again() if has_plugin else nullcontext():
+            return jitted(*arguments, **static)
 
     return call
 

@@ -17,9 +17,10 @@ _FEWEST_TURNS, _MOST_TURNS = 2, 8
 _MOST_EQUATIONS = 100_000  # some two seconds
 # In 32 and in 64 bits. Noise is drawn in 32, and its last bit may differ.
 _RELATIVE = {4: 1e-3, 8: 1e-6}
-_ABSOLUTE = {4: 1e-6, 8: 1e-13}
 # A result may also differ by so many times what it moves when the inputs are nudged by a few of their last bits.
+# That stands in for an absolute bound, which would hide every error of a small vehicle's.
 _NUDGES = 100
+_MOST_NUDGED_FLIGHTS = 3
 
 Fly = Callable[[Sequence[np.ndarray], int], Sequence[np.ndarray]]
 """From the inputs of one case and a limit on the turns of its long scans, to its outputs."""
@@ -29,31 +30,45 @@ def check_against_jax(computation: Computation, inputs: Sequence[np.ndarray], fl
     """Raises `Unsupported`, with the name of the first output that differs by more than rounding explains."""
     affordable = (n for n in range(_MOST_TURNS, _FEWEST_TURNS, -1) if equations_run(computation, n) <= _MOST_EQUATIONS)
     turns = next(affordable, _FEWEST_TURNS)
-    with jax.default_device(jax.local_devices(backend="cpu")[0]), jax.debug_nans(False), jax.debug_infs(False):
-        expected = [np.asarray(value) for value in evaluate(computation, inputs, turns)]
-    coarsest = min((value.dtype.itemsize for value in expected if value.dtype.kind == "f"), default=8)
-    nudged = fly(_nudged(inputs, coarsest), turns)
-    for name, ours, theirs, moved in zip(names, fly(inputs, turns), expected, nudged, strict=True):
-        if not (agrees := _agreement(ours, theirs, moved, coarsest)).all():
-            found = f"{name} is {ours[~agrees][0]:.9g}, where JAX gives {theirs[~agrees][0]:.9g}"
-            raise Unsupported(f"its code for a plugin fails the check of a few periods: {found}")
+
+    def by_jax(given: Sequence[np.ndarray]) -> list[np.ndarray]:
+        with jax.default_device(jax.local_devices(backend="cpu")[0]), jax.debug_nans(False), jax.debug_infs(False):
+            return [np.asarray(value) for value in evaluate(computation, given, turns)]
+
+    found, expected = fly(inputs, turns), by_jax(inputs)
+    size = min((value.dtype.itemsize for value in expected if value.dtype.kind == "f"), default=8)
+    differing = [_distance(a, b) > _allowance(b, size) for a, b in zip(found, expected, strict=True)]
+    for seed in range(_MOST_NUDGED_FLIGHTS):
+        if not any(places.any() for places in differing):
+            return
+        nudged = _nudged(inputs, size, seed)
+        for number, (ours, theirs) in enumerate(zip(fly(nudged, turns), by_jax(nudged), strict=True)):
+            moved = _distance(ours, found[number]) + _distance(theirs, expected[number])
+            differing[number] = differing[number] & (_distance(found[number], expected[number]) > _NUDGES * moved)
+    for name, ours, theirs, places in zip(names, found, expected, differing, strict=True):
+        if places.any():
+            difference = f"{name} is {ours[places][0]:.9g}, where JAX gives {theirs[places][0]:.9g}"
+            raise Unsupported(f"its code for a plugin fails the check of a few periods: {difference}")
 
 
-def _nudged(inputs: Sequence[np.ndarray], size: int) -> list[np.ndarray]:
-    generator, reach = np.random.default_rng(0), 4 * float(np.finfo(f"f{size}").eps)
+def _nudged(inputs: Sequence[np.ndarray], size: int, seed: int) -> list[np.ndarray]:
+    generator, reach = np.random.default_rng(seed), 4 * float(np.finfo(f"f{size}").eps)
     return [
         (x * generator.uniform(1 - reach, 1 + reach, x.shape)).astype(x.dtype) if x.dtype.kind == "f" else x
         for x in inputs
     ]
 
 
-def _agreement(ours: np.ndarray, theirs: np.ndarray, moved: np.ndarray, size: int) -> np.ndarray:
-    if ours.dtype.kind != "f":
-        return (ours == theirs) | (moved == theirs)
+def _distance(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Zero between two NaNs or like infinities, and an infinite one between those and anything else."""
     with np.errstate(all="ignore"):
-        allowed = _RELATIVE[size] * abs(theirs) + _ABSOLUTE[size] + _NUDGES * abs(moved - ours)
-        is_near = abs(ours - theirs) <= np.where(np.isfinite(allowed), allowed, 0)
-    return is_near | (ours == theirs) | (np.isnan(ours) & np.isnan(theirs))
+        apart = np.nan_to_num(abs(a.astype(float) - b.astype(float)), nan=np.inf, posinf=np.inf)
+    return np.where((a == b) | (np.isnan(a) & np.isnan(b)), 0, apart)
+
+
+def _allowance(expected: np.ndarray, size: int) -> Any:
+    """Zero for a whole number, an infinity or a NaN."""
+    return _RELATIVE[size] * np.nan_to_num(abs(expected), posinf=0) if expected.dtype.kind == "f" else 0
 
 
 def evaluate(computation: Computation, inputs: Sequence[Any], turn_limit: int | None = None) -> list[Any]:

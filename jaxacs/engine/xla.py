@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from typing import Any
 
 import jax
@@ -66,4 +67,5 @@ def batched(task: Task) -> Callable[..., Any]:
 @functools.lru_cache(maxsize=64)
 def _compiled(task: Task, width: int, device: Any) -> Any:
     here = on_device(device)
-    return jax.jit(batched(task), in_shardings=here, out_shardings=here).lower(*task.shapes(width)).compile()
+    with task.traced.again() if task.traced else nullcontext():
+        return jax.jit(batched(task), in_shardings=here, out_shardings=here).lower(*task.shapes(width)).compile()

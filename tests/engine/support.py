@@ -8,17 +8,18 @@ from jaxacs.engine.compiler.backend.machine import Processor
 from jaxacs.engine.kernel import KernelRunner, Program, compiled
 from jaxacs.engine.task import Task
 
-# The reference compiles several times sooner without LLVM's optimiser, and as much again without fusion.
-UNFUSED = {"xla_backend_optimization_level": 0, "xla_disable_hlo_passes": "fusion"}
-# For a flight. Before `lax.fma`, XLA must fuse to round its normal noise as the kernel does.
-PLAINLY = UNFUSED if hasattr(jax.lax, "fma") else {"xla_backend_optimization_level": 0}
+# The reference compiles several times sooner without LLVM's optimiser, and as much again without fusion. But before
+# JAX 0.12 and its `fma`, XLA needs fusion to round noise as the kernel does, and 0.10 may go wrong without it.
+PLAINLY = {"xla_backend_optimization_level": 0}
+if hasattr(jax.lax, "fma"):
+    PLAINLY["xla_disable_hlo_passes"] = "fusion"
 
 
 def on_kernel(function, *rows, shared=()):
     return Engine("kernel").map(function, shared, rows, 1)
 
 
-def on_xla(function, *rows, shared=(), options=UNFUSED):
+def on_xla(function, *rows, shared=(), options=PLAINLY):
     batched = jax.vmap(function, (None,) * len(shared) + (0,) * len(rows))
     return jax.device_get(jax.jit(batched, compiler_options=options)(*shared, *rows))
 

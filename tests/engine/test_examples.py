@@ -50,6 +50,7 @@ NOISE_BOUND = {
 }
 # XLA takes minutes over these too. Their parts meet it on the small vehicle of tests/truth/test_crowded_vehicle.py.
 ON_XLA = [name for name in examples() if name not in ("agile-cmg", "imager")]
+SMALL = ("mu-flexible", "saturated-vsc", "tube-mpc")
 # Operations in each period, a few percent above today's. A slower loop must be given a new budget on purpose.
 BUDGETS = {"a": 335, "b": 1420, "cubesat-nadir": 3500, "flexible-qntsmc": 2730, "neural-smc-2": 4600}
 
@@ -98,11 +99,15 @@ def one_by_one_on_xla(function, shared, rows):
     return jax.tree.map(lambda *values: np.stack(values), *cases)
 
 
+def slow_unless_small(names):
+    return [pytest.param(name, marks=() if name in SMALL else pytest.mark.slow) for name in names]
+
+
 def laws(name):
     return LAWS.get(name, list(loaded(name).controllers))
 
 
-@pytest.mark.parametrize("name", [name for name in ON_XLA if name not in MISSIONS | NOISE_BOUND])
+@pytest.mark.parametrize("name", slow_unless_small(name for name in ON_XLA if name not in MISSIONS | NOISE_BOUND))
 def test_the_metrics_and_a_reverse_gradient_against_xlas_forward_one(name):
     shared, rows = arguments(name, laws(name)[0])
     slopes, outcome = one_by_one_on_xla(forward, shared, rows)
@@ -112,7 +117,7 @@ def test_the_metrics_and_a_reverse_gradient_against_xlas_forward_one(name):
     assert_allclose(found, slopes, rtol=1e-6)
 
 
-@pytest.mark.parametrize("name", [name for name in examples() if laws(name)[1:]])
+@pytest.mark.parametrize("name", slow_unless_small(name for name in examples() if laws(name)[1:]))
 def test_the_metrics_of_the_other_controllers(name):
     compared = {Task.of(fly_case, *arguments(name, laws(name)[0]), {})}
     for controller in laws(name)[1:]:
@@ -123,7 +128,7 @@ def test_the_metrics_of_the_other_controllers(name):
             assert_alike(found, one_by_one_on_xla(fly_case, shared, rows), rtol=1e-8, atol=1e-14)
 
 
-@pytest.mark.parametrize("name", MISSIONS)
+@pytest.mark.parametrize("name", slow_unless_small(MISSIONS))
 def test_the_metrics_of_a_mission(name):
     found = Engine("kernel").map(fly_case, *arguments(name), CASES)
     assert np.isfinite(found.metrics["detection_time"]).all() and np.isfinite(found.metrics["camera"]).all()

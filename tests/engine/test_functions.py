@@ -156,6 +156,14 @@ def test_a_function_that_came_after_jax_0_10(name, dtype):
 
 
 @REALS
+def test_the_logarithm_of_a_power_of_two_is_whole(dtype):
+    if not hasattr(lax, "log2_p"):
+        pytest.skip("this JAX has no such primitive")
+    exponents = np.arange(-120, 121, dtype=dtype)
+    assert on_kernel(lax.log2, 2**exponents).tolist() == exponents.tolist()
+
+
+@REALS
 def test_powers(dtype):
     x, y = pairs(edges(dtype))
     with np.errstate(all="ignore"):

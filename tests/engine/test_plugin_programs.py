@@ -25,13 +25,19 @@ from tests.support import CAMPAIGN, scenario
 OUTSIDE = {"kp": 4.0, "shape": lambda x: x}
 
 
+def scaled(error):
+    return error * OUTSIDE["kp"]
+
+
 class Borrowing(Controller):
     """PD, with a gain and a function that are no fields of its own."""
 
     kd: float = number("Gain.")
 
     def step(self, state, observation):
-        torque = -observation.error.attitude.shortest().vector * OUTSIDE["kp"] - observation.error.rate * self.kd
+        # JAX itself keeps the trace of a function that it has once been given for a branch or a loop.
+        restoring = lax.cond(self.kd > 0, scaled, scaled, observation.error.attitude.shortest().vector)
+        torque = -restoring - observation.error.rate * self.kd
         return state, Demand(Vec3(*map(OUTSIDE["shape"], torque)))
 
 
@@ -128,6 +134,18 @@ def test_a_kernel_that_differs_from_jax_never_flies(use, precision, monkeypatch,
     assert_allclose(STUDIES[use](mine, Engine("kernel")), fallen_back, 1e-9 if precision == "float64" else 1e-3, 1e-13)
 
 
+@pytest.mark.usefixtures("compilations")
+def test_the_check_sees_the_smallest_vehicles_torque(monkeypatch):
+    cubesat = {"spacecraft.inertia": [0.04, 0.04, 0.01], "initial.rate": [0, 0, 0], "simulation.precision": "float32"}
+    mine = scenario(changes=cubesat).replaced("controllers", {"pd": Borrowing(kd=np.float64(1e-3))})
+    monkeypatch.setitem(OUTSIDE, "kp", 2e-5)
+    monkeypatch.setitem(OUTSIDE, "shape", jnp.arcsinh)
+    with monkeypatch.context() as wrong, pytest.raises(jaxacs.InputError, match="effort is 0, where JAX gives"):
+        wrong.setitem(FUNCTIONS, "asinh", lambda x: x.like(0))
+        jaxacs.evaluate(mine, engine="kernel")
+    assert 0 < jaxacs.evaluate(mine, engine="kernel")["effort"] < 1e-7
+
+
 @pytest.mark.parametrize("name", ["scans", "whiles", "branches", "library", "gradients"])
 def test_the_reference_is_what_jax_computes(name):
     program, row = getattr(programs, name), [rows[3] for rows in programs.arguments(2, 3)]
@@ -135,7 +153,7 @@ def test_the_reference_is_what_jax_computes(name):
     assert_alike(list(map(np.asarray, found)), jax.device_get(jax.tree.leaves(jax.jit(program)(*row))), 1e-10, 1e-13)
 
 
-@pytest.mark.parametrize("name", ["cubesat-first-day", "neural-approximator", "tube-mpc"])
+@pytest.mark.parametrize("name", examples.slow_unless_small(["cubesat-first-day", "neural-approximator", "tube-mpc"]))
 def test_a_sound_kernel_of_a_real_vehicle_passes_and_flies_to_the_end(name):
     shared, rows = examples.arguments(name)
     checked = kernel.compiled(Task.of(fly_case, shared, rows, {}).traced_at(shared, rows), Processor.host())

@@ -24,7 +24,7 @@ from jaxacs.engine.task import Task
 from jaxacs.files.examples import examples
 from jaxacs.simulation.batch import fly_case
 from tests.engine.support import assert_alike, kernel_of, on_kernel, on_processor
-from tests.engine.test_examples import arguments
+from tests.engine.test_examples import arguments, slow_unless_small
 
 HOST = Processor.host()
 AVX2 = ("haswell", "+avx,+avx2,+fma")
@@ -127,7 +127,7 @@ LIBRARY = ((), (np.random.default_rng(0).normal(size=(19, 12)),))
 PROGRAMS = {"library": lambda: (with_the_library, *LIBRARY), "b": lambda: (fly_case, *arguments("b"))}
 
 
-@pytest.mark.parametrize("name", examples())
+@pytest.mark.parametrize("name", slow_unless_small(examples()))
 def test_each_example_assembles_for_windows_and_both_macs_with_no_undefined_symbol(name):
     """`assembled` refuses code that has one, as the next test shows."""
     task = Task.of(fly_case, *arguments(name), {})

@@ -12,10 +12,12 @@ from jaxacs.core.jaxprs import read
 from jaxacs.engine.compiler.arrays.tensor import blank
 from jaxacs.engine.compiler.expand import expand
 from jaxacs.engine.compiler.graph import Graph, Unsupported
-from tests.engine.support import UNFUSED, assert_alike, on_kernel
+from jaxacs.engine.reference import evaluate
+from tests.engine.support import PLAINLY, assert_alike, on_kernel
 from tests.engine.vocabulary import Operands, names, operations
 
 PROGRAMS, CASES = 48, 11
+UNFUSED = PLAINLY | {"xla_disable_hlo_passes": "fusion"}
 SHUFFLED = np.random.default_rng(0).permutation(names()).tolist()
 # All that may be refused: convolutions, reductions by a function of one's own, and types that are not NumPy's reals.
 REFUSALS = re.compile("conv_general_dilated|'reduce'|complex|bfloat16|erf_inv in float64")
@@ -57,7 +59,8 @@ def with_slopes(operation, o):
 def refusal(operation, example):
     computation, graph = read(jax.make_jaxpr(operation)(example)), Graph()
     try:
-        expand(graph, computation, [blank(graph, x.shape, x.dtype) for x in computation.inputs])
+        for output in expand(graph, computation, [blank(graph, x.shape, x.dtype) for x in computation.inputs]):
+            output.settled()  # a large array's elements are made only when they are read
     except Unsupported as refused:
         return str(refused)
     return None
@@ -104,6 +107,15 @@ def test_a_random_program(seed):
     x, y, z = generator.integers(-32, 33, (3, CASES, [6, 12, 39][seed % 3])) / 16
     i = np.array([-1, 0, 1, 2, 3, 4, 5, -3, 12, -50, 2**40])
     program = random_program(seed, Operands(*(jnp.asarray(rows[0]) for rows in (x, y, z, i))))
+    found = on_kernel(program, y, z, i, shared=(x[0],))
     # Case by case, since `vmap` has rules of its own for what lies out of bounds.
-    one_by_one = jax.jit(lambda first, *rows: lax.map(lambda row: program(first, *row), rows), compiler_options=UNFUSED)
-    assert_alike(on_kernel(program, y, z, i, shared=(x[0],)), jax.device_get(one_by_one(x[0], y, z, i)), 1e-9, 1e-11)
+    on_xla = jax.jit(lambda first, *rows: lax.map(lambda row: program(first, *row), rows), compiler_options=UNFUSED)
+    try:
+        assert_alike(found, jax.device_get(on_xla(x[0], y, z, i)), 1e-9, 1e-11)
+    except AssertionError:
+        if not jax.__version__.startswith("0.10."):
+            raise
+        # That XLA miscompiles some of these as a whole, so JAX decides, one operation at a time.
+        computation = read(jax.make_jaxpr(program)(x[0], y[0], z[0], i[0]))
+        cases = [evaluate(computation, [x[0], *row]) for row in zip(y, z, i, strict=True)]
+        assert_alike(jax.tree.leaves(found), list(map(np.stack, zip(*cases, strict=True))), 1e-9, 1e-11)

@@ -1,7 +1,6 @@
 """JAX's elementwise primitives, each as a function of scalar nodes with XLA's meaning at the edges."""
 
 import functools
-import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -105,7 +104,7 @@ _WITH_ACCURACY: dict[str, Callable[..., Any]] = {
     "exp": exponential.exp,
     "expm1": exponential.expm1,
     "log": exponential.log,
-    "log2": lambda x: exponential.log(x) * math.log2(math.e),
+    "log2": exponential.log2,
     "log1p": exponential.log1p,
     "tanh": exponential.tanh,
     "logistic": lambda x: 1 / (1 + exponential.exp(-x)),

@@ -45,6 +45,13 @@ def log(x: Node) -> Node:
     return _edges_of_log(x, _logarithm(twos, fraction - 1))
 
 
+def log2(x: Node) -> Node:
+    """Exact at each power of two, so that its floor is the exponent."""
+    twos, fraction = _split(x)
+    s, factor = _shortfall(fraction - 1)
+    return _edges_of_log(x, fma(fma(-s, factor, fraction - 1), float(1 / _LN2), _as_real(twos, x)))
+
+
 def log1p(x: Node) -> Node:
     total = x + 1
     twos, fraction = _split(total)
