@@ -24,7 +24,7 @@ def uninterrupted():
 
 
 def assert_stored(uninterrupted, cases):
-    pd.testing.assert_frame_equal(pd.read_parquet("out/cases"), uninterrupted, check_exact=True)
+    pd.testing.assert_frame_equal(pd.read_parquet("out/cases"), uninterrupted[: 2 * cases], check_exact=True)
 
 
 def chunks():
