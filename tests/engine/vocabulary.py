@@ -118,6 +118,7 @@ _NUMPY = {
     "eye": lambda o: jnp.eye(7, 6, o.i),
     "fill_diagonal": lambda o: jnp.fill_diagonal(o.m, o.y[0], inplace=False),
     "flatnonzero": lambda o: jnp.flatnonzero(o.b, size=3),
+    "floor_divide": lambda o: (o.x // o.positive, o.k // (o.j | 1)),  # XLA makes 0 // 0 either 1 or −1
     "fromfunction": lambda o: jnp.fromfunction(lambda r, c: r * o.x[0] + c, (2, 3)),
     "full": lambda o: jnp.full((7, 6), o.x[0]),
     "geomspace": lambda o: jnp.geomspace(o.positive[0], o.positive[1], 5),

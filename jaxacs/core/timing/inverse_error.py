@@ -57,7 +57,8 @@ def _horner(x: jax.Array, coefficients: Sequence[Any]) -> jax.Array:
 
 
 def _fma(*terms: Any) -> jax.Array:
-    return lax.fma(*(jnp.asarray(term, jnp.float32) for term in terms))  # pyright: ignore[reportAttributeAccessIssue]
+    """On a CPU or a GPU this is `lax.fma`, which `jax.export` would refuse."""
+    return lax.fmuladd(*(jnp.asarray(term, jnp.float32) for term in terms))  # pyright: ignore
 
 
 # `lax.fma` came with JAX 0.12, as did another rounding. The kernel has its own form, which skips the rare tail.

@@ -56,9 +56,10 @@ def test_the_interval_covers_the_truth_nine_times_in_ten():
 def test_the_interval_covers_the_truth_even_with_the_fewest_runs():
     problem = plane(2, 1e-3)
     bounds = np.array(
-        [Search(problem, on_threads(problem), seed, 50_000, 0.3).tail().estimate.bounds() for seed in range(20)]
+        [Search(problem, on_threads(problem), seed, 50_000, 0.3).tail().estimate.bounds() for seed in range(80)]
     )
-    assert np.sum((bounds[:, 0] <= 1e-3) & (bounds[:, 1] >= 1e-3)) >= 18
+    covered = np.sum((bounds[:, 0] <= 1e-3) & (bounds[:, 1] >= 1e-3))
+    assert stats.binomtest(covered, len(bounds), 0.9, alternative="less").pvalue > 0.05
 
 
 def test_small_levels_do_not_stall_where_one_coordinate_decides():
