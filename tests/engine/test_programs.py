@@ -223,7 +223,7 @@ def random_program(seed):
     return lambda a, b, i: grown(np.random.default_rng(seed), [a, b, jnp.ones_like(a)], i, 0)[-3:]
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", [*range(6), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(6, 30))])
 def test_a_random_program(seed, monkeypatch):
     a, b, i = arguments(1, [3, 12, 40][seed % 3], seed)
     program = random_program(seed)
