@@ -87,10 +87,10 @@ def elementwise_primitive(name: str, function: Callable[[Any], Any]) -> Callable
 
 def read(jaxpr: Any) -> Computation:
     """From what `jax.make_jaxpr` gives."""
-    return _Reader().computation(jaxpr)
+    return _JaxprReader().computation(jaxpr)
 
 
-class _Reader:
+class _JaxprReader:
     def __init__(self) -> None:
         # A jitted function's jaxpr comes up at each of its calls. It is kept beside its id, which stays its own.
         self._seen: dict[int, tuple[Any, Computation]] = {}
