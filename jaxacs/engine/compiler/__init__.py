@@ -23,8 +23,9 @@ from jaxacs.engine.compiler.tables import tabulate
 
 # Two vectors at a time, each of which works while the other waits for a result.
 _INTERLEAVED = 2
-# How many such pairs go through each stage of a loop together.
-_GROUPED = 4
+# How many such pairs go through each stage of a loop together, by a vector's bytes. Four of the widest would
+# overflow the nearest cache.
+_GROUPED = {16: 4, 32: 4, 64: 2}
 
 
 class Kernel(NamedTuple):
@@ -60,7 +61,7 @@ def compile_jaxpr(
     if side_by_side:
         tabulate(graph, [written])
     schedule = Schedule([written], side_by_side)
-    module = Module(schedule, processor, lanes, _GROUPED if side_by_side else 1)
+    module = Module(schedule, processor, lanes, _GROUPED[processor.vector_bytes] if side_by_side else 1)
     return Kernel(
         processor.assembled(module.text),
         lanes,
