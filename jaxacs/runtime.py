@@ -51,6 +51,12 @@ def configure(*, cpu_options: bool | None = None, cache: bool | None = None) -> 
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
 
 
+def configure_own_process() -> None:
+    """For a command or a cluster's worker. JAX would take three quarters of a card's memory at its first use."""
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+    configure(cpu_options=False)
+
+
 def leave_accelerators_alone() -> None:
     """For a cluster's client: JAX would take most of the memory of a card that a worker needs."""
     import jax

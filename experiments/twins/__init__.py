@@ -1,1 +1,1 @@
-"""Scenarios rebuilt in Basilisk, for validation and for benchmarks."""
+"""Scenarios rebuilt in Basilisk, and a stand-in for a card, for validation and for benchmarks."""

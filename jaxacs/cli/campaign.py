@@ -14,7 +14,8 @@ from jaxacs.cli import shield
 from jaxacs.cli.options import warn
 from jaxacs.cli.terminal import progress_bar, say, say_engine, show_table, working
 from jaxacs.core.errors import InputError
-from jaxacs.engine import Engine, merged
+from jaxacs.engine import Engine
+from jaxacs.engine.record import merged
 from jaxacs.files.bundle import Bundle
 from jaxacs.files.csv_out import stream_csv
 from jaxacs.files.folder import Folder, read_json
@@ -28,7 +29,8 @@ from jaxacs.report.quantities import labelled, statistic
 from jaxacs.report.sensitivity import HEADER, sensitivity_rows
 from jaxacs.report.verdicts import step_cautions
 from jaxacs.simulation.library import Library
-from jaxacs.studies.campaign import HISTORY_CASES, Campaign, Chunk, draw_columns, share_of, split
+from jaxacs.studies.campaign import HISTORY_CASES, Campaign, Chunk, draw_columns, split
+from jaxacs.studies.cluster import Scheduler
 from jaxacs.studies.comparison import Comparison
 from jaxacs.studies.results import Results, flat_columns
 from jaxacs.studies.sensitivity import sensitivity
@@ -53,7 +55,7 @@ def fly(
     folder: Folder,
     engine: Engine,
     chunk: int | None,
-    scheduler: str | None,
+    scheduler: Scheduler | None,
     *,
     sized: bool,
     traced: bool,
@@ -72,12 +74,11 @@ def fly(
         warn(f"the stored cases {lost.start} to {lost[-1]} are damaged, and will be flown again")
     missing = store.missing(count)
     remaining = sum(map(len, missing))
-    study, share = source.study.with_library(library), share_of(remaining, engine.workers, chunk)
-    campaign = Campaign(study, names, engine, share)
+    campaign = Campaign(source.study.with_library(library), names, engine, max(remaining, 1), chunk)
     with ExitStack() as connection:
         runner = campaign
         if scheduler:
-            runner = connection.enter_context(RemoteCampaign(scheduler, bundle, engine, remaining, chunk))
+            runner = connection.enter_context(RemoteCampaign(scheduler, bundle, engine.record, remaining, chunk))
         began = time.perf_counter()
         if missing:
             with working("compiling"):
@@ -86,22 +87,24 @@ def fly(
             with working("flying a few stored cases again"):
                 again = witnesses(stored, campaign.metrics)
                 runner.run(again, lambda done: require_agreement(stored, _encoded(done), precision))
-        # It may have been resumed on another engine or device.
-        flown_by = merged([begun.get("flown_by", {}), runner.flown_by if missing else {}]) or runner.flown_by
-        folder.write_json("campaign.json", {"cases": count, "identity": bundle.identity, "flown_by": flown_by})
+
+        def record_engines() -> dict[str, str]:
+            """It may have been resumed on another engine or device, and a card may have failed since it began."""
+            flown_by = merged([begun.get("flown_by", {}), runner.flown_by if missing else {}]) or engine.summary
+            folder.write_json("campaign.json", {"cases": count, "identity": bundle.identity, "flown_by": flown_by})
+            return flown_by
+
+        record_engines()
         folder.save_scenario("scenario.toml", source)
         compiled = time.perf_counter()
         with progress_bar("cases", count, count - remaining) as advance:
-
-            def deliver(done: Chunk | Encoded) -> None:
-                store.write(_encoded(done))
-                advance(len(done.cases))
-
             if missing:
                 size = chunk or runner.chunk_size(remaining)
                 shield.in_case_of_a_crash(_AFTER_A_CRASH.format(folder.path))
-                runner.run(split(missing, min(size, _RISKED_CASES) if library and not chunk else size), deliver)
+                chunks = split(missing, min(size, _RISKED_CASES) if library and not chunk else size)
+                runner.run(chunks, lambda done: store.write(_encoded(done)), advance)
         timing = {"compile_seconds": compiled - began, "run_seconds": time.perf_counter() - compiled}
+        flown_by = record_engines()
     timing["cases_flown"] = remaining
     described = describe(campaign) | flown_by | {"name": Path(source.name).stem, "plugins": list(map(str, plugins))}
     described |= {"flight_code": str(code)} if code else {}
@@ -124,7 +127,7 @@ def fly(
 def rehearse(study: Study, names: Sequence[str], folder: Folder, engine: Engine, chunk: int | None) -> None:
     """Write the draws, and estimate the campaign's time and size from a few cases."""
     count = study.monte_carlo.cases
-    campaign = Campaign(study, names, engine, share_of(count, engine.workers, chunk))
+    campaign = Campaign(study, names, engine, count, chunk)
     tables = (
         pa.table({"case": list(cases)} | draw_columns(campaign.draw(cases))) for cases in split([range(count)], 2**16)
     )
@@ -144,8 +147,8 @@ def rehearse(study: Study, names: Sequence[str], folder: Folder, engine: Engine,
     history = len(sample.files["history"]) * min(count, HISTORY_CASES) / min(flown, HISTORY_CASES)
     megabytes = (len(sample.files["cases"]) * count / flown + history) / 1e6
     say(f"Wrote the draws of {count:,} cases to {folder.path / 'draws.csv'}")
-    flying = seconds * count / flown / campaign.workers
-    say(f"Estimated time: {flying:,.1f} s on {campaign.workers} workers, after {compiling:.1f} s to compile")
+    flying = seconds * count / flown / campaign.seats
+    say(f"Estimated time: {flying:,.1f} s on {campaign.seats} workers, after {compiling:.1f} s to compile")
     say(f"Estimated disk: {megabytes:,.1f} MB")
     say_engine(engine.summary)
 

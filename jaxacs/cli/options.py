@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import logging
 import sys
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
@@ -17,12 +19,22 @@ if TYPE_CHECKING:
     from jaxacs.files.folder import Folder
     from jaxacs.files.source import Source
     from jaxacs.simulation.library import Library
+    from jaxacs.studies.cluster import Scheduler
 
 
 def _refuse_flight_code(library: Path | None) -> None:
     if library is not None:
         found = "this command needs gradients, or models that it can change, and compiled code has neither"
         raise InputError(f"{found}; run it without, then codegen, and fly the library in sim or mc", "--flight-code")
+
+
+def _show_reasons(context: typer.Context, wanted: bool) -> None:
+    if wanted:
+        log, handler = logging.getLogger("jaxacs"), logging.StreamHandler(sys.stderr)
+        context.call_on_close(functools.partial(log.setLevel, log.level))
+        context.call_on_close(functools.partial(log.removeHandler, handler))
+        log.addHandler(handler)
+        log.setLevel(logging.INFO)
 
 
 Scenario = Annotated[str, typer.Argument(metavar="SCENARIO", help="A TOML file, or a bundled example's name.")]
@@ -43,8 +55,9 @@ FlightCode = Annotated[
 ]
 NoFlightCode = Annotated[Path | None, typer.Option("--flight-code", hidden=True, callback=_refuse_flight_code)]
 Engine = Annotated[
-    str, typer.Option("--engine", metavar="auto|kernel|xla", help="auto: the kernel on a CPU, and XLA elsewhere.")
+    str, typer.Option("--engine", metavar="auto|kernel|cuda|xla", help="auto: whichever should finish soonest.")
 ]
+Verbose = Annotated[bool, typer.Option("--verbose", help="Say why auto chooses each engine.", callback=_show_reasons)]
 
 
 def open_scenario(
@@ -55,9 +68,9 @@ def open_scenario(
     removed: Sequence[str] = (),
 ) -> Source:
     """Set up JAX, run the plugins, and read, change and validate the scenario. `flags` that are None are skipped."""
-    from jaxacs.runtime import configure
+    from jaxacs.runtime import configure_own_process
 
-    configure(cpu_options=False)
+    configure_own_process()
     from jaxacs.files.catalogue import load_plugin
     from jaxacs.files.source import Source, parse_assignment
 
@@ -90,10 +103,18 @@ def chosen_library(source: Source, path: Path | None) -> Library | None:
     return open_library(path, source.study)
 
 
-def chosen_engine(choice: str) -> engine.Engine:
+def chosen_engine(choice: str, scheduler: str | None = None) -> engine.Engine:
+    """For this process. With a `scheduler`, it is the workers that need the cards."""
     from jaxacs import engine
 
-    return engine.Engine(choice.lower(), lambda line: print(line, file=sys.stderr))
+    own = "auto" if scheduler and choice.lower() == "cuda" else choice.lower()
+    return engine.Engine(own, lambda line: print(line, file=sys.stderr))
+
+
+def chosen_scheduler(address: str | None, choice: str) -> Scheduler | None:
+    from jaxacs.studies.cluster import Scheduler
+
+    return Scheduler(address, choice.lower()) if address else None
 
 
 def output_folder(

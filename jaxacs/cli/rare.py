@@ -11,7 +11,7 @@ from jaxacs.cli.options import warn
 from jaxacs.cli.terminal import progress_bar, say, say_engine, show_table
 from jaxacs.core.errors import InputError
 from jaxacs.core.modelling.model import unit_at
-from jaxacs.engine import merged
+from jaxacs.engine.record import merged
 from jaxacs.engine.threads import share_out
 from jaxacs.files.bundle import Bundle
 from jaxacs.files.csv_out import write_csv
@@ -23,6 +23,7 @@ from jaxacs.report.quantities import Unit, digits, labelled, shown, unit_for
 from jaxacs.report.rare import plot_probability, plot_traits
 from jaxacs.report.verdicts import in_words, step_cautions
 from jaxacs.simulation.idealisations import idealisations
+from jaxacs.studies.cluster import Scheduler
 from jaxacs.studies.rare import RareEvent, investigate
 from jaxacs.studies.rare.flights import Flights
 from jaxacs.studies.rare.jobs import Job
@@ -43,7 +44,7 @@ def search(
     runs: int,
     tolerance: float,
     gradient: bool,
-    scheduler: str | None,
+    scheduler: Scheduler | None,
 ) -> tuple[RareEvent, dict[str, Any]]:
     """Do whichever jobs the folder lacks. Returns what was found, and how."""
     target, engine, seed = flights.target, flights.engine, source.study.monte_carlo.seed
@@ -53,7 +54,10 @@ def search(
         share_out(lambda job: deliver(job.name, job.do(flights)), jobs, engine.workers)
 
     with ExitStack() as stack:
-        remote = scheduler and stack.enter_context(RemoteSearch(scheduler, Order(bundle, target.name, engine.choice)))
+        remote = None
+        if scheduler:
+            order = Order(bundle, target.name, scheduler.engine)
+            remote = stack.enter_context(RemoteSearch(scheduler.address, order, engine.record))
         _begin(source, bundle, {"--requirement": target.name, "--runs": runs, "--tolerance": tolerance}, folder)
         advance = stack.enter_context(progress_bar("runs, of at most", runs))
         journal = Journal(folder, remote.dispatch if remote else dispatch, advance, warn)

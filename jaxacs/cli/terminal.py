@@ -29,8 +29,8 @@ def show_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str | 
 
 
 @contextmanager
-def progress_bar(description: str, total: int, done: int = 0) -> Iterator[Callable[[int], None]]:
-    """A bar on standard error. Yields the function that advances it."""
+def progress_bar(description: str, total: int, done: int = 0) -> Iterator[Callable[[float], None]]:
+    """A bar on standard error. Yields the function that advances it, by whole counts or by parts of one."""
     columns = (
         TextColumn(description, markup=False),
         BarColumn(),
@@ -40,6 +40,7 @@ def progress_bar(description: str, total: int, done: int = 0) -> Iterator[Callab
     )
     with Progress(*columns, console=Console(stderr=True), refresh_per_second=4) as progress:
         task = progress.add_task("", total=total, completed=done)
+        progress.advance(task, 1e-3)  # the count is cut down to a whole number, and parts may fall just short of one
         yield lambda count: progress.advance(task, count)
 
 

@@ -1,86 +1,79 @@
-"""Running a JAX function of one case over many: on a CPU by our own compiler's kernel, and otherwise by XLA."""
+"""Running a JAX function of one case over many: by our own compiler, on a CPU or a card, and otherwise by XLA."""
 
 from __future__ import annotations
 
 import functools
-import logging
 import math
 import threading
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import jax
 
 from jaxacs.core.errors import InputError, unknown
+from jaxacs.engine.choice import Chooser
 from jaxacs.engine.compiler.graph import Unsupported
 from jaxacs.engine.cores import cores
+from jaxacs.engine.cuda.driver import CardError, cards
+from jaxacs.engine.cuda.fallback import CardUse, FallingBack
+from jaxacs.engine.cuda.runner import CardRunner
 from jaxacs.engine.kernel import KernelRunner, Program, program_for
 from jaxacs.engine.plugins import holds_plugin
+from jaxacs.engine.record import Record, SideRecord, log_once
 from jaxacs.engine.task import Keep, Runner, Task, everything, joined, rows_of
 from jaxacs.engine.threads import share_out
 from jaxacs.engine.xla import XlaRunner
 
-CHOICES = ("auto", "kernel", "xla")
+CHOICES = ("auto", "kernel", "cuda", "xla")
 
 _compiling = threading.RLock()
 
 
-@functools.cache
-def _log_once(line: str) -> None:
-    logging.getLogger("jaxacs").warning(line)
-
-
 class Engine:
-    """A choice of engine, and a record of what it came to. `tell` is given one line for each reason to fall back.
+    """A choice of engine, and a `record` of what it came to. `tell` is given one line for each reason to fall back.
 
     Each function takes `shared` arguments, then one row of `rows`, then `static` keywords. An engine serves one
-    study, for which it traces each program with a plugin once.
+    study, for which it traces each program with a plugin once. So many `sharers` may be using this machine's cards.
     """
 
-    def __init__(self, choice: str = "auto", tell: Callable[[str], None] = _log_once) -> None:
+    def __init__(self, choice: str = "auto", tell: Callable[[str], None] = log_once, sharers: int = 1) -> None:
         if choice not in CHOICES:
             raise unknown("engine", choice, CHOICES)
-        self.choice, self.tell = choice, tell
-        self.used, self.fallbacks = set[str](), list[str]()
-        self._traced = dict[Task, Task]()
+        if choice == "cuda":
+            _require_a_card()
+        self.choice, self._sharers, self._traced = choice, sharers, dict[Task, Task]()
+        self._start(Chooser(), Record(tell))
+
+    def _start(self, chooser: Chooser, record: Record) -> None:
+        self._chooser, self.record, self._cards = chooser, record, CardUse(self.choice == "cuda", chooser, record)
 
     @staticmethod
     def of(engine: Engine | str) -> Engine:
         return engine if isinstance(engine, Engine) else Engine(engine)
 
     @property
-    def devices(self) -> list[Any]:
-        return jax.local_devices(backend="cpu" if self.choice == "kernel" else None)
-
-    @property
-    def on_cpu(self) -> bool:
-        return self.devices[0].platform == "cpu"
-
-    @property
-    def _tries_kernel(self) -> bool:
-        return self.on_cpu and self.choice != "xla"
-
-    @property
     def workers(self) -> int:
-        """A thread for each core, or for each accelerator."""
-        return max(len(self.devices), cores() if self.on_cpu else 1)
+        """A thread for each core, or for each of JAX's devices if those are more."""
+        return max(jax.local_device_count(), cores())
 
     @property
     def summary(self) -> dict[str, str]:
-        """What has flown so far, and where: `kernel`, `xla`, or `kernel+xla` if some programs fell back."""
-        expected = "kernel" if self._tries_kernel else "xla"
-        return {"engine": "+".join(sorted(self.used)) or expected, "device": self.devices[0].device_kind}
+        """What has flown so far, and where. Programs that went to different engines give `kernel+xla` or the like."""
+        engine, device = ("xla", jax.local_devices()[0].device_kind) if self.choice == "xla" else ("kernel", "cpu")
+        return self.record.summary or {"engine": engine, "device": device}
 
     def aside(self) -> Engine:
-        """The same choice, for work that is no flight and so stays out of the record."""
-        other = Engine(self.choice, self.tell)
-        other.fallbacks, other._traced = self.fallbacks, self._traced
+        """For work that is no flight, and so stays out of the record. It takes a card only if that is quicker."""
+        other = Engine("auto" if self.choice == "cuda" else self.choice, sharers=self._sharers)
+        other._traced = self._traced
+        other._start(self._chooser, SideRecord(self.record))
         return other
 
-    def bind(self, function: Callable[..., Any], shared: tuple, rows: tuple, batch: int, **static: Any) -> Runner:
-        """Compile for rows like these, of which a worker will be given up to `batch` at a time."""
-        return self._binder(function, shared, rows, batch, static)()
+    def bind(
+        self, function: Callable[..., Any], shared: tuple, rows: tuple, batch: int, total: int = 0, **static: Any
+    ) -> Runner:
+        """Compile for rows like these: up to `batch` in a call, and about `total` in all if there will be more."""
+        return self._binder(function, shared, rows, batch, total or batch, static)()
 
     def map(self, function: Callable[..., Any], shared: tuple, rows: tuple, batch: int, **static: Any) -> Any:
         """The results for all `rows`, from every worker. `batch` is how many rows such calls usually have."""
@@ -96,63 +89,82 @@ class Engine:
         **static: Any,
     ) -> list[Any]:
         """As `map`, for each of several shared arguments."""
-        count, workers = len(jax.tree.leaves(rows)[0]), self.workers
-        binders = [self._binder(function, shared, rows, math.ceil(batch / workers), static) for shared in shareds]
+        count = len(jax.tree.leaves(rows)[0])
+        binders = [self._binder(function, shared, rows, batch, batch, static) for shared in shareds]
+        if not binders:
+            return []
+        first = binders[0]()
 
         def jobs() -> Iterator[tuple[int, Runner, slice]]:
             for number, bind in enumerate(binders):
-                runner = bind()  # only now, since each may hold large tables
-                size = runner.width * math.ceil(count / workers / runner.width)
-                yield from ((number, runner, slice(first, first + size)) for first in range(0, count, size))
+                runner = bind() if number else first  # only now, since each may hold large tables
+                size = runner.width * math.ceil(count / runner.seats / runner.width)
+                yield from ((number, runner, slice(start, start + size)) for start in range(0, count, size))
 
-        done = share_out(lambda job: (job[0], job[1](rows_of(rows, job[2]), keep)), jobs(), workers)
+        done = share_out(lambda job: (job[0], job[1](rows_of(rows, job[2]), keep)), jobs(), first.workers)
         return [joined([part for owner, part in done if owner == number]) for number in range(len(binders))]
 
     def single(self, function: Callable[..., Any], *shared: Any, **static: Any) -> Any:
         """The result for one case from the kernel, or None where XLA is to work it out."""
         task = Task.of(function, shared, (), static)
-        if self._tries_kernel and holds_plugin(task.structure):
+        if self.choice != "xla" and holds_plugin(task.structure):
             task = task.traced_at(shared, ())
         if (program := self._program(task)) is None:
+            self.record.note("xla", jax.local_devices()[0].device_kind)
             return None
-        runner = KernelRunner(program, jax.tree.leaves(shared))
+        runner = self._on_cpu(program, jax.tree.leaves(shared))
         return rows_of(share_out(lambda _: runner.run([], 1), [None])[0], 0)
 
     def _binder(
-        self, function: Callable[..., Any], shared: tuple, rows: tuple, batch: int, static: Any
+        self, function: Callable[..., Any], shared: tuple, rows: tuple, batch: int, total: int, static: Any
     ) -> Callable[[], Runner]:
         task, leaves = Task.of(function, shared, rows, static), jax.tree.leaves(shared)
-        if holds_plugin(task.structure):
-            with _compiling:
+        with _compiling:
+            if holds_plugin(task.structure):
                 if task not in self._traced:
                     self._traced[task] = task.traced_at(shared, rows)
-            task = self._traced[task]
-        if program := self._program(task):
-            return functools.partial(KernelRunner, program, leaves)
-        with _compiling:
-            runner = XlaRunner(task, leaves, self.devices, batch)
-        return lambda: runner
+                task = self._traced[task]
+            program = self._program(task)
+            if not program or (chosen := self._chosen(task, program, batch, total)) == "xla":
+                runner = self._on_xla(task, leaves, batch, total)
+                return lambda: runner
+            on_cpu = functools.partial(self._on_cpu, program, leaves)
+            if chosen == "cuda" and (programs := self._cards.programs(task)):
+                return lambda: FallingBack(self._cards, CardRunner(programs, program, leaves, total), on_cpu)
+            return on_cpu
 
     def _program(self, task: Task) -> Program | None:
-        program = None
-        if self._tries_kernel:
-            with _compiling:
-                program = program_for(task)
-        if isinstance(program, Unsupported):
-            if self.choice == "kernel":
-                raise InputError(f"the kernel cannot compile this flight: {program}; choose auto or xla", "engine")
-            line = f"Using XLA, which is slower, as the kernel cannot compile this: {program}."
-            if line not in self.fallbacks:
-                self.fallbacks.append(line)
-                self.tell(line)
-            program = None
-        self.used.add("kernel" if program else "xla")
-        return program
+        if self.choice == "xla":
+            return None
+        with _compiling:
+            program = program_for(task)
+        if not isinstance(program, Unsupported):
+            return program
+        if self.choice != "auto":
+            raise InputError(f"the kernel cannot compile this flight: {program}; choose auto or xla", "engine")
+        self.record.warn(f"Using XLA, which is slower, as the kernel cannot compile this: {program}.")
+        return None
+
+    def _chosen(self, task: Task, program: Program, batch: int, total: int) -> str:
+        if self.choice != "auto":
+            return self.choice
+        chosen, reason = self._chooser.choose(task, program.kernel, batch, total)
+        self.record.explain(f"Chose {chosen}: {reason}.")
+        return chosen
+
+    def _on_cpu(self, program: Program, shared: Sequence[Any]) -> KernelRunner:
+        self.record.note("kernel", "cpu")
+        return KernelRunner(program, shared)
+
+    def _on_xla(self, task: Task, shared: Sequence[Any], batch: int, total: int) -> XlaRunner:
+        devices = jax.local_devices()
+        seats = self.workers if devices[0].platform == "cpu" else len(devices)
+        self.record.note("xla", devices[0].device_kind)
+        return XlaRunner(task, shared, devices, seats, min(batch, math.ceil(total / seats)), self._sharers)
 
 
-def merged(summaries: Sequence[Mapping[str, str]]) -> dict[str, str]:
-    """One summary for flights that had several."""
-    names = defaultdict(set)
-    for key, value in (entry for summary in summaries for entry in summary.items()):
-        names[key].update(value.split("+"))
-    return {key: "+".join(sorted(values)) for key, values in names.items()}
+def _require_a_card() -> None:
+    try:
+        cards()
+    except CardError as absence:
+        raise InputError(f"cuda has no card to fly on: {absence}. Choose auto or kernel", "engine") from None

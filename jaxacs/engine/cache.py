@@ -1,5 +1,6 @@
 """Keeping kernels on disk, beside JAX's own cache, so that a later run compiles nothing."""
 
+import base64
 import hashlib
 import json
 import sys
@@ -9,34 +10,38 @@ from collections.abc import Callable
 from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 
 from jaxacs.core.jaxprs import tree_node, tree_structure
 from jaxacs.engine.compiler import Kernel
-from jaxacs.engine.compiler.backend.machine import Processor
-from jaxacs.engine.compiler.host import Call, Routine, with_tuples
+from jaxacs.engine.compiler.cuda import CardKernel
+from jaxacs.engine.compiler.cuda.launches import Launch, OnHost, Repeat
+from jaxacs.engine.compiler.cuda.layout import Layout
+from jaxacs.engine.compiler.host import Call, Routine
 from jaxacs.engine.plugins import is_ours, nodes_of
 from jaxacs.engine.task import Task
 
-Compiled = tuple[Kernel, Any]
+Target = TypeVar("Target")
+Code = TypeVar("Code", Kernel, CardKernel)
 
+_RECORDS = {kind.__name__: kind for kind in (Kernel, Call, Routine, CardKernel, Launch, Repeat, OnHost, Layout)}
 _RELEASES = [version(package) for package in ("jax", "jaxlib", "diffrax", "equinox", "llvmlite", "numpy", "scipy")]
 # Taken at import, so that it describes the code that runs even if a file is edited later.
 _CODE = hashlib.sha256(b"\0".join(map(Path.read_bytes, sorted(Path(__file__).parents[1].rglob("*.py"))))).hexdigest()
 
 
-def remembered(task: Task, processor: Processor, make: Callable[[Task, Processor], Compiled]) -> Compiled:
-    """What `make` gives."""
-    if (path := _path(task, processor)) is None:
-        return make(task, processor)
+def remembered(task: Task, target: Target, make: Callable[[Task, Target], tuple[Code, Any]]) -> tuple[Code, Any]:
+    """What `make` gives: the code, and the structure of its results."""
+    if (path := _path(task, target)) is None:
+        return make(task, target)
     with suppress(Exception):  # whatever is wrong with the file, it is made again; zlib's checksum notices damage
-        kernel, results = _decoded(zlib.decompress(path.read_bytes()))
+        kernel, results = _restored(json.loads(zlib.decompress(path.read_bytes())))
         return kernel, task.traced.results if task.traced else _structure(results)
-    kernel, results = make(task, processor)
+    kernel, results = make(task, target)
     with suppress(Exception):  # a cache that cannot be written only costs time
-        content = _encoded(kernel, None if task.traced else _outline(results))
+        content = json.dumps(_plain([kernel, None if task.traced else _outline(results)])).encode()
         path.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
             file.write(zlib.compress(content, 1))
@@ -44,7 +49,7 @@ def remembered(task: Task, processor: Processor, make: Callable[[Task, Processor
     return kernel, results
 
 
-def _path(task: Task, processor: Processor) -> Path | None:
+def _path(task: Task, target: Any) -> Path | None:
     """None if there is no cache, or if the task holds code that nothing here could tell has changed."""
     folder, nodes = jax.config.jax_compilation_cache_dir, list(nodes_of(task.structure))  # pyright: ignore
     sources = [task.function, *(kind for kind, _ in nodes)]
@@ -57,19 +62,25 @@ def _path(task: Task, processor: Processor) -> Path | None:
         program = (names, [fixed for _, fixed in nodes], task[1:])
     else:
         return None
-    description = repr((program, processor, _RELEASES, _CODE))
+    description = repr((program, target, _RELEASES, _CODE))
     return Path(folder) / "kernels" / hashlib.sha256(description.encode()).hexdigest()
 
 
-def _encoded(kernel: Kernel, results: Any) -> bytes:
-    return json.dumps([kernel[1:], results]).encode() + b"\n" + kernel.code
+def _plain(value: Any) -> Any:
+    """For JSON, with bytes and our records marked as such."""
+    if isinstance(value, bytes):
+        return {"bytes": base64.b64encode(value).decode()}
+    if isinstance(value, tuple | list):
+        parts = list(map(_plain, value))
+        return {type(value).__name__: parts} if type(value) in _RECORDS.values() else parts
+    return value
 
 
-def _decoded(content: bytes) -> tuple[Kernel, Any]:
-    header, _, code = content.partition(b"\n")
-    fields, results = with_tuples(json.loads(header))
-    kernel = Kernel(code, *fields)
-    return kernel._replace(calls=[Call(Routine(*routine), lanes) for routine, lanes in kernel.calls]), results
+def _restored(value: Any) -> Any:
+    if isinstance(value, dict):
+        [(kind, content)] = value.items()
+        return base64.b64decode(content) if kind == "bytes" else _RECORDS[kind](*_restored(content))
+    return tuple(map(_restored, value)) if isinstance(value, list) else value
 
 
 def _outline(structure: Any) -> Any:

@@ -10,6 +10,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxacs.core.errors import RunError
 from jaxacs.core.jaxprs import Computation, read
 from jaxacs.engine import cache
 from jaxacs.engine.compiler import Kernel, compile_jaxpr
@@ -17,8 +18,9 @@ from jaxacs.engine.compiler.backend.loader import LoadedCode
 from jaxacs.engine.compiler.backend.machine import Processor
 from jaxacs.engine.compiler.backend.memory import ALIGNMENT
 from jaxacs.engine.compiler.graph import INDEX, Unsupported
+from jaxacs.engine.cores import cores
 from jaxacs.engine.reference import check_against_jax
-from jaxacs.engine.task import Runner, Task
+from jaxacs.engine.task import Advance, Keep, Runner, Task
 from jaxacs.engine.threads import Halted, halt_flag, share_out
 
 _POINTER = ctypes.c_void_p
@@ -34,7 +36,8 @@ class Program:
     def __init__(self, kernel: Kernel, results: Any) -> None:
         self.kernel, self.results = kernel, results
         self._code = LoadedCode(kernel.code, Processor.host())
-        self._entries = {function: _ENTRY(self._code.address(function)) for function in ("prepare", "run")}
+        functions = ("prepare", "run") if kernel.lanes else ("prepare",)
+        self._entries = {function: _ENTRY(self._code.address(function)) for function in functions}
 
     def call(self, function: str, arguments: Sequence[np.ndarray], shared: np.ndarray, cases: int) -> None:
         failures, halt = list[BaseException](), halt_flag()
@@ -55,19 +58,25 @@ class Program:
 
 
 class KernelRunner(Runner):
-    """What the cases share is worked out once, as it is made."""
+    """What the cases share is worked out once, as it is made: `tables`, from the shared `arguments`."""
 
     def __init__(self, program: Program, shared: Sequence[Any], turn_limit: int = _NO_LIMIT) -> None:
         self.program, self.width = program, program.kernel.lanes
-        self._shared = [np.array(turn_limit, INDEX), *_typed(shared, program.kernel.inputs[: len(shared)])]
+        self.seats = self.workers = cores()
+        self.arguments = [np.array(turn_limit, INDEX), *typed(shared, program.kernel.inputs[: len(shared)])]
         self._row = program.kernel.inputs[len(shared) :]
-        self._prepared = _aligned(program.kernel.shared_bytes)
-        share_out(lambda _: program.call("prepare", self._shared, self._prepared, 0), [None])
+        self.tables = _aligned(program.kernel.shared_bytes)
+        share_out(lambda _: program.call("prepare", self.arguments, self.tables, 0), [None])
+
+    def fly(self, rows: Sequence[np.ndarray], own: range, keep: Keep, advance: Advance) -> Any:
+        results = keep(self.run(rows, len(own)), own)
+        advance(len(own))
+        return results
 
     def run(self, rows: Sequence[np.ndarray], count: int) -> Any:
-        inputs = _typed(rows, self._row)
+        inputs = typed(rows, self._row)
         outputs = [np.empty((count, *shape), dtype) for shape, dtype in self.program.kernel.outputs]
-        self.program.call("run", [*self._shared, *inputs, *outputs], self._prepared, count)
+        self.program.call("run", [*self.arguments, *inputs, *outputs], self.tables, count)
         return self.program.results.unflatten(outputs)
 
 
@@ -75,28 +84,35 @@ class KernelRunner(Runner):
 def program_for(task: Task) -> Program | Unsupported:
     """From the cache on disk, if it is there. A refusal is returned, so that it is remembered too."""
     try:
-        with _failing_safe():
+        with failing_safe():
             processor = Processor.host()
         kernel, results = cache.remembered(task, processor, compiled)
-        with _failing_safe():
+        with failing_safe():
             return Program(kernel, results)
     except Unsupported as refusal:
         return Unsupported(*refusal.args)  # without its traceback, which holds the whole graph
 
 
 def compiled(task: Task, processor: Processor) -> tuple[Kernel, Any]:
-    """The kernel, and the structure of its results. An error in tracing is the model's own, and passes as it is."""
+    """The kernel, and the structure of its results."""
+    (computation, results), shared = computation_of(task), len(task.shared)
+    with failing_safe():
+        kernel = compile_jaxpr(computation, shared, processor, bool(task.row), limited=bool(task.traced))
+        if task.traced:
+            _check(Program(kernel, results), computation, task.traced.arguments, shared)
+    return kernel, results
+
+
+@functools.lru_cache(maxsize=1)  # a card's code is compiled straight after the CPU's
+def computation_of(task: Task) -> tuple[Computation, Any]:
+    """And the structure of its results. An error in tracing is the model's own, and passes as it is."""
     if task.traced:
         jaxpr, results = task.traced.jaxpr, task.traced.results
     else:
         jaxpr, shapes = jax.make_jaxpr(task.on_leaves, return_shape=True)(*task.shapes())
         results = jax.tree.structure(shapes)
-    with _failing_safe():
-        computation, shared = read(jaxpr), len(task.shared)
-        kernel = compile_jaxpr(computation, shared, processor, bool(task.row), limited=bool(task.traced))
-        if task.traced:
-            _check(Program(kernel, results), computation, task.traced.arguments, shared)
-    return kernel, results
+    with failing_safe():
+        return read(jaxpr), results
 
 
 def _check(program: Program, computation: Computation, case: Sequence[Any], shared: int) -> None:
@@ -106,17 +122,15 @@ def _check(program: Program, computation: Computation, case: Sequence[Any], shar
         runner, row = KernelRunner(program, inputs[:shared], turn_limit), [x[None] for x in inputs[shared:]]
         return [output[0] for output in jax.tree.leaves(share_out(lambda _: runner.run(row, 1), [None]))]
 
-    paths = jax.tree.leaves_with_path(program.results.unflatten(range(program.results.num_leaves)))
-    names = [jax.tree_util.keystr(path, simple=True, separator=".") or "its result" for path, _ in paths]
-    check_against_jax(computation, _typed(case, program.kernel.inputs), fly, names)
+    check_against_jax(computation, typed(case, program.kernel.inputs), fly, program.results)
 
 
 @contextlib.contextmanager
-def _failing_safe() -> Iterator[None]:
+def failing_safe() -> Iterator[None]:
     """Whatever goes wrong in the compiler or its loader is one more thing that it cannot compile."""
     try:
         yield
-    except (Unsupported, Halted):
+    except (Unsupported, Halted, RunError):
         raise
     except Exception as failure:
         raise refusal_for(failure) from failure
@@ -127,7 +141,7 @@ def refusal_for(failure: Exception) -> Unsupported:
     return Unsupported(f"its compiler failed ({message})")
 
 
-def _typed(leaves: Sequence[Any], kinds: Sequence[Any]) -> list[np.ndarray]:
+def typed(leaves: Sequence[Any], kinds: Sequence[Any]) -> list[np.ndarray]:
     return [np.array(leaf, dtype, order="C") for leaf, (_, dtype) in zip(leaves, kinds, strict=True)]
 
 

@@ -10,23 +10,18 @@ import jax
 import numpy as np
 
 from jaxacs.core.jaxprs import Computation, Equation, Variable
+from jaxacs.engine.agreement import first_difference
 from jaxacs.engine.compiler.graph import Unsupported
 from jaxacs.engine.compiler.work import equations_run, turns_of
 
 _FEWEST_TURNS, _MOST_TURNS = 2, 8
 _MOST_EQUATIONS = 100_000  # some two seconds
-# In 32 and in 64 bits. Noise is drawn in 32, and its last bit may differ.
-_RELATIVE = {4: 1e-3, 8: 1e-6}
-# A result may also differ by so many times what it moves when the inputs are nudged by a few of their last bits.
-# That stands in for an absolute bound, which would hide every error of a small vehicle's.
-_NUDGES = 100
-_MOST_NUDGED_FLIGHTS = 3
 
 Fly = Callable[[Sequence[np.ndarray], int], Sequence[np.ndarray]]
 """From the inputs of one case and a limit on the turns of its long scans, to its outputs."""
 
 
-def check_against_jax(computation: Computation, inputs: Sequence[np.ndarray], fly: Fly, names: Sequence[str]) -> None:
+def check_against_jax(computation: Computation, inputs: Sequence[np.ndarray], fly: Fly, results: Any) -> None:
     """Raises `Unsupported`, with the name of the first output that differs by more than rounding explains."""
     affordable = (n for n in range(_MOST_TURNS, _FEWEST_TURNS, -1) if equations_run(computation, n) <= _MOST_EQUATIONS)
     turns = next(affordable, _FEWEST_TURNS)
@@ -35,40 +30,9 @@ def check_against_jax(computation: Computation, inputs: Sequence[np.ndarray], fl
         with jax.default_device(jax.local_devices(backend="cpu")[0]), jax.debug_nans(False), jax.debug_infs(False):
             return [np.asarray(value) for value in evaluate(computation, given, turns)]
 
-    found, expected = fly(inputs, turns), by_jax(inputs)
-    size = min((value.dtype.itemsize for value in expected if value.dtype.kind == "f"), default=8)
-    differing = [_distance(a, b) > _allowance(b, size) for a, b in zip(found, expected, strict=True)]
-    for seed in range(_MOST_NUDGED_FLIGHTS):
-        if not any(places.any() for places in differing):
-            return
-        nudged = _nudged(inputs, size, seed)
-        for number, (ours, theirs) in enumerate(zip(fly(nudged, turns), by_jax(nudged), strict=True)):
-            moved = _distance(ours, found[number]) + _distance(theirs, expected[number])
-            differing[number] = differing[number] & (_distance(found[number], expected[number]) > _NUDGES * moved)
-    for name, ours, theirs, places in zip(names, found, expected, differing, strict=True):
-        if places.any():
-            difference = f"{name} is {ours[places][0]:.9g}, where JAX gives {theirs[places][0]:.9g}"
-            raise Unsupported(f"its code for a plugin fails the check of a few periods: {difference}")
-
-
-def _nudged(inputs: Sequence[np.ndarray], size: int, seed: int) -> list[np.ndarray]:
-    generator, reach = np.random.default_rng(seed), 4 * float(np.finfo(f"f{size}").eps)
-    return [
-        (x * generator.uniform(1 - reach, 1 + reach, x.shape)).astype(x.dtype) if x.dtype.kind == "f" else x
-        for x in inputs
-    ]
-
-
-def _distance(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """Zero between two NaNs or like infinities, and an infinite one between those and anything else."""
-    with np.errstate(all="ignore"):
-        apart = np.nan_to_num(abs(a.astype(float) - b.astype(float)), nan=np.inf, posinf=np.inf)
-    return np.where((a == b) | (np.isnan(a) & np.isnan(b)), 0, apart)
-
-
-def _allowance(expected: np.ndarray, size: int) -> Any:
-    """Zero for a whole number, an infinity or a NaN."""
-    return _RELATIVE[size] * np.nan_to_num(abs(expected), posinf=0) if expected.dtype.kind == "f" else 0
+    if difference := first_difference(lambda given: fly(given, turns), by_jax, inputs, results):
+        found = "{} is {:.9g}, where JAX gives {:.9g}".format(*difference)
+        raise Unsupported(f"its code for a plugin fails the check of a few periods: {found}")
 
 
 def evaluate(computation: Computation, inputs: Sequence[Any], turn_limit: int | None = None) -> list[Any]:

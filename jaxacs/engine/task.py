@@ -15,6 +15,12 @@ from jaxacs.engine.threads import share_out
 
 Keep = Callable[[Any, range], Any]
 """Given the results of some rows, and which rows those are, says how much of them to bring to the host."""
+Advance = Callable[[float], None]
+"""Is told how many more cases have been flown. Part of a flight counts as that fraction of one."""
+
+
+def unwatched(_: float) -> None:
+    pass
 
 
 def everything(results: Any, _: range) -> Any:
@@ -61,29 +67,24 @@ class Task(NamedTuple):
 
 
 class Runner(abc.ABC):
-    """A compiled task with its shared arguments, ready for any rows. It flies `width` of them side by side."""
+    """A compiled task with its shared arguments, ready for any rows.
+
+    It has `seats`, which are cores or devices. Each flies `width` cases side by side, and so many `workers` keep them
+    all busy.
+    """
 
     width: int
+    seats: int
+    workers: int
 
-    def __call__(self, rows: tuple, keep: Keep = everything) -> Any:
+    def __call__(self, rows: tuple, keep: Keep = everything, advance: Advance = unwatched) -> Any:
         """The results as NumPy arrays with a row for each case, worked out by one worker."""
         leaves = [np.asarray(leaf) for leaf in jax.tree.leaves(rows)]
-        count = len(leaves[0])
-        most = self.most(count)
-
-        def run(first: int) -> Any:
-            own = range(first, min(first + most, count))
-            return jax.device_get(keep(self.run([leaf[first : own.stop] for leaf in leaves], len(own)), own))
-
-        return joined(share_out(run, range(0, count, most)))
-
-    def most(self, count: int) -> int:
-        """How many of `count` rows one `run` can take."""
-        return count
+        return share_out(lambda own: self.fly(leaves, own, keep, advance), [range(len(leaves[0]))])[0]
 
     @abc.abstractmethod
-    def run(self, rows: Sequence[np.ndarray], count: int) -> Any:
-        """On a worker's thread. The results may still be on the device."""
+    def fly(self, rows: Sequence[np.ndarray], own: range, keep: Keep, advance: Advance) -> Any:
+        """The same on a worker's thread, for the leaves of the rows with those numbers."""
 
 
 def joined(parts: Sequence[Any]) -> Any:

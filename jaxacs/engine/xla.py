@@ -1,9 +1,10 @@
-"""Running a task as `vmap` under XLA: the reference on a CPU, and the only way on an accelerator."""
+"""Running a task as `vmap` under XLA: the reference, and the way for whatever our own compiler cannot serve."""
 
 import functools
 import math
+import threading
 from collections.abc import Callable, Sequence
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import jax
@@ -11,8 +12,8 @@ import numpy as np
 
 from jaxacs.core.errors import RunError
 from jaxacs.core.jaxprs import on_device
-from jaxacs.engine.task import Runner, Task, rows_of
-from jaxacs.engine.threads import worker_number
+from jaxacs.engine.task import Advance, Keep, Runner, Task, joined, rows_of
+from jaxacs.engine.threads import share_out, worker_number
 
 CPU_WIDTH = 64
 """Always the same, since XLA rounds a case differently in a batch of another width."""
@@ -23,19 +24,39 @@ _USABLE_SHARE = 0.8
 
 
 class XlaRunner(Runner):
-    """Each worker flies on one of the `devices`. An accelerator takes up to `batch` cases at a time."""
+    """Each worker flies on one of the `devices`.
 
-    def __init__(self, task: Task, shared: Sequence[Any], devices: Sequence[Any], batch: int) -> None:
-        self.width = width_on(devices[0], batch, lambda width: bytes_needed(_compiled(task, width, devices[0])))
-        self._seats = [(_compiled(task, self.width, device), jax.device_put(shared, device)) for device in devices]
+    An accelerator takes one batch at a time, of up to `batch` cases, in memory that so many `sharers` divide.
+    """
 
-    def most(self, count: int) -> int:
-        return self.width
+    def __init__(
+        self, task: Task, shared: Sequence[Any], devices: Sequence[Any], seats: int, batch: int, sharers: int
+    ) -> None:
+        self.seats = self.workers = seats
+        self.width = width_on(devices[0], batch, lambda n: sharers * bytes_needed(_compiled(task, n, devices[0])))
+        self._devices = [
+            (_compiled(task, self.width, device), jax.device_put(shared, device), _turn_on(device))
+            for device in devices
+        ]
 
-    def run(self, rows: Sequence[np.ndarray], count: int) -> Any:
-        program, shared = self._seats[worker_number() % len(self._seats)]
-        results = program(*shared, *rows_of(rows, np.minimum(np.arange(self.width), count - 1)))
-        return results if count == self.width else rows_of(results, slice(count))
+    def fly(self, rows: Sequence[np.ndarray], own: range, keep: Keep, advance: Advance) -> Any:
+        program, shared, turn = self._devices[worker_number() % len(self._devices)]
+
+        def one_batch(first: int) -> Any:
+            numbers = own[first : first + self.width]
+            with turn:
+                results = program(*shared, *rows_of(rows, first + np.minimum(np.arange(self.width), len(numbers) - 1)))
+                results = results if len(numbers) == self.width else rows_of(results, slice(len(numbers)))
+                kept = jax.device_get(keep(results, numbers))
+            advance(len(numbers))
+            return kept
+
+        return joined(share_out(one_batch, range(0, len(own), self.width)))
+
+
+@functools.cache
+def _turn_on(device: Any) -> AbstractContextManager[Any]:
+    return nullcontext() if device.platform == "cpu" else threading.Lock()
 
 
 def width_on(device: Any, batch: int, needs: Callable[[int], int]) -> int:

@@ -2,45 +2,46 @@
 
 import itertools
 import json
+import math
 import threading
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from typing import NamedTuple, Self
 
-from jaxacs.engine import Engine, merged
+from jaxacs.engine import Engine
+from jaxacs.engine.record import Account, Record, merged
+from jaxacs.engine.task import Advance, unwatched
 from jaxacs.files.bundle import Bundle
 from jaxacs.files.store import Encoded, encode
-from jaxacs.runtime import configure
-from jaxacs.studies.campaign import Campaign, share_of
-from jaxacs.studies.cluster import Cluster
+from jaxacs.runtime import configure_own_process
+from jaxacs.studies.campaign import Campaign
+from jaxacs.studies.cluster import Capacity, Cluster, Scheduler
+
+# However few workers begin, a card is not given so much at once that none is left for those that join. But it is
+# given enough to fill it.
+_CHUNKS_EACH, _FULL_CARD = 16, 2**15
 
 _opened: dict[str, Campaign] = {}
 _opening, _threads, _this_thread = threading.Lock(), itertools.count(), threading.local()
 
 
 class Order(NamedTuple):
-    """A campaign of which `cases` are yet to be flown, by so many `workers`."""
+    """A campaign of which `cases` are yet to be flown. It began with so many `workers`, and `threads` in all."""
 
     bundle: Bundle
     engine: str
     cases: int
-    workers: int
     chunk: int | None
-
-
-class Readiness(NamedTuple):
-    """What a worker answers once it has compiled."""
-
-    flown_by: dict[str, str]
-    fallbacks: Sequence[str]
-    chunk: int
+    workers: int = 1
+    threads: int = 1
+    sharers: int = 1
 
 
 class RemoteCampaign:
-    """Compiles and runs as a `Campaign` does."""
+    """Compiles and runs as a `Campaign` does. What the workers have to say is told to the client's `record`."""
 
-    def __init__(self, address: str, bundle: Bundle, engine: Engine, cases: int, chunk: int | None) -> None:
-        self._cluster, self._engine, self._answers = Cluster(address), engine, list[Readiness]()
-        self._order = Order(bundle, engine.choice, cases, 1, chunk)
+    def __init__(self, scheduler: Scheduler, bundle: Bundle, record: Record, cases: int, chunk: int | None) -> None:
+        self._cluster, self._order = Cluster(scheduler.address), Order(bundle, scheduler.engine, cases, chunk)
+        self._record, self._planned, self._flown = record, dict[str, str](), dict[str, str]()
 
     def __enter__(self) -> Self:
         return self
@@ -50,30 +51,44 @@ class RemoteCampaign:
 
     @property
     def flown_by(self) -> dict[str, str]:
-        return merged([answer.flown_by for answer in self._answers]) or self._engine.summary
+        return self._flown or self._planned
 
     def compile(self) -> None:
-        self._order = self._order._replace(workers=self._cluster.workers)
-        self._answers = self._cluster.ask_each(_get_ready, self._order)
-        for line in dict.fromkeys(line for answer in self._answers for line in answer.fallbacks):
-            self._engine.tell(line)
+        threads, sharers = self._cluster.threads, self._cluster.sharers
+        self._order = self._order._replace(workers=len(threads), threads=sum(threads.values()), sharers=sharers)
+        for account in self._cluster.ask_each(_get_ready, self._order).values():
+            self._planned = merged([self._planned, self._record.heard(account)])
 
     def chunk_size(self, cases: int) -> int:
-        return max(answer.chunk for answer in self._answers)
+        """All of them, since `run` cuts them for each worker."""
+        return cases
 
-    def run(self, chunks: Iterable[range], deliver: Callable[[Encoded], None]) -> None:
-        self._cluster.run(_fly, self._order, chunks, deliver)
+    def run(self, chunks: Iterable[range], deliver: Callable[[Encoded], None], advance: Advance = unwatched) -> None:
+        def receive(answer: tuple[Encoded, Account]) -> None:
+            done, account = answer
+            self._flown = merged([self._flown, self._record.heard(account)])
+            deliver(done)
+            advance(len(done.cases))
+
+        self._cluster.deal(_fly, self._order, chunks, receive, _capacity)
 
 
-def _get_ready(order: Order) -> Readiness:
+def _get_ready(order: Order) -> Account:
     campaign = _campaign(order)
-    return Readiness(campaign.flown_by, campaign.engine.fallbacks, campaign.chunk_size(order.cases, order.workers))
+    campaign.compile()
+    return campaign.engine.record.account
 
 
-def _fly(order: Order, cases: range) -> Encoded:
+def _capacity(order: Order) -> Capacity:
+    campaign = _campaign(order)
+    return Capacity(order.chunk or campaign.chunk_size(order.cases, order.threads), campaign.seats)
+
+
+def _fly(order: Order, cases: range) -> tuple[Encoded, Account]:
     if not hasattr(_this_thread, "number"):
         _this_thread.number = next(_threads)  # so that a worker's threads spread over its devices
-    return encode(_campaign(order).fly(cases, _this_thread.number))
+    campaign = _campaign(order)
+    return encode(campaign.fly(cases, _this_thread.number)), campaign.engine.record.account
 
 
 def _campaign(order: Order) -> Campaign:
@@ -81,8 +96,9 @@ def _campaign(order: Order) -> Campaign:
     key = json.dumps([bundle.scenario, bundle.identity, *order[1:]], default=str)
     with _opening:
         if key not in _opened:
-            configure(cpu_options=False)
-            engine, share = Engine(order.engine, lambda _: None), share_of(order.cases, order.workers, order.chunk)
+            configure_own_process()
+            engine, share = Engine(order.engine, lambda _: None, order.sharers), math.ceil(order.cases / order.workers)
+            chunk = order.chunk or max(share // _CHUNKS_EACH, _FULL_CARD)
             _opened.clear()
-            _opened[key] = Campaign(bundle.opened(), bundle.controllers, engine, share)
+            _opened[key] = Campaign(bundle.opened(), bundle.controllers, engine, share, chunk)
         return _opened[key]

@@ -5,9 +5,10 @@ import threading
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Self
 
-from jaxacs.engine import Engine, merged
+from jaxacs.engine import Engine
+from jaxacs.engine.record import Account, Record, merged
 from jaxacs.files.bundle import Bundle
-from jaxacs.runtime import configure
+from jaxacs.runtime import configure_own_process
 from jaxacs.studies.cluster import Cluster
 from jaxacs.studies.rare.flights import Flights
 from jaxacs.studies.rare.jobs import Job
@@ -21,13 +22,15 @@ class Order(NamedTuple):
     bundle: Bundle
     requirement: str
     engine: str
+    sharers: int = 1
 
 
 class RemoteSearch:
     """`flown_by` names the engines and the devices that the workers have used."""
 
-    def __init__(self, address: str, order: Order) -> None:
-        self._cluster, self._order, self.flown_by = Cluster(address), order, dict[str, str]()
+    def __init__(self, address: str, order: Order, record: Record) -> None:
+        self._cluster, self._record, self.flown_by = Cluster(address), record, dict[str, str]()
+        self._order = order._replace(sharers=self._cluster.sharers)
 
     def __enter__(self) -> Self:
         return self
@@ -36,21 +39,21 @@ class RemoteSearch:
         self._cluster.close()
 
     def dispatch(self, jobs: Sequence[Job], deliver: Callable[[str, Any], None]) -> None:
-        def receive(answer: tuple[str, Any, dict[str, str]]) -> None:
-            self.flown_by = merged([self.flown_by, answer[2]])
+        def receive(answer: tuple[str, Any, Account]) -> None:
+            self.flown_by = merged([self.flown_by, self._record.heard(answer[2])])
             deliver(*answer[:2])
 
         if jobs:
             self._cluster.run(_do, self._order, jobs, receive)
 
 
-def _do(order: Order, job: Job) -> tuple[str, Any, dict[str, str]]:
+def _do(order: Order, job: Job) -> tuple[str, Any, Account]:
     key = json.dumps([order.bundle.identity, *order[1:]], default=str)
     with _opening:
         if key not in _opened:
-            configure(cpu_options=False)
+            configure_own_process()
             target = Target(order.bundle.opened(), order.requirement, order.bundle.controllers[0])
             _opened.clear()
-            _opened[key] = Flights(target, Engine(order.engine, lambda _: None))
+            _opened[key] = Flights(target, Engine(order.engine, lambda _: None, order.sharers))
         flights = _opened[key]
-    return job.name, job.do(flights), flights.engine.summary
+    return job.name, job.do(flights), flights.engine.record.account

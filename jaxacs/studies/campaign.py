@@ -13,7 +13,7 @@ import pyarrow as pa
 from jaxacs.core.errors import InputError
 from jaxacs.core.modelling.forms import Choice
 from jaxacs.engine import Engine
-from jaxacs.engine.task import Runner, rows_of
+from jaxacs.engine.task import Advance, Runner, rows_of, unwatched
 from jaxacs.engine.threads import share_out
 from jaxacs.simulation.batch import fly_case, history_interval
 from jaxacs.simulation.flight import Flight, draws_for
@@ -42,7 +42,7 @@ class Chunk(NamedTuple):
 class Campaign:
     """A study with its controllers designed, ready to fly any range of its cases. Nothing is compiled until needed.
 
-    A worker is given up to `share` cases at a time: by default, an equal part of the whole.
+    It is to fly so many `cases`, by default all, in chunks of at most `chunk`. The engine is chosen for that.
     """
 
     def __init__(
@@ -50,24 +50,34 @@ class Campaign:
         study: Study,
         controllers: Sequence[str] | None = None,
         engine: Engine | str = "auto",
-        share: int | None = None,
+        cases: int | None = None,
+        chunk: int | None = None,
     ) -> None:
         self.controllers = [study.controller_name(name) for name in controllers or study.controllers]
         self.study = with_time_shares(study).designed(*self.controllers)
         self.metrics = {key: fold for name in self.controllers for key, fold in metrics_of(self.study, name).items()}
-        self.engine, self._share = Engine.of(engine), share
+        self.engine, self._cases, self._chunk = Engine.of(engine), cases or study.monte_carlo.cases, chunk
         self.draw = Sampler(self.study, self.engine)
         self._runners, self._compiling = dict[str, Runner](), threading.Lock()
 
     @property
     def workers(self) -> int:
-        return self.engine.workers
+        return self._widest.workers
+
+    @property
+    def seats(self) -> int:
+        """How many cores or devices it flies on."""
+        return self._widest.seats
 
     @property
     def width(self) -> int:
-        """How many cases fly side by side."""
+        """How many cases fly side by side on each."""
+        return self._widest.width
+
+    @property
+    def _widest(self) -> Runner:
         self.compile()
-        return max(runner.width for runner in self._runners.values())
+        return max(self._runners.values(), key=lambda runner: runner.width)
 
     @property
     def flown_by(self) -> dict[str, str]:
@@ -76,39 +86,44 @@ class Campaign:
     def compile(self) -> None:
         """Compile each distinct loop, without flying a case."""
         with self._compiling:
-            seed = np.uint32(self.study.monte_carlo.seed)
-            share = self._share or share_of(self.study.monte_carlo.cases, self.workers, None)
+            seed, batch = np.uint32(self.study.monte_carlo.seed), min(self._chunk or self._cases, self._cases)
             for name in [name for name in self.controllers if name not in self._runners]:
                 row = (draws_for(self.draw(range(1)), name), np.zeros(1, np.uint32))
-                self._runners[name] = self.engine.bind(fly_case, (Flight.of(self.study, name), seed), row, share)
+                shared = (Flight.of(self.study, name), seed)
+                self._runners[name] = self.engine.bind(fly_case, shared, row, batch, self._cases)
 
-    def outcome(self, controller: str, draws: Mapping[str, Any], cases: Any, with_history: int = 0) -> Outcome:
+    def outcome(
+        self, controller: str, draws: Mapping[str, Any], cases: Any, with_history: int = 0, advance: Advance = unwatched
+    ) -> Outcome:
         """One controller's results for any rows of draws, in the noise of `cases`; a history only of the first few."""
 
         def keep(outcome: Outcome, rows: range) -> Outcome:
             return outcome._replace(columns=rows_of(outcome.columns, slice(max(with_history - rows.start, 0))))
 
         self.compile()
-        return self._runners[controller]((draws_for(draws, controller), np.asarray(cases, np.uint32)), keep)
+        return self._runners[controller]((draws_for(draws, controller), np.asarray(cases, np.uint32)), keep, advance)
 
-    def fly(self, cases: range, device: int = 0) -> Chunk:
+    def fly(self, cases: range, device: int = 0, advance: Advance = unwatched) -> Chunk:
         """Every controller on the same cases and the same noise. Rows go by case, then by controller."""
 
+        def advance_one(flights: float) -> None:
+            advance(flights / len(self.controllers))
+
         def fly_all(cases: range) -> Chunk:
-            draws, numbers = self.draw(cases), np.arange(cases.start, cases.stop)
-            outcomes = [self.outcome(name, draws, numbers, len(_in_history(cases))) for name in self.controllers]
+            draws, numbers, kept = self.draw(cases), np.arange(cases.start, cases.stop), len(_in_history(cases))
+            outcomes = [self.outcome(name, draws, numbers, kept, advance_one) for name in self.controllers]
             return Chunk(cases, self._table(cases, draws, outcomes), self._history(cases, outcomes))
 
         self.compile()
         return share_out(fly_all, [cases], first=device)[0]
 
-    def run(self, chunks: Iterable[range], deliver: Callable[[Chunk], None]) -> None:
+    def run(self, chunks: Iterable[range], deliver: Callable[[Chunk], None], advance: Advance = unwatched) -> None:
         """Fly the chunks on all workers, each of which passes its results to `deliver` and keeps nothing."""
-        share_out(lambda cases: deliver(self.fly(cases)), chunks, self.workers)
+        share_out(lambda cases: deliver(self.fly(cases, advance=advance)), chunks, self.workers)
 
     def chunk_size(self, cases: int, workers: int | None = None) -> int:
         """Small enough to share out evenly and to bound memory; whole batches, so that no lane flies empty."""
-        width, share = self.width, cases / (workers or self.workers)
+        width, share = self.width, cases / (workers or self.seats)
         return width * math.ceil(min(share, max(share / 16, _SMALL_CHUNK), _USUAL_CHUNK) / width)
 
     def _table(self, cases: range, draws: Any, outcomes: Sequence[Outcome]) -> pa.Table:
@@ -156,11 +171,6 @@ def draw_columns(draws: Any) -> dict[str, Any]:
     return {path: column(values) for path, values in draws.items()}
 
 
-def share_of(cases: int, workers: int, chunk: int | None) -> int:
-    """The most cases that one worker is given at a time."""
-    return max(min(chunk or cases, math.ceil(cases / workers)), 1)
-
-
 def split(cases: Iterable[range], size: int) -> Iterator[range]:
     """Ranges of cases, cut into chunks of at most `size`."""
     return (whole[first : first + size] for whole in cases for first in range(0, len(whole), size))
@@ -181,9 +191,9 @@ def monte_carlo(
             scenario = scenario.set(f"monte_carlo.{name}", value)
     if chunk is not None and not 1 <= chunk <= MAX_CHUNK:
         raise InputError(f"found {chunk}; give 1 to {MAX_CHUNK:,} cases", "chunk")
-    chosen, count, chunks = Engine.of(engine), scenario.monte_carlo.cases, list[Chunk]()
+    count, chunks = scenario.monte_carlo.cases, list[Chunk]()
     names = [controllers] if isinstance(controllers, str) else controllers
-    campaign = Campaign(scenario, names, chosen, share_of(count, chosen.workers, chunk))
+    campaign = Campaign(scenario, names, engine, count, chunk)
     campaign.compile()
     campaign.run(split([range(count)], chunk or campaign.chunk_size(count)), chunks.append)
     return pa.concat_tables(done.table for done in sorted(chunks, key=lambda done: done.cases.start)).to_pandas()

@@ -2,14 +2,32 @@
 
 import itertools
 import time
-from collections.abc import Callable, Iterable
-from typing import Any
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple
+from urllib.parse import urlsplit
 
 from jaxacs.core.errors import InputError, RunError
 
 _CONNECT_SECONDS = 10
 _PATIENCE_SECONDS = 600
 _POLL_SECONDS = 2
+# Tasks for each thread. With so few, neither the scheduler nor the workers fill up, and some are left for latecomers.
+_AHEAD = 3
+
+
+class Scheduler(NamedTuple):
+    """A cluster's `address`, and the `engine` that its workers are to choose."""
+
+    address: str
+    engine: str
+
+
+class Capacity(NamedTuple):
+    """How many cases suit a worker at a time, and on how many cores or cards it flies."""
+
+    chunk: int
+    seats: int
 
 
 class Cluster:
@@ -31,48 +49,92 @@ class Cluster:
         self.client.close()
 
     @property
-    def workers(self) -> int:
-        """How many chunks can fly at once, waiting if a batch system has yet to start any worker."""
+    def threads(self) -> dict[str, int]:
+        """Of each worker, by its address. It waits if a batch system has yet to start any."""
         deadline = time.monotonic() + _PATIENCE_SECONDS
-        while not (threads := sum(self.client.nthreads().values())):  # pyright: ignore
+        while not (threads := self.client.nthreads()):
             if time.monotonic() > deadline:
                 raise RunError(f"the cluster has had no worker for {_PATIENCE_SECONDS} s; start some, then --resume")
             time.sleep(_POLL_SECONDS)
-        return threads
+        return threads  # pyright: ignore
 
-    def ask_each(self, task: Callable[[Any], Any], payload: Any) -> list[Any]:
+    @property
+    def sharers(self) -> int:
+        """How many workers may share a card: those of the most crowded machine, and at least one that joins late."""
+        return max(2, *Counter(urlsplit(worker).hostname for worker in self.threads).values())
+
+    def ask_each(self, task: Callable[[Any], Any], payload: Any) -> dict[str, Any]:
         """Each worker's `task(payload)`."""
-        answers: list[Any] = []
-        pinned = ({"workers": [name], "allow_other_workers": True} for name in self.client.nthreads())  # pyright: ignore
-        self._drain((self.client.submit(task, payload, pure=False, **where) for where in pinned), answers.append)
+        flying, answers = {self._submit_to(worker, task, payload): worker for worker in self.threads}, {}
+        while flying:
+            answers |= dict(_finished(flying))
         return answers
 
     def run(
-        self, task: Callable[[Any, Any], Any], payload: Any, chunks: Iterable[Any], deliver: Callable[[Any], None]
+        self, task: Callable[[Any, Any], Any], payload: Any, jobs: Iterable[Any], deliver: Callable[[Any], None]
     ) -> None:
-        """Pass each `task(payload, chunk)` to `deliver` as it arrives."""
-        # As a task's result rather than scattered data, it can be made again when the worker that holds it dies.
-        held = self.client.submit(_itself, payload, pure=False)
-        self._drain((self.client.submit(task, held, cases, pure=False) for cases in chunks), deliver)
-
-    def _drain(self, futures: Iterable[Any], deliver: Callable[[Any], None]) -> None:
-        import distributed
-
-        queue, flying = iter(futures), set()
-        # Only a few are submitted ahead, so that neither the scheduler nor the workers fill up.
-        while flying := flying | set(itertools.islice(queue, max(3 * self.workers - len(flying), 0))):
-            try:
-                done, flying = distributed.wait(flying, timeout=_POLL_SECONDS, return_when="FIRST_COMPLETED")  # pyright: ignore
-            except TimeoutError:
-                continue
-            for future in done:
-                try:
-                    result = future.result()
-                except (InputError, RunError):
-                    raise
-                except Exception as error:
-                    raise RunError(f"the cluster failed ({error!r}); what is stored is kept, so --resume") from error
+        """Pass each `task(payload, job)` to `deliver` as it arrives."""
+        held, queue, flying = self._held(payload), iter(jobs), dict[Any, None]()
+        while True:
+            for job in itertools.islice(queue, max(_AHEAD * sum(self.threads.values()) - len(flying), 0)):
+                flying[self.client.submit(task, held, job, pure=False)] = None
+            if not flying:
+                return
+            for _, result in _finished(flying):
                 deliver(result)
+
+    def deal(
+        self,
+        task: Callable[[Any, range], Any],
+        payload: Any,
+        cases: Iterable[range],
+        deliver: Callable[[Any], None],
+        capacity_of: Callable[[Any], Capacity],
+    ) -> None:
+        """As `run`, but the `cases` are cut for each worker to its own `capacity_of(payload)`, whenever it joins."""
+        held, queue = self._held(payload), iter(cases)
+        rest, flying, capacities = next(queue, None), dict[Any, str](), dict[str, Capacity]()
+        chunks_out = 0
+        while rest or chunks_out:
+            for worker, threads in self.threads.items() if rest else ():
+                given = sum(owner == worker for owner in flying.values())
+                if not (capacity := capacities.get(worker)):
+                    flying |= {} if given else {self._submit_to(worker, capacity_of, held): worker}
+                    continue
+                while rest and given < _AHEAD * min(threads, capacity.seats):
+                    flying[self._submit_to(worker, task, held, rest[: capacity.chunk])] = worker
+                    rest, given, chunks_out = rest[capacity.chunk :] or next(queue, None), given + 1, chunks_out + 1
+            for worker, result in _finished(flying):
+                if worker in capacities:
+                    chunks_out -= 1
+                    deliver(result)
+                else:
+                    capacities[worker] = result
+
+    def _held(self, payload: Any) -> Any:
+        """As a task's result rather than scattered data, it can be made again when the worker that holds it dies."""
+        return self.client.submit(_itself, payload, pure=False)
+
+    def _submit_to(self, worker: str, task: Callable[..., Any], *arguments: Any) -> Any:
+        return self.client.submit(task, *arguments, pure=False, workers=[worker], allow_other_workers=True)
+
+
+def _finished(flying: dict[Any, Any]) -> Iterator[tuple[Any, Any]]:
+    """Waits a little. Takes each future that is done out of `flying`, and yields its entry there and its result."""
+    import distributed
+
+    try:
+        done, _ = distributed.wait(list(flying), timeout=_POLL_SECONDS, return_when="FIRST_COMPLETED")  # pyright: ignore
+    except TimeoutError:
+        return
+    for future in done:
+        try:
+            result = future.result()
+        except (InputError, RunError):
+            raise
+        except Exception as error:
+            raise RunError(f"the cluster failed ({error!r}); what is stored is kept, so --resume") from error
+        yield flying.pop(future), result
 
 
 def _itself(payload: Any) -> Any:

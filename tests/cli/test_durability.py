@@ -106,13 +106,12 @@ def test_two_campaigns_cannot_write_one_folder(cli):
 @pytest.mark.slow
 def test_several_devices_give_the_same_table(cli, start):
     script = (
-        "import sys, jaxacs.cli, jaxacs.engine.xla as xla\n"
-        "used, run = set(), xla.XlaRunner.run\n"
-        "def noted(*given):\n"
-        "    results = run(*given)\n"
+        "import sys, jax, jaxacs.cli\n"
+        "used, fetch = set(), jax.device_get\n"
+        "def noted(results):\n"
         "    used.update(device.id for device in results[1].devices())\n"
-        "    return results\n"
-        "xla.XlaRunner.run = noted\n"
+        "    return fetch(results)\n"
+        "jax.device_get = noted\n"
         "jaxacs.cli.main(sys.argv[1:]); print('devices', sorted(used))"
     )
     on_xla = ("mc", "study.toml", "--no-report", "--engine=xla", "--cases=2000", "--chunk=100")

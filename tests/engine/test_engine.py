@@ -77,9 +77,9 @@ def test_a_users_own_transformations_stay_with_xla():
     cost = lambda kp: jaxacs.evaluate(base.set("controllers.pd.kp", kp), engine=engine)["itae"]  # noqa: E731
     assert "scan" in str(jax.make_jaxpr(lambda: cost(4.0))())
     jax.eval_shape(jax.vmap(jax.grad(cost)), jnp.ones(2))
-    assert not engine.used
+    assert not engine.record.used
     assert isinstance(cost(4.0), jax.Array)
-    assert engine.used == {"kernel"}
+    assert engine.record.used == {"kernel": {"cpu"}}
 
 
 def test_an_interrupt_stops_machine_code_that_would_never_end():

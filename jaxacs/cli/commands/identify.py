@@ -10,6 +10,7 @@ def command(
     out: options.Out = None,
     force: options.Force = False,
     engine: options.Engine = "auto",
+    verbose: options.Verbose = False,
     _flight_code: options.NoFlightCode = None,
 ) -> None:
     """Fit the scenario's numbers to its [telemetry]. Writes identified.toml, summary.json and a plot of the fit."""

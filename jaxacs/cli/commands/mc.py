@@ -31,6 +31,7 @@ def command(
     out: options.Out = None,
     force: options.Force = False,
     engine: options.Engine = "auto",
+    verbose: options.Verbose = False,
 ) -> None:
     """Fly a Monte Carlo campaign. Writes cases/, summary.json, scenario.toml and report.html."""
     if resume and (force or dry_run):
@@ -49,7 +50,8 @@ def command(
 
     if sensitivity:
         check_sensitivity(source.study)
-    names, chosen = options.chosen_controllers(source, controller), options.chosen_engine(engine)
+    chosen = options.chosen_engine(engine, None if dry_run else scheduler)
+    names = options.chosen_controllers(source, controller)
     library = options.chosen_library(source, flight_code)
     names += [library.name] if library else []
     with options.output_folder(source, "dry-run" if dry_run else "mc", out, force, resume) as folder:
@@ -63,7 +65,7 @@ def command(
             folder,
             chosen,
             chunk,
-            scheduler,
+            options.chosen_scheduler(scheduler, engine),
             sized=cases is not None,
             traced=not no_report,
             sobol_cases=sensitivity,

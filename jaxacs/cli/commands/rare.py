@@ -23,6 +23,7 @@ def command(
     out: options.Out = None,
     force: options.Force = False,
     engine: options.Engine = "auto",
+    verbose: options.Verbose = False,
     _flight_code: options.NoFlightCode = None,
 ) -> None:
     """Estimate a very small probability of failing. Writes summary.json, plots, and failing cases for sim."""
@@ -43,9 +44,10 @@ def command(
     with located(file=source.name), working("compiling"):
         target = Target(source.study, requirement, controller)
         options.chosen_controllers(source, [target.controller])
-        flights = Flights(target, options.chosen_engine(engine))
+        flights = Flights(target, options.chosen_engine(engine, scheduler))
     with options.output_folder(source, "rare", out, force, resume) as folder:
-        found, about = rare.search(source, flights, plugin or [], folder, runs, tolerance, gradient, scheduler)
+        cluster = options.chosen_scheduler(scheduler, engine)
+        found, about = rare.search(source, flights, plugin or [], folder, runs, tolerance, gradient, cluster)
         replays = rare.publish(source, found, target, folder, about)
     rare.show(found, target, about, replays, plugin or [], flights.engine.choice, source.units.limits[target.name])
     if found.verdict != "pass" and source.study.requirements[target.name].binds(target.controller):

@@ -27,6 +27,7 @@ def command(
     out: options.Out = None,
     force: options.Force = False,
     engine: options.Engine = "auto",
+    verbose: options.Verbose = False,
     _flight_code: options.NoFlightCode = None,
 ) -> None:
     """Train a controller's networks. Writes the weights, trained.toml, summary.json and a checkpoint."""

@@ -21,6 +21,7 @@ def command(
     out: options.Out = None,
     force: options.Force = False,
     engine: options.Engine = "auto",
+    verbose: options.Verbose = False,
     _flight_code: options.NoFlightCode = None,
 ) -> None:
     """Tune the parameters that [tune] names. Writes tuned.toml, summary.json and a plot of the convergence."""

@@ -23,6 +23,7 @@ def command(
     out: options.Out = None,
     force: options.Force = False,
     engine: options.Engine = "auto",
+    verbose: options.Verbose = False,
     _flight_code: options.NoFlightCode = None,
 ) -> None:
     """Find the worst draw inside the dispersions' bounds. Writes worst.toml, which replays it, and summary.json."""

@@ -6,7 +6,6 @@ It reads as: `expand` the jaxpr into a `graph` of scalar operations, rewrite tha
 
 import functools
 import math
-from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -18,7 +17,7 @@ from jaxacs.engine.compiler.expand import dtype_of, expand
 from jaxacs.engine.compiler.fusion import fuse_products
 from jaxacs.engine.compiler.graph import BOOL, INDEX, Graph, Node
 from jaxacs.engine.compiler.host import Call, Kind
-from jaxacs.engine.compiler.schedule import Liveness, Schedule
+from jaxacs.engine.compiler.schedule import Schedule
 from jaxacs.engine.compiler.tables import tabulate
 
 # Two vectors at a time, each of which works while the other waits for a result.
@@ -29,7 +28,10 @@ _GROUPED = {16: 4, 32: 4, 64: 2}
 
 
 class Kernel(NamedTuple):
-    """Machine code, and all that is needed to run it. `operations` is a repeatable measure of one case's cost."""
+    """Machine code, and all that is needed to run it. `operations` is a repeatable measure of one case's cost.
+
+    One with no `lanes` only works out what the cases share.
+    """
 
     code: bytes
     lanes: int
@@ -39,6 +41,7 @@ class Kernel(NamedTuple):
     shared_bytes: int
     scratch_bytes: int
     operations: int
+    real_bytes: int
 
 
 def compile_jaxpr(
@@ -49,6 +52,14 @@ def compile_jaxpr(
     Raises `Unsupported`. It flies one case at a time unless they are to go `side_by_side`. Before the inputs it takes
     a limit on the turns of its long scans, which it heeds only if it is `limited`.
     """
+    schedule, vector_bytes = scheduled(computation, shared, side_by_side, limited), processor.vector_bytes
+    lanes = _INTERLEAVED * vector_bytes // schedule.real_bytes if side_by_side else 1
+    module = Module(schedule, processor, lanes, _GROUPED[vector_bytes] if side_by_side else 1)
+    return assembled(module, computation, processor)
+
+
+def scheduled(computation: Computation, shared: int, side_by_side: bool = True, limited: bool = False) -> Schedule:
+    """All that comes before a back end, so that a case rounds alike on each."""
     graph = Graph()
     if limited:
         graph.turn_limit = _input(graph, 0, Variable((), INDEX), shared=True).at()
@@ -57,20 +68,23 @@ def compile_jaxpr(
     for number, output in enumerate(expand(graph, computation, inputs), 1 + len(inputs)):
         written = sweep(output.shape, written, functools.partial(_write, number, output), output.unrolled)
     fuse_products(graph)
-    lanes = _lanes(written, processor) if side_by_side else 1
     if side_by_side:
         tabulate(graph, [written])
-    schedule = Schedule([written], side_by_side)
-    module = Module(schedule, processor, lanes, _GROUPED[processor.vector_bytes] if side_by_side else 1)
+    return Schedule([written], side_by_side)
+
+
+def assembled(module: Module, computation: Computation, processor: Processor) -> Kernel:
+    schedule = module.shared.schedule
     return Kernel(
         processor.assembled(module.text),
-        lanes,
+        module.shared.lanes,
         [(kind.shape, kind.dtype.name) for kind in computation.inputs],
         [(kind.shape, kind.dtype.name) for kind in computation.outputs],
         module.calls,
-        module.shared_bytes,
+        module.shared.size,
         module.scratch_bytes,
         schedule.operations,
+        schedule.real_bytes,
     )
 
 
@@ -85,8 +99,3 @@ def _input(graph: Graph, number: int, kind: Variable, shared: bool) -> Tensor:
 def _write(number: int, output: Tensor, index: Index, before: Node) -> Node:
     place = output.graph.case * output.size + flat(index, output.shape)
     return output.graph.node("write", BOOL, (before, place, output.at(index)), number)
-
-
-def _lanes(root: Node, processor: Processor) -> int:
-    widths = Counter(node.dtype.itemsize for node in Liveness([root]).nodes if node.is_real and node.depends)
-    return _INTERLEAVED * processor.vector_bytes // (4 if widths[4] > 4 * widths[8] else 8)

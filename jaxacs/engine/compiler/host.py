@@ -46,6 +46,12 @@ class Routine(NamedTuple):
         call = graph.node("call", BOOL, tuple(x.memory for x in inputs), self)
         return [Stored(shape, result) for (shape, _), result in zip(self.outputs, self.results(call), strict=True)]
 
+    def evaluated(self, rows: Sequence[np.ndarray]) -> list[np.ndarray]:
+        """For each row of its inputs. A card's library would choose other signs, so it is the CPU's on any machine."""
+        # The caller may have turned 64 bits on for its own thread only.
+        with jax.enable_x64(True), jax.default_device(jax.local_devices(backend="cpu")[0]):
+            return list(map(np.asarray, jax.tree.leaves(_compiled(self.name, self.parameters)(*rows))))
+
     def results(self, call: Node) -> list[Node]:
         return [
             call.graph.node("result", np.dtype(dtype), (call,), slot, math.prod(shape))
@@ -77,9 +83,7 @@ class Call(NamedTuple):
             arrays.append(np.moveaxis(np.frombuffer(memoryview(memory), dtype).reshape(*shape, lanes), -1, 0))
         inputs, outputs = arrays[: len(routine.inputs)], arrays[len(routine.inputs) :]
         rows = [np.broadcast_to(x, (self.lanes[-1], *x.shape[1:])).copy() for x in inputs]
-        with jax.enable_x64(True):  # the caller may have turned 64 bits on for its own thread only
-            results = jax.tree.leaves(_compiled(routine.name, routine.parameters)(*rows))
-        for output, result in zip(outputs, results, strict=True):
+        for output, result in zip(outputs, routine.evaluated(rows), strict=True):
             output[...] = result
 
 

@@ -1,6 +1,6 @@
 """Which nodes are needed, which of them differ from case to case, and in what order they are computed."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
@@ -49,12 +49,17 @@ class Block(NamedTuple):
 
 
 class Schedule:
-    """`shared` runs once, `each_case` for each vector of cases, and a loop's body at each of its turns."""
+    """`shared` runs once, `each_case` for each vector of cases, and a loop's body at each of its turns.
+
+    `real_bytes` is 4 if nearly all its real numbers are float32, and otherwise 8.
+    """
 
     def __init__(self, roots: Sequence[Node], side_by_side: bool) -> None:
         live = Liveness(roots)
         self.slots = {loop: sorted(slots) for loop, slots in live.slots.items()}
         self.varying = _varying(live.nodes) if side_by_side else set()
+        widths = Counter(node.dtype.itemsize for node in live.nodes if node.is_real and node.depends)
+        self.real_bytes = 4 if widths[4] > 4 * widths[8] else 8
         self.bodies: dict[Loop, Block] = {}
         self.each_case = self._block(list(roots), EACH_CASE)
         self.shared = self._block(self.each_case.outer, SHARED)
@@ -69,6 +74,10 @@ class Schedule:
         if loop not in self.bodies:
             self.bodies[loop] = self._block([loop.nexts[slot] for slot in self.slots[loop]], loop.counter.level)
         return [loop.count, *(loop.starts[slot] for slot in self.slots[loop]), *self.bodies[loop].outer]
+
+    def scalar_states(self, loop: Loop, values: Sequence[Node]) -> list[tuple[Node, Node]]:
+        """Each that is needed, with its own among the loop's starts or nexts."""
+        return [(loop.state[slot], values[slot]) for slot in self.slots[loop] if not loop.state[slot].size]
 
     def repeats(self, block: Block, turns: int = 1, unknown: int = _MOST_CALLS + 1) -> Iterator[tuple[Node, int]]:
         """Each node with how often it runs, if a loop of `unknown` length runs so often and a branch once."""

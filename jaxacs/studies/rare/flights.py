@@ -28,7 +28,7 @@ from jaxacs.studies.rare.target import Target
 from jaxacs.studies.sampling import dimensions
 from jaxacs.studies.step_check.changes import Columns, columns_of
 
-_BATCH = 512
+_BATCH, _USUAL_RUNS = 512, 200_000
 _EDGE = np.finfo(float).epsneg
 
 
@@ -56,7 +56,7 @@ class Flights(Problem):
         if not (self.dimension or self.noisy):
             raise InputError("found none, and no noise, so every case is alike; add some", "dispersions")
         cases = self.cases(self.drawn(1, np.random.default_rng(0)))
-        self._fly = engine.bind(fly_case, (self._flight, self.seed), (draws, cases), _BATCH)
+        self._fly = engine.bind(fly_case, (self._flight, self.seed), (draws, cases), _BATCH, _USUAL_RUNS)
 
     def draws(self, normals: np.ndarray) -> tuple[Mapping[str, Any], np.ndarray]:
         """The values drawn at these points, and whether each case can exist."""

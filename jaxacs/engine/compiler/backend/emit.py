@@ -33,21 +33,27 @@ _CASES = Value("%cases", INDEX, 1)
 
 
 class Module:
-    """`text` is LLVM's. The cases go in groups of so many `vectors`, each with a part of the scratch space."""
+    """`text` is LLVM's, and `shared` is the plan of what `prepare` leaves.
+
+    The cases go in groups of so many `vectors`, each with a part of the scratch space. With none, there is no `run`.
+    """
 
     def __init__(self, schedule: Schedule, processor: Processor, lanes: int, vectors: int) -> None:
         globals_, shared = Globals({}, {}, [], processor.convention), Memory(schedule, lanes)
         prepare = Function(globals_, shared)
-        run = _Run(globals_, Memory(schedule, lanes, shared), vectors, processor)
         prepare.block(schedule.shared.nodes, kept={node for node in schedule.shared.roots if not node.size})
-        run.repeat(_CASES, run.group, stride=vectors * lanes)
-        parts = [_defined("prepare", prepare, shared.size, processor), _defined("run", run, shared.size, processor)]
+        parts, self.scratch_bytes = [_defined("prepare", prepare, shared.size, processor)], 0
+        if vectors:
+            run = _Run(globals_, Memory(schedule, lanes, shared), vectors, processor)
+            run.repeat(_CASES, run.group, stride=vectors * lanes)
+            parts.append(_defined("run", run, shared.size, processor))
+            self.scratch_bytes = vectors * run.vector_bytes
         for table, name in globals_.tables.items():
             content = "\\" + table.data.hex("\\")
             parts.append(f'{name} = private constant [{len(table.data)} x i8] c"{content}", align 64')
         parts += [*globals_.declarations, imports.definitions(processor.convention), processor.preamble]
         self.text = "\n".join(parts)
-        self.calls, self.shared_bytes, self.scratch_bytes = globals_.calls, shared.size, vectors * run.vector_bytes
+        self.calls, self.shared = globals_.calls, shared
 
 
 class _Run(Function):

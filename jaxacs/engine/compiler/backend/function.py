@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 from jaxacs.engine.compiler.backend.instructions import Builder, Value, constant
 from jaxacs.engine.compiler.backend.memory import Buffer, Memory
-from jaxacs.engine.compiler.graph import BOOL, INDEX, SHARED, Loop, Node
+from jaxacs.engine.compiler.graph import BOOL, GIVEN, INDEX, SHARED, Loop, Node
 from jaxacs.engine.compiler.host import Call, Foreign
 
 _RARELY = ', !prof !{!"branch_weights", i32 1, i32 1000}'
-_GIVEN = {"constant", "argument", "table", "blank", "case", "counter", "state"}
 # A loop with fewer nodes than this is soon over, so it does not look for an interrupt.
 _BRIEF = 64
 _FIRST = constant(0, INDEX)
@@ -75,7 +74,7 @@ class Function(Builder):
 
     def block(self, nodes: Sequence[Node], kept: Container[Node] = ()) -> None:
         for node in nodes:
-            if node.op not in _GIVEN and (value := self._compute(node, self.lanes_of(node))):
+            if node.op not in GIVEN and (value := self._compute(node, self.lanes_of(node))):
                 self.values[node] = value
                 for lanes in (1, self.lanes):  # a table's loop may have computed it before
                     self.nearby.pop((node, lanes), None)

@@ -51,10 +51,10 @@ class Stages:
             last_use |= {operand: number for node in stage.nodes for operand in self.schedule.operands(node)}
             last_use |= dict.fromkeys(conditions(stage.guard), number)
             if inner := stage.starts:
-                stage.given += self._scalar_states(inner, inner.starts)
+                stage.given += self.schedule.scalar_states(inner, inner.starts)
                 last_use |= {start: number for _, start in stage.given}
                 last_use |= dict.fromkeys(self.schedule.bodies[inner].outer, number + 1)
-        turning = self._scalar_states(loop, loop.nexts) if loop else []
+        turning = self.schedule.scalar_states(loop, loop.nexts) if loop else []
         passed_on = {following for _, following in turning}
         for state, following in turning:
             number = len(stages) - 1 if state in passed_on else max(last_use.get(state, 0), made.get(following, 0))
@@ -62,7 +62,7 @@ class Stages:
             last_use[following] = max(last_use.get(following, 0), number)
         self._house(stages, last_use)
         for inner in (stage.starts for stage in stages if stage.starts):
-            for state, _ in self._scalar_states(inner, inner.starts):
+            for state, _ in self.schedule.scalar_states(inner, inner.starts):
                 self.memory.homes[state] = self.memory.allocate(state)
             self.bodies[inner] = self._plan(self.schedule.bodies[inner], inner)
         return stages
@@ -112,6 +112,3 @@ class Stages:
                     leaving[last_use[node]].append(node)
             for node in leaving[number]:
                 free[self.memory.bytes_of(node)].append(self.memory.homes[node])
-
-    def _scalar_states(self, loop: Loop, values: Sequence[Node]) -> list[tuple[Node, Node]]:
-        return [(loop.state[slot], values[slot]) for slot in self.schedule.slots[loop] if not loop.state[slot].size]

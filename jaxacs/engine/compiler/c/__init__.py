@@ -7,6 +7,7 @@ from typing import Any
 
 from jaxacs.core.jaxprs import Equation, Variable, read
 from jaxacs.engine.compiler.arrays.tensor import Stored, Tensor
+from jaxacs.engine.compiler.backend.memory import Memory
 from jaxacs.engine.compiler.c.bounds import most_operations, most_turns
 from jaxacs.engine.compiler.c.expressions import Declarations
 from jaxacs.engine.compiler.c.functions import FUNCTIONS
@@ -64,7 +65,8 @@ class Procedure:
 
     def body(self, inputs: Mapping[int, Place], outputs: Sequence[Place], needed: Declarations) -> Body:
         """It reads all that it needs before it writes anything."""
-        body = Body(self._schedule, inputs, needed)
+        body = Body(Memory(self._schedule, 1), inputs, needed)
+        body.block(self._schedule.shared)
         for place, changes in zip(outputs, self._results, strict=True):
             for index, node in changes.items():
                 body.deliver(place, index, node)

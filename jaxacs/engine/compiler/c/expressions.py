@@ -51,6 +51,8 @@ def literal(value: Any) -> Text:
 def operation(node: Node, args: Sequence[Text], needed: Declarations, is_small: bool) -> Text:
     """`is_small` tells that a whole number is known not to overflow."""
     op, source = node.op, node.args[0].dtype
+    if op == "fnma":
+        op, args = "fma", [_arithmetic("neg", args), *args[1:]]
     if op in _FUNCTIONS or op == "library":
         return _call((node.data or _FUNCTIONS[op]) + "f" * (source.itemsize == 4), args)
     if op in ("greater", "lesser"):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import textwrap
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
@@ -13,10 +13,9 @@ import numpy as np
 from jaxacs.engine.compiler.backend.memory import Buffer, Memory
 from jaxacs.engine.compiler.c.bounds import most_turns
 from jaxacs.engine.compiler.c.expressions import Declarations, Text, literal, operation, type_of
-from jaxacs.engine.compiler.graph import INDEX, Loop, Node
-from jaxacs.engine.compiler.schedule import Block, Schedule
+from jaxacs.engine.compiler.graph import GIVEN, INDEX, Loop, Node
+from jaxacs.engine.compiler.schedule import Block
 
-_GIVEN = {"constant", "argument", "table", "blank", "counter", "state"}
 _LONGEST_EXPRESSION, _LINE = 60, 120
 
 
@@ -36,8 +35,8 @@ class Body:
     `statements` has the lines of each, a loop counting as one. They declare their `scalars`, but not their `arrays`.
     """
 
-    def __init__(self, schedule: Schedule, inputs: Mapping[int, Place], needed: Declarations) -> None:
-        self.schedule, self.memory, self.inputs, self.needed = schedule, Memory(schedule, 1), inputs, needed
+    def __init__(self, memory: Memory, inputs: Mapping[int, Place], needed: Declarations) -> None:
+        self.schedule, self.memory, self.inputs, self.needed = memory.schedule, memory, inputs, needed
         self.statements: list[list[str]] = [[]]
         self.scalars: dict[str, str] = {}
         self.arrays: dict[str, tuple[str, int]] = {}
@@ -45,7 +44,6 @@ class Body:
         self._values: dict[Node, Text] = {}
         self._sizes: dict[Node, int] = {}
         self._depth = 1
-        self._block(schedule.shared)
 
     def deliver(self, place: Place, index: int | None, node: Node) -> None:
         self.statements.append([])
@@ -54,7 +52,7 @@ class Body:
         else:
             self._say(f"{place.at(index)} = {self._get(node).code};")
 
-    def _block(self, block: Block) -> None:
+    def block(self, block: Block) -> None:
         uses = Counter([*block.roots, *block.roots])
         for node in block.nodes:
             # What goes into a loop is worked out before it.
@@ -62,7 +60,7 @@ class Body:
         roots = set(block.roots)
         for node in block.nodes:
             self.statements += [[]] if self._depth == 1 else []
-            if node.op not in _GIVEN and (text := self._compute(node)):
+            if node.op not in GIVEN and (text := self._compute(node)):
                 is_fixed = node.op != "load" or node.args[0].op in ("argument", "table")
                 is_short = uses[node] == 1 and len(text.code) <= _LONGEST_EXPRESSION
                 is_plain = node.op == "load" and node.args[1].op == "constant" and node not in roots
@@ -80,39 +78,46 @@ class Body:
                 self._loop(node.data)
             case "result", (whole,):
                 if not node.size:
-                    self._values[node] = self._values[whole.data.state[node.data]]
+                    self._values[node] = self._get(whole.data.state[node.data])
             case "pin" | "any", (value, *_):
                 self._values[node] = self._get(value)
             case _:
                 return operation(node, list(map(self._get, node.args)), self.needed, self._is_small(node))
 
     def _loop(self, loop: Loop) -> None:
-        slots = [(loop.state[slot], loop.starts[slot], loop.nexts[slot]) for slot in self.schedule.slots[loop]]
-        for state, start, _ in slots:
-            if not state.size:
-                self._values[state] = self._named(state, self._get(start), changing=True)
-            elif state in self.memory.copied:
-                self._copy(self._array(state), start)
+        for state, start in self.schedule.scalar_states(loop, loop.starts):
+            self._values[state] = self._named(state, self._get(start), changing=True)
+        self._start_arrays(loop)
         counter, self._sizes[loop.counter] = f"i{self._depth}", most_turns(loop)
         self._values[loop.counter] = Text("0" if loop.is_branch else counter)
         going = f" && {self._get(loop.state[0]).code}" if loop.guarded else ""
-        repeat = f"for (int32_t {counter} = 0; {counter} < {most_turns(loop)}{going}; ++{counter})"
+        repeat = f"for (int32_t {counter} = 0; {counter} < {self._limit(loop)}{going}; ++{counter})"
         with self._nested(f"if ({self._get(loop.count).code})" if loop.is_branch else repeat):
-            self._block(self.schedule.bodies[loop])
-            self._turn([(state, following) for state, _, following in slots if following is not state])
+            self.block(self.schedule.bodies[loop])
+            self._assign(self.schedule.scalar_states(loop, loop.nexts))
+            self._move_arrays(loop)
 
-    def _turn(self, moves: list[tuple[Node, Node]]) -> None:
+    def _limit(self, loop: Loop) -> str:
+        return str(most_turns(loop))
+
+    def _assign(self, moves: Sequence[tuple[Node, Node]]) -> None:
         """Each state takes its next value, which may be what another has held until now."""
-        scalars = {state: self._get(following) for state, following in moves if not state.size}
+        scalars = {state: self._get(following) for state, following in moves if following is not state}
         held = {self._get(state) for state in scalars}
         nexts = {state: self._named(state, text) if text in held else text for state, text in scalars.items()}
         for state, text in nexts.items():
             self._say(f"{self._get(state).code} = {text.code};")
-        homes, detours = self.memory.homes, self.memory.detours
-        for state, following in sorted(moves, key=lambda move: move[0] not in detours):
-            if state.size and following.op != "blank" and homes.get(following) != homes[state]:
-                self._copy(self._buffer(detours.get(state, homes[state]), state), following)
-        for state in (state for state, _ in moves if state in detours):
+
+    def _start_arrays(self, loop: Loop) -> None:
+        for slot in self.schedule.slots[loop]:
+            if (state := loop.state[slot]) in self.memory.copied:
+                self._copy(self._array(state), loop.starts[slot])
+
+    def _move_arrays(self, loop: Loop) -> None:
+        moves, homes, detours = self.memory.moves(loop), self.memory.homes, self.memory.detours
+        for state in sorted(moves, key=lambda state: state not in detours):
+            self._copy(self._buffer(detours.get(state, homes[state]), state), moves[state])
+        for state in (state for state in moves if state in detours):
             self._copy(self._array(state), state, self._buffer(detours[state], state))
 
     def _is_small(self, node: Node) -> bool:

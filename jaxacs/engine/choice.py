@@ -1,0 +1,54 @@
+"""What `auto` takes for a program that our compiler can serve: the engine that should finish soonest."""
+
+from collections import defaultdict
+
+import jax
+
+from jaxacs.engine.compiler import Kernel
+from jaxacs.engine.cuda.driver import Card, CardError, cards
+from jaxacs.engine.estimates import XLA_COMPILING_SECONDS, cards_seconds, compiling_seconds, kernel_seconds
+from jaxacs.engine.task import Task
+
+
+class Chooser:
+    """For one study. Once a card has failed it, it no longer `trusts_cards`.
+
+    A search does not know how many steps it will take. So it starts on the CPU, and moves once a card would have
+    repaid its compiling by then. That never takes more than twice as long as the better of the two.
+    """
+
+    def __init__(self) -> None:
+        self.trusts_cards, self._spent = True, defaultdict[Task, float](float)
+
+    def choose(self, task: Task, kernel: Kernel, batch: int, total: int) -> tuple[str, str]:
+        """The engine for `total` more cases, which come up to `batch` at a time; and the reason."""
+        on_cpu, compiling = kernel_seconds(kernel, total), compiling_seconds(kernel)
+        self._spent[task] += on_cpu
+        found = f"{total:,} cases should take the CPU {_about(on_cpu)}"
+        if not self.trusts_cards:
+            return "kernel", f"{found}, and a card has failed"
+        if self._spent[task] < compiling:  # so a small job does not even start the driver
+            return "kernel", f"{found}, and compiling for a card would take {_about(compiling)}"
+        try:
+            offered = _offered_cards()
+        except CardError as absence:
+            device = jax.local_devices()[0]
+            if device.platform != "cpu" and on_cpu > XLA_COMPILING_SECONDS:
+                return "xla", f"{found}, and only XLA can use {device.device_kind}: {absence}"
+            return "kernel", f"{found}, and cuda has no card: {absence}"
+        on_cards = cards_seconds(offered, kernel, batch, total)
+        names = " and ".join(card.name for card in offered)
+        found += f", and {names} {_about(on_cards)} after {_about(compiling)} to compile"
+        if self._spent[task] * (1 - on_cards / on_cpu) < compiling:
+            return "kernel", found
+        return "cuda", found + ", which so many such calls repay" * (on_cpu - on_cards < compiling)
+
+
+def _offered_cards() -> tuple[Card, ...]:
+    if jax.config.jax_platforms == "cpu":  # pyright: ignore[reportAttributeAccessIssue]
+        raise CardError("JAX has been told to keep to the CPU")
+    return cards()
+
+
+def _about(seconds: float) -> str:
+    return f"{seconds:,.0f} s" if seconds >= 10 else f"{seconds:.2g} s"

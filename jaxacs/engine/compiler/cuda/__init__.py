@@ -1,0 +1,37 @@
+"""The kernel's own schedule as CUDA, in which one thread flies one case.
+
+`launches` cuts it where the host must take over, `layout` gives everything a place on the card, and `source` writes
+each piece with the C back end's statements. What the cases share is still worked out on the CPU.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from jaxacs.core.jaxprs import Computation
+from jaxacs.engine.compiler import Kernel, assembled, scheduled
+from jaxacs.engine.compiler.backend.emit import Module
+from jaxacs.engine.compiler.backend.machine import Processor
+from jaxacs.engine.compiler.backend.memory import Memory
+from jaxacs.engine.compiler.cuda.launches import Pieces, Step
+from jaxacs.engine.compiler.cuda.layout import Layout, Places
+from jaxacs.engine.compiler.cuda.source import Source
+
+
+class CardKernel(NamedTuple):
+    """CUDA's `code`, as source or as a cubin, with the `steps` that fly a batch. `preparation` runs on the CPU."""
+
+    code: bytes
+    steps: Sequence[Step]
+    layout: Layout
+    preparation: Kernel
+
+
+def translate(computation: Computation, shared: int, processor: Processor) -> CardKernel:
+    """As `compile_jaxpr`, with CUDA C++ for its code."""
+    schedule = scheduled(computation, shared)
+    module = Module(schedule, processor, lanes=1, vectors=0)
+    pieces = Pieces(Memory(schedule, 1, module.shared))
+    preparation = assembled(module, computation, processor)._replace(lanes=0)
+    places = Places(pieces, preparation, shared)
+    source = Source(pieces, places)
+    return CardKernel(source.text.encode(), source.steps, places.layout, preparation)

@@ -1,0 +1,99 @@
+"""Sharing batches among the cards, none of which is believed until it has agreed with the CPU."""
+
+import math
+import threading
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxacs.engine.agreement import first_difference
+from jaxacs.engine.compiler.cuda.layout import BLOCK
+from jaxacs.engine.cores import cores
+from jaxacs.engine.cuda.batch import Rows, batch_on
+from jaxacs.engine.cuda.driver import Card, CardError
+from jaxacs.engine.cuda.program import CardProgram
+from jaxacs.engine.kernel import KernelRunner, Program, typed
+from jaxacs.engine.task import Advance, Keep, Runner, joined
+
+# So that a card has one to fly while the other is copied.
+_BATCHES_AT_ONCE = 2
+_CHECKED_CASES = 8
+# A card keeps subnormal float64, where the CPU takes zero. This is the root of the largest, and a little more.
+_SUBNORMAL = 1e-150
+
+_flying = defaultdict[Card, list[int]](list)
+_landed = threading.Condition()
+
+
+class CardRunner(Runner):
+    """There is one of the `programs` for each card, and `total` cases for them all. They are held to `on_cpu`."""
+
+    def __init__(self, programs: Sequence[CardProgram], on_cpu: Program, shared: Sequence[Any], total: int) -> None:
+        self._programs, self._on_cpu, self._arguments = programs, on_cpu, shared
+        self.seats, share = len(programs), math.ceil(total / len(programs))
+        self.width = min(max(program.width for program in programs), share + -share % BLOCK)
+        self.workers = max(cores(), _BATCHES_AT_ONCE * self.seats)
+        # Each kind of card has a program that was compiled apart, and so a layout of its own.
+        kinds = {program.card.capability: program for program in programs}
+        self._shared = {capability: _shared_region(program, shared) for capability, program in kinds.items()}
+
+    def fly(self, rows: Sequence[np.ndarray], own: range, keep: Keep, advance: Advance) -> Any:
+        rows, parts = typed(rows, self._on_cpu.kernel.inputs[len(self._arguments) :]), []
+        while own:
+            with self._least_busy(len(own)) as program, batch_on(program, min(len(own), program.width)) as batch:
+                count, shared = batch.cases, self._shared[program.card.capability]
+                inputs = [leaf[:count] for leaf in rows]
+                outputs = batch.fly(shared, inputs, advance)
+                if count > 2 * program.checked:
+                    self._check(program.card, inputs, outputs)
+                    program.checked = count
+                parts.append(jax.tree.map(np.asarray, keep(program.results.unflatten(outputs), own[:count])))
+            rows, own = [leaf[count:] for leaf in rows], own[count:]
+        return joined(parts)
+
+    @contextmanager
+    def _least_busy(self, cases: int) -> Iterator[CardProgram]:
+        """Waits for one that has room. Small batches fly together, since one alone would leave most of a card idle."""
+
+        def has_room(program: CardProgram) -> bool:
+            flying = _flying[program.card]
+            return len(flying) < _BATCHES_AT_ONCE or sum(flying) + cases <= program.width
+
+        with _landed:
+            vacant = _landed.wait_for(lambda: list(filter(has_room, self._programs)))
+            chosen = min(vacant, key=lambda program: sum(_flying[program.card]) / program.width)
+            _flying[chosen.card].append(cases)
+        try:
+            yield chosen
+        finally:
+            with _landed:
+                _flying[chosen.card].remove(cases)
+                _landed.notify_all()
+
+    def _check(self, card: Card, inputs: Sequence[np.ndarray], outputs: Sequence[Rows]) -> None:
+        """Whole flights, from the batch's first case to its last, with every one of their results."""
+        count, shared = len(inputs[0]), len(self._arguments)
+        cases = np.unique(np.linspace(0, count - 1, _CHECKED_CASES).astype(int))
+        found = [np.concatenate([np.asarray(output[case : case + 1]) for case in cases]) for output in outputs]
+
+        def on_cpu(given: Sequence[np.ndarray]) -> list[np.ndarray]:
+            return jax.tree.leaves(KernelRunner(self._on_cpu, given[:shared]).run(given[shared:], len(cases)))
+
+        given = [*typed(self._arguments, self._on_cpu.kernel.inputs[:shared]), *(leaf[cases] for leaf in inputs)]
+        if difference := first_difference(lambda _: found, on_cpu, given, self._on_cpu.results, _SUBNORMAL):
+            name, ours, theirs = difference
+            raise CardError(f"{name} is {ours:.9g} on {card.name}, where the CPU gives {theirs:.9g}")
+
+
+def _shared_region(program: CardProgram, arguments: Sequence[Any]) -> np.ndarray:
+    layout, prepared = program.kernel.layout, KernelRunner(program.preparation, arguments)
+    region, size = np.zeros(layout.shared_bytes, np.uint8), program.kernel.preparation.shared_bytes
+    region[:size] = prepared.tables[:size]
+    for number, offset in layout.arguments:
+        content = np.frombuffer(prepared.arguments[number].tobytes(), np.uint8)
+        region[offset : offset + len(content)] = content
+    return region
