@@ -19,6 +19,17 @@ typedef unsigned uint32_t; typedef unsigned long long uint64_t;
 #define INT16_MIN (-32768)
 #define INT32_MIN (-2147483647 - 1)
 #define INT64_MIN (-9223372036854775807LL - 1)
+#endif
+
+template <class T> __device__ T get(const T *home) { return *home; }
+template <class T, class U> __device__ void put(T *home, U value) { *home = value; }
+#if __CUDA_ARCH__ >= 700  /* The compiler leaves these where they are. Unlike volatile ones, they use the nearest cache. */
+#define IN_PLACE(T, kind, place) \\
+    __device__ T get(const T *home) \\
+    { T value; asm volatile("ld.relaxed.cta.global." kind " %0, [%1];" : "=" place(value) : "l"(home)); return value; } \\
+    __device__ void put(T *home, T value) \\
+    { asm volatile("st.relaxed.cta.global." kind " [%0], %1;" : : "l"(home), place(value)); }
+IN_PLACE(double, "f64", "d") IN_PLACE(float, "f32", "f")
 #endif"""
 # Told that one block at a time is enough, the compiler takes all the registers that it can use.
 _FUNCTION = """extern "C" __global__ void __launch_bounds__({block}, 1) {name}(const Given given)

@@ -1,8 +1,8 @@
 """What one thread does in one launch: the C back end's statements, with a card's places for their values."""
 
 import itertools
-from collections.abc import Container, Mapping, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Container, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -12,12 +12,14 @@ from jaxacs.engine.compiler.c.expressions import Declarations, Text, type_of
 from jaxacs.engine.compiler.c.statements import Body, Place
 from jaxacs.engine.compiler.cuda.launches import Pieces
 from jaxacs.engine.compiler.cuda.layout import WARP, Places
+from jaxacs.engine.compiler.cuda.registers import Registers
 from jaxacs.engine.compiler.graph import GIVEN, Loop, Node
 from jaxacs.engine.compiler.guards import ALWAYS, conditions
 from jaxacs.engine.compiler.schedule import Block
 
 # In elements. An array this small that no other launch needs is the thread's own, and may end up in registers.
 _SMALL = 64
+_TURNS = "for (int32_t turn = given.first; turn < given.last; ++turn)"
 
 
 class _Interleaved(Place):
@@ -43,6 +45,7 @@ class Thread(Body):
         super().__init__(pieces.memory, {}, needed)
         self._pieces, self._places, self._areas = pieces, places, areas
         self._kept: Container[Node] = ()
+        self._crowded: Registers | None = None
 
     def lines(self, stage: Stage, around: Sequence[Loop], repeated: Loop | None) -> list[str]:
         """Of a stage inside the loops `around` it. If it is the whole body of a `repeated` loop, some turns of that."""
@@ -61,22 +64,33 @@ class Thread(Body):
         self._run(stage.nodes)
         if stage.starts:
             self._start_arrays(stage.starts)
-        # All are read before any is written, since one may take what another has held.
-        for state, value in [(state, self._named(state, self._get(value))) for state, value in stage.given]:
-            self._say(f"{self._home(state)} = {value.code};")
+        self._store(stage.given)
         if stage.ends:
             self._move_arrays(stage.ends)
 
     def _turns(self, stage: Stage, loop: Loop) -> None:
-        for state, _ in stage.given:
-            self._values[state] = self._named(state, Text(self._home(state)), changing=True)
+        registers, body = Registers(self.schedule, loop, stage.given), self.schedule.bodies[loop]
         self._count_with(loop, "turn")
-        with self._nested("for (int32_t turn = given.first; turn < given.last; ++turn)"):
-            self.block(self.schedule.bodies[loop])
+        if registers.is_crowded:
+            self._crowded = registers
+            with self._nested(_TURNS):
+                self.block(body)
+                self._store(registers.stored_last)
+                self._move_arrays(loop)
+            return
+        states = [state for state, _ in stage.given]
+        for node in (*registers.fixed, *states):
+            self._values[node] = self._named(node, Text(self._home(node)), changing=node.op == "state")
+        with self._nested(_TURNS):
+            self.block(body)
             self._assign(stage.given)
             self._move_arrays(loop)
-        for state, _ in stage.given:
-            self._say(f"{self._home(state)} = {self._get(state).code};")
+        self._store([(state, state) for state in states])
+
+    def _store(self, moves: Sequence[tuple[Node, Node]]) -> None:
+        """All are read before any is written, since one may take what another has held."""
+        for state, value in [(state, self._named(state, self._get(value))) for state, value in moves]:
+            self._say(f"put(&{self._home(state)}, {value.code});")
 
     def _count_with(self, loop: Loop, name: str) -> None:
         self._values[loop.counter], self._sizes[loop.counter] = Text(name), loop.length or 0
@@ -92,7 +106,9 @@ class Thread(Body):
         for guard, group in itertools.groupby(block.nodes, lambda node: block.guards.get(node, ALWAYS)):
             end += len(run := list(group))
             if not guard:
-                self._run(run)
+                for node in run:
+                    self._run([node])
+                    self._store_after([node])
                 continue
             leaving = [node for node in run if last_use.get(node, 0) >= end and node.op not in (*GIVEN, "loop")]
             outside = {node: self._named(node, Text("0"), changing=True) for node in leaving}
@@ -102,6 +118,7 @@ class Thread(Body):
                 for node, variable in outside.items():
                     self._say(f"{variable.code} = {self._get(node).code};")
             self._values |= outside
+            self._store_after(run)
 
     def _run(self, nodes: Sequence[Node]) -> None:
         for node in nodes:
@@ -109,6 +126,12 @@ class Thread(Body):
                 self._values[node] = self._named(node, text)
             if node in self._kept:
                 self._say(f"{self._home(node)} = {self._get(node).code};")
+            for value in self._crowded.released.get(node, ()) if self._crowded else ():
+                self._values.pop(value, None)
+
+    def _store_after(self, nodes: Sequence[Node]) -> None:
+        if self._crowded:
+            self._store([move for node in nodes for move in self._crowded.stored.get(node, ())])
 
     def _compute(self, node: Node) -> Text | None:
         match node.op, node.args:
@@ -133,14 +156,23 @@ class Thread(Body):
     def _limit(self, loop: Loop) -> str:
         return f"(overran ? 0 : {self._pieces.allowed_turns(loop)})" if loop.guarded else super()._limit(loop)
 
-    def _nested(self, head: str) -> AbstractContextManager[None]:
+    @contextmanager
+    def _nested(self, head: str) -> Iterator[None]:
         if head.startswith("for"):
             self._say("#pragma unroll 1")  # the graph has written out whatever is worth it
-        return super()._nested(head)
+        before = {value: self._values.get(value) for value in (self._crowded.in_memory if self._crowded else ())}
+        with super()._nested(head):
+            yield
+        for value, name in before.items():
+            if self._values.get(value) != name:  # it was loaded within the braces, and its name ends with them
+                self._values.pop(value, None)
 
     def _get(self, node: Node) -> Text:
         if node.op == "constant" or node in self._values:
             return super()._get(node)
+        if self._crowded and node in self._crowded.in_memory:
+            self._values[node] = self._named(node, Text(f"get(&{self._home(node)})"))
+            return self._values[node]
         if node in self._places.scalars:
             return Text(f"given.s{self._places.scalars[node]}")
         return Text(self._home(node))
