@@ -31,6 +31,7 @@ _ORDER = (
     "rare",
     "synth",
     "codegen",
+    "doctor",
 )
 
 

@@ -1,0 +1,15 @@
+"""`jaxacs doctor`."""
+
+import typer
+
+
+def command() -> None:
+    """Print what a bug report needs, and check that every engine here flies an example alike."""
+    from jaxacs.runtime import configure_own_process
+
+    configure_own_process()
+    from jaxacs.cli import NOT_COMPLETED, doctor
+
+    doctor.describe_machine()
+    if not doctor.engines_agree():
+        raise typer.Exit(NOT_COMPLETED)
