@@ -152,7 +152,7 @@ def test_no_slope_rests_on_an_operand_equalling_the_greatest(name):
     assert not set(bare_extremes(jax.make_jaxpr(task.on_leaves)(*task.shapes()).jaxpr))
 
 
-@pytest.mark.parametrize("name", ON_XLA)
+@pytest.mark.parametrize("name", slow_unless_small(ON_XLA))
 def test_a_campaign_lowers_for_cuda_with_products_in_full_precision(name):
     task = Task.of(fly_case, *arguments(name), {})
     text = export.export(jax.jit(batched(task)), platforms=["cuda"])(*task.shapes(256)).mlir_module()

@@ -121,7 +121,13 @@ STUDIES = {
 
 @pytest.mark.usefixtures("compilations", "unoptimised_xla")
 @pytest.mark.parametrize(
-    ("use", "precision"), [*((use, "float64") for use in STUDIES), ("a campaign", "float32")], ids=str
+    ("use", "precision"),
+    [
+        ("a flight", "float64"),
+        ("a campaign", "float64"),
+        ("a campaign", "float32"),
+        pytest.param("a gradient", "float64", marks=pytest.mark.slow),
+    ],
 )
 def test_a_kernel_that_differs_from_jax_never_flies(use, precision, monkeypatch, tmp_path):
     mine, lines = borrowing({"simulation.precision": precision, "simulation.duration": 60})[1], []

@@ -101,7 +101,7 @@ def random_program(seed, example):
     return program
 
 
-@pytest.mark.parametrize("seed", range(PROGRAMS))
+@pytest.mark.parametrize("seed", [pytest.param(n, marks=pytest.mark.slow if n % 4 else ()) for n in range(PROGRAMS)])
 def test_a_random_program(seed):
     generator = np.random.default_rng(seed)
     x, y, z = generator.integers(-32, 33, (3, CASES, [6, 12, 39][seed % 3])) / 16
