@@ -1,6 +1,6 @@
 """Run every benchmark, or those named: `python -m experiments.benchmarks [NAME ...]`. Linux only.
 
-Each runs in a process of its own, kept to one core; those that compare cores start their own commands.
+Each runs in a process of its own, kept to one core but for `gpu`; those that compare cores start their own commands.
 """
 
 import importlib
@@ -24,8 +24,8 @@ def main(arguments: list[str]) -> int:
     failed = 0
     for name in arguments or [module.name for module in pkgutil.iter_modules([str(HERE)]) if module.name[0] != "_"]:
         print(name, flush=True)
-        command = [*on_cores([0]), sys.executable, "-m", "experiments.benchmarks", _ALONE, name]
-        devices = {} if name == "gpu" else {"JAX_PLATFORMS": "cpu"}
+        command = [*on_cores([0]) * (name != "gpu"), sys.executable, "-m", "experiments.benchmarks", _ALONE, name]
+        devices = {"XLA_PYTHON_CLIENT_PREALLOCATE": "false"} if name == "gpu" else {"JAX_PLATFORMS": "cpu"}
         failed |= subprocess.run(command, env=os.environ | devices).returncode
     return failed
 

@@ -73,13 +73,15 @@ def on_cores(cores: Iterable[int]) -> list[str]:
     return ["taskset", "--cpu-list", ",".join(map(str, cores))]
 
 
-def command(*arguments: object, cores: Iterable[int] = (0,), cache: str | None = None, code: Path = ROOT) -> Run:
+def command(
+    *arguments: object, cores: Iterable[int] = (0,), cache: str | None = None, code: Path = ROOT, module: str = "jaxacs"
+) -> Run:
     """Run the jaxacs that is in `code` in a process of its own, with a cold cache unless `cache` is a folder."""
     variables = {key: value for key, value in os.environ.items() if key != "JAX_COMPILATION_CACHE_DIR"}
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as errors:
         out, began = Path(folder) / "out", time.perf_counter()
         process = subprocess.Popen(
-            [*on_cores(cores), sys.executable, "-m", "jaxacs", *map(str, arguments), f"--out={out}"],
+            [*on_cores(cores), sys.executable, "-m", module, *map(str, arguments), f"--out={out}"],
             cwd=code,
             env=variables | {"XDG_CACHE_HOME": cache or folder, "JAXACS_CACHE": "1"},
             stdout=subprocess.DEVNULL,
