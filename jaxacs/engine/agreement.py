@@ -1,5 +1,6 @@
 """Whether two ways of working out a program agree, as far as rounding lets them."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -17,15 +18,16 @@ Evaluate = Callable[[Sequence[np.ndarray]], Sequence[np.ndarray]]
 
 
 def first_difference(
-    ours: Evaluate, theirs: Evaluate, inputs: Sequence[np.ndarray], results: Any, negligible: float = 0
+    ours: Evaluate, theirs: Evaluate, inputs: Sequence[np.ndarray], results: Any, subnormals: bool = False
 ) -> tuple[str, Any, Any] | None:
-    """The name of the first output that differs, and its value by each. They are the leaves of `results`."""
+    """The name of the first output that differs, and its value by each. They are the leaves of `results`.
+
+    With `subnormals`, one of the two may keep numbers that the other takes for zero.
+    """
     found, expected = ours(inputs), theirs(inputs)
     size = min((value.dtype.itemsize for value in expected if value.dtype.kind == "f"), default=8)
     apart = list(map(_distance, found, expected))
-    differing = [
-        (gap > _allowance(value, size)) & (gap > negligible) for gap, value in zip(apart, expected, strict=True)
-    ]
+    differing = [gap > _allowance(value, size, subnormals) for gap, value in zip(apart, expected, strict=True)]
     for seed in range(_MOST_NUDGED_FLIGHTS):
         if not any(places.any() for places in differing):
             return None
@@ -55,6 +57,10 @@ def _distance(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return np.where((a == b) | (np.isnan(a) & np.isnan(b)), 0, apart)
 
 
-def _allowance(expected: np.ndarray, size: int) -> Any:
-    """Zero for a whole number, an infinity or a NaN."""
-    return _RELATIVE[size] * np.nan_to_num(abs(expected), posinf=0) if expected.dtype.kind == "f" else 0
+def _allowance(expected: np.ndarray, size: int, subnormals: bool) -> Any:
+    """Zero for a whole number. An infinity or a NaN is an infinite distance from anything else."""
+    if expected.dtype.kind != "f":
+        return 0
+    # An error is the root of its square, and it is the square that is subnormal first.
+    unseen = 10 * math.sqrt(np.finfo(expected.dtype).tiny) if subnormals else 0
+    return _RELATIVE[size] * np.nan_to_num(abs(expected), posinf=0) + unseen

@@ -1,11 +1,12 @@
 """What `auto` takes for a program that our compiler can serve: the engine that should finish soonest."""
 
+import functools
 from collections import defaultdict
 
 import jax
 
 from jaxacs.engine.compiler import Kernel
-from jaxacs.engine.cuda.driver import Card, CardError, cards
+from jaxacs.engine.cuda.driver import NO_CARD, Card, CardError, cards
 from jaxacs.engine.estimates import XLA_COMPILING_SECONDS, cards_seconds, compiling_seconds, kernel_seconds
 from jaxacs.engine.task import Task
 
@@ -29,13 +30,13 @@ class Chooser:
             return "kernel", f"{found}, and a card has failed"
         if self._spent[task] < compiling:  # so a small job does not even start the driver
             return "kernel", f"{found}, and compiling for a card would take {_about(compiling)}"
-        try:
-            offered = _offered_cards()
-        except CardError as absence:
+        if isinstance(offered := self._cards, CardError):
+            if offered.status not in ("", NO_CARD):  # trying it tells the user
+                return "cuda", f"{found}, and there is a driver"
             device = jax.local_devices()[0]
             if device.platform != "cpu" and on_cpu > XLA_COMPILING_SECONDS:
-                return "xla", f"{found}, and only XLA can use {device.device_kind}: {absence}"
-            return "kernel", f"{found}, and cuda has no card: {absence}"
+                return "xla", f"{found}, and only XLA can use {device.device_kind}: {offered}"
+            return "kernel", f"{found}, and cuda has no card: {offered}"
         on_cards = cards_seconds(offered, kernel, batch, total)
         names = " and ".join(card.name for card in offered)
         found += f", and {names} {_about(on_cards)} after {_about(compiling)} to compile"
@@ -43,11 +44,15 @@ class Chooser:
             return "kernel", found
         return "cuda", found + ", which so many such calls repay" * (on_cpu - on_cards < compiling)
 
-
-def _offered_cards() -> tuple[Card, ...]:
-    if jax.config.jax_platforms == "cpu":  # pyright: ignore[reportAttributeAccessIssue]
-        raise CardError("JAX has been told to keep to the CPU")
-    return cards()
+    @functools.cached_property
+    def _cards(self) -> tuple[Card, ...] | CardError:
+        """Or why there is none."""
+        if jax.config.jax_platforms == "cpu":  # pyright: ignore[reportAttributeAccessIssue]
+            return CardError("JAX has been told to keep to the CPU")
+        try:
+            return cards()
+        except CardError as absence:
+            return absence
 
 
 def _about(seconds: float) -> str:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from jaxacs.core.errors import RunError
 
-OUT_OF_MEMORY = "CUDA_ERROR_OUT_OF_MEMORY"
+NO_CARD, OUT_OF_MEMORY = "CUDA_ERROR_NO_DEVICE", "CUDA_ERROR_OUT_OF_MEMORY"
 
 
 class CardError(RunError):

@@ -5,7 +5,9 @@ import textwrap
 from jaxacs.engine.cuda.driver import CardError, call, released_by
 
 # A case is to round as it does on the CPU: only the graph's own products fuse, and subnormal float32 is zero.
-_OPTIONS = ("--fmad=false", "--ftz=true", "--prec-div=true", "--prec-sqrt=true", "--ptxas-options=-v", "-w")
+_OPTIONS = ("--fmad=false", "--ftz=true", "--prec-div=true", "--prec-sqrt=true")
+# With a cache of its own, NVRTC would start the driver, and might skip the assembler's account.
+_OPTIONS += ("--no-cache", "--ptxas-options=-v", "-w")
 _LONGEST_LOG = 300
 
 

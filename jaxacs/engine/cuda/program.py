@@ -32,13 +32,14 @@ class CardProgram:
     def __init__(self, kernel: CardKernel, results: Any, card: Card) -> None:
         self.kernel, self.results, self.card, self.checked = kernel, results, card, 0
         self.preparation = Program(kernel.preparation, results)
-        launches = list(_launches(kernel.steps))
         with card.current():
             module = call("cuModuleLoadData", kernel.code)
             weakref.finalize(self, _unload, card, module).atexit = False
-            self.functions = {x.name: call("cuModuleGetFunction", module, x.name.encode()) for x in launches}
-            busiest = self.functions[max(launches, key=lambda launch: launch.operations * launch.turns).name]
-            blocks = call("cuOccupancyMaxActiveBlocksPerMultiprocessor", busiest, BLOCK, 0)
+            self.functions = {
+                x.name: call("cuModuleGetFunction", module, x.name.encode()) for x in _launches(kernel.steps)
+            }
+            function = self.functions[busiest(kernel.steps)]
+            blocks = call("cuOccupancyMaxActiveBlocksPerMultiprocessor", function, BLOCK, 0)
         self.width = max(blocks, 1) * BLOCK * card.multiprocessors
 
 
@@ -63,6 +64,11 @@ def _compiled(task: Task, target: CardTarget) -> tuple[CardKernel, Any]:
     with failing_safe():
         kernel = translate(computation, len(task.shared), target.processor)
     return kernel._replace(code=nvrtc.assembled(kernel.code, target.capability)[0]), results
+
+
+def busiest(steps: Iterable[Step]) -> str:
+    """The function in which a flight spends the most time."""
+    return max(_launches(steps), key=lambda launch: launch.operations * launch.turns).name
 
 
 def _launches(steps: Iterable[Step]) -> Iterator[Launch]:

@@ -22,8 +22,6 @@ from jaxacs.engine.task import Advance, Keep, Runner, joined
 # So that a card has one to fly while the other is copied.
 _BATCHES_AT_ONCE = 2
 _CHECKED_CASES = 8
-# A card keeps subnormal float64, where the CPU takes zero. This is the root of the largest, and a little more.
-_SUBNORMAL = 1e-150
 
 _flying = defaultdict[Card, list[int]](list)
 _landed = threading.Condition()
@@ -33,7 +31,7 @@ class CardRunner(Runner):
     """There is one of the `programs` for each card, and `total` cases for them all. They are held to `on_cpu`."""
 
     def __init__(self, programs: Sequence[CardProgram], on_cpu: Program, shared: Sequence[Any], total: int) -> None:
-        self._programs, self._on_cpu, self._arguments = programs, on_cpu, shared
+        self._programs, self._on_cpu, self._arguments = list(programs), on_cpu, shared
         self.seats, share = len(programs), math.ceil(total / len(programs))
         self.width = min(max(program.width for program in programs), share + -share % BLOCK)
         self.workers = max(cores(), _BATCHES_AT_ONCE * self.seats)
@@ -66,6 +64,7 @@ class CardRunner(Runner):
         with _landed:
             vacant = _landed.wait_for(lambda: list(filter(has_room, self._programs)))
             chosen = min(vacant, key=lambda program: sum(_flying[program.card]) / program.width)
+            self._programs.append(self._programs.pop(self._programs.index(chosen)))  # idle cards take turns
             _flying[chosen.card].append(cases)
         try:
             yield chosen
@@ -84,7 +83,7 @@ class CardRunner(Runner):
             return jax.tree.leaves(KernelRunner(self._on_cpu, given[:shared]).run(given[shared:], len(cases)))
 
         given = [*typed(self._arguments, self._on_cpu.kernel.inputs[:shared]), *(leaf[cases] for leaf in inputs)]
-        if difference := first_difference(lambda _: found, on_cpu, given, self._on_cpu.results, _SUBNORMAL):
+        if difference := first_difference(lambda _: found, on_cpu, given, self._on_cpu.results, subnormals=True):
             name, ours, theirs = difference
             raise CardError(f"{name} is {ours:.9g} on {card.name}, where the CPU gives {theirs:.9g}")
 

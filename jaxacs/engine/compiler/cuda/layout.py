@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxacs.engine.compiler import Kernel
-from jaxacs.engine.compiler.backend.memory import ALIGNMENT
 from jaxacs.engine.compiler.cuda.launches import Pieces
 from jaxacs.engine.compiler.graph import SHARED, Node
 from jaxacs.engine.compiler.host import Kind
@@ -22,6 +21,7 @@ WARP, BLOCK = 32, 128
 
 # Every card takes a parameter of 4,096 bytes, of which the fields that are not scalars need a few.
 _SCALAR_BYTES = 3968
+_LINE = 128  # of a card's cache, in bytes
 
 
 class Layout(NamedTuple):
@@ -63,7 +63,7 @@ class Places:
                 self.in_shared[node.data] = self.shared_bytes
                 self.shared_bytes += _rounded(node.size * node.dtype.itemsize)
         self.overrun = self.shared_bytes if pieces.has_while else None
-        self.shared_bytes += ALIGNMENT
+        self.shared_bytes += _LINE
         self.scalars = {node: pieces.memory.homes[node].offset for node in _busiest_scalars(pieces)}
 
     def area(self, kind: Kind) -> int:
@@ -94,4 +94,4 @@ def _busiest_scalars(pieces: Pieces) -> list[Node]:
 
 
 def _rounded(size: int) -> int:
-    return size + -size % ALIGNMENT
+    return size + -size % _LINE

@@ -9,7 +9,7 @@ from jaxacs.engine.compiler.cuda.layout import BLOCK, WARP, Places
 from jaxacs.engine.compiler.cuda.thread import Thread
 from jaxacs.engine.compiler.graph import Loop, Node
 
-_PREAMBLE = """#ifdef __CUDACC_RTC__  /* which has no headers */
+_PREAMBLE = r"""#ifdef __CUDACC_RTC__  /* which has no headers */
 typedef signed char int8_t; typedef short int16_t; typedef int int32_t; typedef long long int64_t;
 typedef unsigned char uint8_t; typedef unsigned short uint16_t;
 typedef unsigned uint32_t; typedef unsigned long long uint64_t;
@@ -23,12 +23,17 @@ typedef unsigned uint32_t; typedef unsigned long long uint64_t;
 
 template <class T> __device__ T get(const T *home) { return *home; }
 template <class T, class U> __device__ void put(T *home, U value) { *home = value; }
-#if __CUDA_ARCH__ >= 700  /* The compiler leaves these where they are. Unlike volatile ones, they use the nearest cache. */
-#define IN_PLACE(T, kind, place) \\
-    __device__ T get(const T *home) \\
-    { T value; asm volatile("ld.relaxed.cta.global." kind " %0, [%1];" : "=" place(value) : "l"(home)); return value; } \\
-    __device__ void put(T *home, T value) \\
-    { asm volatile("st.relaxed.cta.global." kind " [%0], %1;" : : "l"(home), place(value)); }
+#if __CUDA_ARCH__ >= 700
+/* The compiler leaves these where they are. Unlike volatile ones, they use the nearest cache. */
+#define IN_PLACE(T, kind, place) \
+    __device__ T get(const T *home) { \
+        T value; \
+        asm volatile("ld.relaxed.cta.global." kind " %0, [%1];" : "=" place(value) : "l"(home)); \
+        return value; \
+    } \
+    __device__ void put(T *home, T value) { \
+        asm volatile("st.relaxed.cta.global." kind " [%0], %1;" : : "l"(home), place(value)); \
+    }
 IN_PLACE(double, "f64", "d") IN_PLACE(float, "f32", "f")
 #endif"""
 # Told that one block at a time is enough, the compiler takes all the registers that it can use.

@@ -90,7 +90,9 @@ class Thread(Body):
     def _store(self, moves: Sequence[tuple[Node, Node]]) -> None:
         """All are read before any is written, since one may take what another has held."""
         for state, value in [(state, self._named(state, self._get(value))) for state, value in moves]:
-            self._say(f"put(&{self._home(state)}, {value.code});")
+            # The compiler keeps `get` and `put` in order with each other, but not with plain reads of the same home.
+            home = self._home(state)
+            self._say(f"put(&{home}, {value.code});" if self._crowded else f"{home} = {value.code};")
 
     def _count_with(self, loop: Loop, name: str) -> None:
         self._values[loop.counter], self._sizes[loop.counter] = Text(name), loop.length or 0
