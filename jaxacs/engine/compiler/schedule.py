@@ -75,6 +75,10 @@ class Schedule:
             self.bodies[loop] = self._block([loop.nexts[slot] for slot in self.slots[loop]], loop.counter.level)
         return [loop.count, *(loop.starts[slot] for slot in self.slots[loop]), *self.bodies[loop].outer]
 
+    def read_by(self, node: Node, block: Block) -> list[Node]:
+        """Its operands, and the conditions of its guard."""
+        return [*self.operands(node), *conditions(block.guards.get(node, ALWAYS))]
+
     def scalar_states(self, loop: Loop, values: Sequence[Node]) -> list[tuple[Node, Node]]:
         """Each that is needed, with its own among the loop's starts or nexts."""
         return [(loop.state[slot], values[slot]) for slot in self.slots[loop] if not loop.state[slot].size]

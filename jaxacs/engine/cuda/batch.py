@@ -27,7 +27,6 @@ _MEMORY_SHARE = 0.25
 # A first launch allows for a card that is so many times slower than was estimated, and the next is at most so many
 # times as long.
 _CAUTION = 4
-_BYTE: Kind = ((), "uint8")
 
 
 @contextmanager
@@ -125,11 +124,10 @@ class Batch:
 
     def _finish(self) -> int:
         self._wait()
-        if (
-            self._layout.overrun is not None
-            and np.asarray(Rows(self, self._shared + self._layout.overrun, 1, _BYTE))[0]
-        ):
-            raise CardError("a `while_loop` went on for longer than a launch may take")
+        if self._layout.overrun is not None:
+            self.fetch(self._shared + self._layout.overrun, has_overrun := np.zeros(1, bool))
+            if has_overrun[0]:
+                raise CardError("a `while_loop` went on for longer than a launch may take")
         done, self._queued = self._queued, 0
         return done
 

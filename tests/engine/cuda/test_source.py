@@ -92,8 +92,10 @@ def test_states_that_take_each_others_places_in_a_crowded_loop(monkeypatch):
 @pytest.mark.parametrize("kinds", [("f8", "i8"), ("f4", "i4"), ("f8", "u4"), ("f4", "i1")], ids="-".join)
 def test_every_type_at_its_edges(kinds):
     def everything(x, n):
-        rare = [jnp.tan, jnp.cbrt, jnp.sinh, jnp.arctanh, lax.erf, lax.lgamma, jnp.exp2, lambda y: jnp.nextafter(y, 1)]
-        return edges(x, n), [function(x + 0.25) for function in rare], jnp.arange(99, dtype=n.dtype)[::-1][n]
+        rare = [jnp.tan, jnp.cbrt, jnp.sinh, jnp.cosh, jnp.arcsinh, jnp.arccosh, jnp.arctanh, jnp.exp2, jnp.sin]
+        rare += [lax.erf, lax.erfc, lax.lgamma, lambda y: jnp.nextafter(y, np.inf), lambda y: y * np.inf + x]
+        tables = np.arange(99, dtype=n.dtype), np.resize(np.array([np.nan, -np.inf, 1], x.dtype), 99)
+        return edges(x, n), [function(x + 0.25) for function in rare], [jnp.asarray(table)[n] for table in tables]
 
     ends = np.iinfo(kinds[1])
     x = np.array([np.nan, np.inf, -np.inf, 1e20, -1e20, 0, 2.5, -0.5], kinds[0])

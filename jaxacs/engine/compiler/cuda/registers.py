@@ -11,7 +11,6 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from jaxacs.engine.compiler.graph import EACH_CASE, Loop, Node
-from jaxacs.engine.compiler.guards import ALWAYS, conditions
 from jaxacs.engine.compiler.schedule import Block, Schedule
 
 # Of a thread's 255 words. The rest are for addresses, and for the compiler's own order of work.
@@ -64,7 +63,7 @@ def _in_order(schedule: Schedule, block: Block) -> Iterator[tuple[Node, Sequence
     for node in block.nodes:
         if node.op == "loop":
             yield from _in_order(schedule, schedule.bodies[node.data])
-        yield node, [*schedule.operands(node), *conditions(block.guards.get(node, ALWAYS))]
+        yield node, schedule.read_by(node, block)
 
 
 def _words(value: Node) -> int:

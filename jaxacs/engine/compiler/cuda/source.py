@@ -13,8 +13,9 @@ _PREAMBLE = r"""#ifdef __CUDACC_RTC__  /* which has no headers */
 typedef signed char int8_t; typedef short int16_t; typedef int int32_t; typedef long long int64_t;
 typedef unsigned char uint8_t; typedef unsigned short uint16_t;
 typedef unsigned uint32_t; typedef unsigned long long uint64_t;
-#define NAN __int_as_float(0x7fc00000)
-#define INFINITY __int_as_float(0x7f800000)
+/* Constants, for tables; and doubles, since NVRTC has no fma of a float and two doubles. */
+#define NAN (0.0 / 0.0)
+#define INFINITY (1.0 / 0.0)
 #define INT8_MIN (-128)
 #define INT16_MIN (-32768)
 #define INT32_MIN (-2147483647 - 1)

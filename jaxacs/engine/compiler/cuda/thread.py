@@ -101,9 +101,7 @@ class Thread(Body):
         """A warp skips guarded work if none of its cases needs it."""
         last_use, end = dict[Node, int](), 0
         for place, node in enumerate(block.nodes):
-            last_use |= dict.fromkeys(
-                [*self.schedule.operands(node), *conditions(block.guards.get(node, ALWAYS))], place
-            )
+            last_use |= dict.fromkeys(self.schedule.read_by(node, block), place)
         last_use |= dict.fromkeys(block.roots, len(block.nodes))
         for guard, group in itertools.groupby(block.nodes, lambda node: block.guards.get(node, ALWAYS)):
             end += len(run := list(group))
