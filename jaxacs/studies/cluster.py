@@ -66,7 +66,7 @@ class Cluster:
     def ask_each(self, task: Callable[[Any], Any], payload: Any) -> dict[str, Any]:
         """Each worker's `task(payload)`."""
         flying, answers = {self._submit_to(worker, task, payload): worker for worker in self.threads}, {}
-        while flying:
+        while flying and self.threads:  # which gives up if they have all gone
             answers |= dict(_finished(flying))
         return answers
 
@@ -96,10 +96,10 @@ class Cluster:
         rest, flying, capacities = next(queue, None), dict[Any, str](), dict[str, Capacity]()
         chunks_out = 0
         while rest or chunks_out:
-            for worker, threads in self.threads.items() if rest else ():
+            for worker, threads in self.threads.items():
                 given = sum(owner == worker for owner in flying.values())
                 if not (capacity := capacities.get(worker)):
-                    flying |= {} if given else {self._submit_to(worker, capacity_of, held): worker}
+                    flying |= {} if given or not rest else {self._submit_to(worker, capacity_of, held): worker}
                     continue
                 while rest and given < _AHEAD * min(threads, capacity.seats):
                     flying[self._submit_to(worker, task, held, rest[: capacity.chunk])] = worker
