@@ -134,4 +134,5 @@ def _logarithm_in_two_parts(x: Node) -> tuple[Node, Node]:
 
 def _edges_of_log(x: Node, value: Node) -> Node:
     value = (x < math.inf).select(value, x)
-    return x.equals(0).select(-math.inf, (x < 0).select(math.nan, value))
+    is_zero = abs(x) < np.finfo(x.dtype).tiny  # a card keeps subnormal numbers, which `_split` would misread
+    return is_zero.select(-math.inf, (x < 0).select(math.nan, value))
