@@ -52,8 +52,15 @@ def configure(*, cpu_options: bool | None = None, cache: bool | None = None) -> 
 
 
 def configure_own_process() -> None:
-    """For a command or a cluster's worker. JAX would take three quarters of a card's memory at its first use."""
+    """For a command or a cluster's worker, which uses a card only for the flights that an engine sends there.
+
+    JAX would take three quarters of its memory at once, and the rest of the work would not outlive its failure.
+    """
+    import jax
+
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+    if "cpu" in (jax.config.jax_platforms or "cpu"):  # pyright: ignore[reportAttributeAccessIssue]
+        jax.config.update("jax_default_device", "cpu")
     configure(cpu_options=False)
 
 

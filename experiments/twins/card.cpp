@@ -189,7 +189,7 @@ CUresult cuMemcpyDtoHAsync(void *target, CUdeviceptr source, size_t size, CUstre
     const bool is_wrong = controls.wrong_on == context->card + 1 && size % sizeof(double) == 0;
     stream->queue.push_back([=] {
         memcpy(target, (const void *)source, size);
-        for (size_t k = 0; is_wrong && k < size / sizeof(double); ++k) ((double *)target)[k] *= 1 + 1e-5;
+        for (size_t k = 0; is_wrong && k < size / sizeof(double); ++k) ((double *)target)[k] *= 1 + 1e-9;
     });
     return CUDA_SUCCESS;
 }

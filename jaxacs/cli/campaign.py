@@ -1,5 +1,6 @@
 """The steps of `jaxacs mc`: rehearse, or fly, show and publish."""
 
+import threading
 import time
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -87,14 +88,19 @@ def fly(
             with working("flying a few stored cases again"):
                 again = witnesses(stored, campaign.metrics)
                 runner.run(again, lambda done: require_agreement(stored, _encoded(done), precision))
+        flown_by, recording = dict(begun.get("flown_by", {})), threading.Lock()
 
-        def record_engines() -> dict[str, str]:
-            """It may have been resumed on another engine or device, and a card may have failed since it began."""
-            flown_by = merged([begun.get("flown_by", {}), runner.flown_by if missing else {}]) or engine.summary
+        def record() -> None:
             folder.write_json("campaign.json", {"cases": count, "identity": bundle.identity, "flown_by": flown_by})
-            return flown_by
 
-        record_engines()
+        def deliver(done: Chunk | Encoded) -> None:
+            with recording:  # it may have been begun on another engine, and a card may fail at any time
+                if (engines := merged([flown_by, runner.flown_by])) != flown_by:
+                    flown_by.update(engines)
+                    record()
+            store.write(_encoded(done))
+
+        record()
         folder.save_scenario("scenario.toml", source)
         compiled = time.perf_counter()
         with progress_bar("cases", count, count - remaining) as advance:
@@ -102,9 +108,8 @@ def fly(
                 size = chunk or runner.chunk_size(remaining)
                 shield.in_case_of_a_crash(_AFTER_A_CRASH.format(folder.path))
                 chunks = split(missing, min(size, _RISKED_CASES) if library and not chunk else size)
-                runner.run(chunks, lambda done: store.write(_encoded(done)), advance)
+                runner.run(chunks, deliver, advance)
         timing = {"compile_seconds": compiled - began, "run_seconds": time.perf_counter() - compiled}
-        flown_by = record_engines()
     timing["cases_flown"] = remaining
     described = describe(campaign) | flown_by | {"name": Path(source.name).stem, "plugins": list(map(str, plugins))}
     described |= {"flight_code": str(code)} if code else {}

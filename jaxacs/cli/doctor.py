@@ -14,12 +14,12 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxacs.cli.terminal import say, working
-from jaxacs.core.errors import InputError
 from jaxacs.engine import Engine
 from jaxacs.engine.compiler.backend.machine import Processor
+from jaxacs.engine.compiler.graph import Unsupported
 from jaxacs.engine.cores import cores
 from jaxacs.engine.cuda import nvrtc
-from jaxacs.engine.cuda.driver import call, cards
+from jaxacs.engine.cuda.driver import CardError, call, cards
 from jaxacs.files.source import Source
 from jaxacs.simulation.flight import FLOWN, Flight, draws_for
 from jaxacs.simulation.run import fly
@@ -59,11 +59,11 @@ def engines_agree() -> bool:
     for choice in ("kernel", "cuda", "xla"):
         began = time.perf_counter()
         try:
+            if reason := _why_it_cannot_run(choice):
+                say(f"  {choice:8}cannot run here: {reason}")
+                continue
             with working(f"flying on {choice}"):
                 found = _flown(engine := Engine(choice))
-        except InputError as refusal:
-            say(f"  {choice:8}cannot run here: {refusal.message}")
-            continue
         except Exception as failure:
             say(f"  {choice:8}FAILED: {_in_a_line(failure)}")
             agree = False
@@ -81,6 +81,22 @@ def engines_agree() -> bool:
     agree = agree and expected is not None
     say("\nThe engines agree." if agree else "\nSomething is wrong. Please report it, with all of this output.")
     return agree
+
+
+def _why_it_cannot_run(choice: str) -> str | None:
+    """Only what this machine lacks. Anything else that stops an engine is a fault."""
+    try:
+        if choice != "xla":
+            _ = Processor.host().family
+        if choice == "cuda":
+            cards()
+    except Unsupported as refusal:
+        return str(refusal)
+    except CardError as error:
+        if not error.is_absence:
+            raise
+        return "there is no card"
+    return None
 
 
 def _flown(engine: Engine) -> np.ndarray:

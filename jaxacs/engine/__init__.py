@@ -110,7 +110,7 @@ class Engine:
         if self.choice != "xla" and holds_plugin(task.structure):
             task = task.traced_at(shared, ())
         if (program := self._program(task)) is None:
-            self.record.note("xla", jax.local_devices()[0].device_kind)
+            self.record.note("xla", next(iter(jax.device_put(0).devices())).device_kind)
             return None
         runner = self._on_cpu(program, jax.tree.leaves(shared))
         return rows_of(share_out(lambda _: runner.run([], 1), [None])[0], 0)
@@ -166,5 +166,7 @@ class Engine:
 def _require_a_card() -> None:
     try:
         cards()
-    except CardError as absence:
-        raise InputError(f"cuda has no card to fly on: {absence}. Choose auto or kernel", "engine") from None
+    except CardError as error:
+        if not error.is_absence:
+            raise
+        raise InputError(f"cuda has no card to fly on: {error}. Choose auto or kernel", "engine") from None

@@ -1,34 +1,41 @@
 """Whether two ways of working out a program agree, as far as rounding lets them."""
 
 import math
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-# In 32 and in 64 bits. Noise is drawn in 32, and its last bit may differ.
-_RELATIVE = {4: 1e-3, 8: 1e-6}
 # A result may also differ by so many times what it moves when the inputs are nudged by a few of their last bits.
 # That stands in for an absolute bound, which would hide every error of a small vehicle's.
 _NUDGES = 100
-_MOST_NUDGED_FLIGHTS = 3
 
 Evaluate = Callable[[Sequence[np.ndarray]], Sequence[np.ndarray]]
 
 
-def first_difference(
-    ours: Evaluate, theirs: Evaluate, inputs: Sequence[np.ndarray], results: Any, subnormals: bool = False
-) -> tuple[str, Any, Any] | None:
-    """The name of the first output that differs, and its value by each. They are the leaves of `results`.
+class Leeway(NamedTuple):
+    """`relative` is by the bytes of a real number. With `subnormals`, one side may take those for zero."""
 
-    With `subnormals`, one of the two may keep numbers that the other takes for zero.
-    """
+    relative: Mapping[int, float]
+    nudged_flights: int
+    subnormals: bool = False
+
+
+OTHER_ROUNDING = Leeway({4: 1e-3, 8: 1e-6}, nudged_flights=3)
+"""Noise is drawn in 32 bits, and its last bit may differ."""
+SAME_ROUNDING = Leeway({4: 1e-6, 8: 1e-12}, nudged_flights=0)
+
+
+def first_difference(
+    ours: Evaluate, theirs: Evaluate, inputs: Sequence[np.ndarray], results: Any, leeway: Leeway
+) -> tuple[str, Any, Any] | None:
+    """The name of the first output that differs, and its value by each. They are the leaves of `results`."""
     found, expected = ours(inputs), theirs(inputs)
     size = min((value.dtype.itemsize for value in expected if value.dtype.kind == "f"), default=8)
     apart = list(map(_distance, found, expected))
-    differing = [gap > _allowance(value, size, subnormals) for gap, value in zip(apart, expected, strict=True)]
-    for seed in range(_MOST_NUDGED_FLIGHTS):
+    differing = [gap > _allowance(value, size, leeway) for gap, value in zip(apart, expected, strict=True)]
+    for seed in range(leeway.nudged_flights):
         if not any(places.any() for places in differing):
             return None
         nudged = _nudged(inputs, size, seed)
@@ -57,10 +64,10 @@ def _distance(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return np.where((a == b) | (np.isnan(a) & np.isnan(b)), 0, apart)
 
 
-def _allowance(expected: np.ndarray, size: int, subnormals: bool) -> Any:
+def _allowance(expected: np.ndarray, size: int, leeway: Leeway) -> Any:
     """Zero for a whole number. An infinity or a NaN is an infinite distance from anything else."""
     if expected.dtype.kind != "f":
         return 0
     # An error is the root of its square, and it is the square that is subnormal first.
-    unseen = 10 * math.sqrt(np.finfo(expected.dtype).tiny) if subnormals else 0
-    return _RELATIVE[size] * np.nan_to_num(abs(expected), posinf=0) + unseen
+    unseen = 10 * math.sqrt(np.finfo(expected.dtype).tiny) if leeway.subnormals else 0
+    return leeway.relative[size] * np.nan_to_num(abs(expected), posinf=0) + unseen

@@ -6,7 +6,7 @@ from collections import defaultdict
 import jax
 
 from jaxacs.engine.compiler import Kernel
-from jaxacs.engine.cuda.driver import NO_CARD, Card, CardError, cards
+from jaxacs.engine.cuda.driver import Card, CardError, cards
 from jaxacs.engine.estimates import XLA_COMPILING_SECONDS, cards_seconds, compiling_seconds, kernel_seconds
 from jaxacs.engine.task import Task
 
@@ -28,10 +28,10 @@ class Chooser:
         found = f"{total:,} cases should take the CPU {_about(on_cpu)}"
         if not self.trusts_cards:
             return "kernel", f"{found}, and a card has failed"
-        if self._spent[task] < compiling:  # so a small job does not even start the driver
+        if self._spent[task] < compiling:  # so a small job need not look for cards
             return "kernel", f"{found}, and compiling for a card would take {_about(compiling)}"
         if isinstance(offered := self._cards, CardError):
-            if offered.status not in ("", NO_CARD):  # trying it tells the user
+            if not offered.is_absence:  # trying it tells the user
                 return "cuda", f"{found}, and there is a driver"
             device = jax.local_devices()[0]
             if device.platform != "cpu" and on_cpu > XLA_COMPILING_SECONDS:

@@ -60,6 +60,8 @@ class Program:
 class KernelRunner(Runner):
     """What the cases share is worked out once, as it is made: `tables`, from the shared `arguments`."""
 
+    is_on_cpu = True
+
     def __init__(self, program: Program, shared: Sequence[Any], turn_limit: int = _NO_LIMIT) -> None:
         self.program, self.width = program, program.kernel.lanes
         self.seats = self.workers = cores()

@@ -10,8 +10,9 @@ import jax
 import numpy as np
 
 from jaxacs.core.jaxprs import Computation, Equation, Variable
-from jaxacs.engine.agreement import first_difference
+from jaxacs.engine.agreement import OTHER_ROUNDING, first_difference
 from jaxacs.engine.compiler.graph import Unsupported
+from jaxacs.engine.compiler.host import on_the_cpu
 from jaxacs.engine.compiler.work import equations_run, turns_of
 
 _FEWEST_TURNS, _MOST_TURNS = 2, 8
@@ -27,10 +28,10 @@ def check_against_jax(computation: Computation, inputs: Sequence[np.ndarray], fl
     turns = next(affordable, _FEWEST_TURNS)
 
     def by_jax(given: Sequence[np.ndarray]) -> list[np.ndarray]:
-        with jax.default_device(jax.local_devices(backend="cpu")[0]), jax.debug_nans(False), jax.debug_infs(False):
+        with on_the_cpu(), jax.debug_nans(False), jax.debug_infs(False):
             return [np.asarray(value) for value in evaluate(computation, given, turns)]
 
-    if difference := first_difference(lambda given: fly(given, turns), by_jax, inputs, results):
+    if difference := first_difference(lambda given: fly(given, turns), by_jax, inputs, results, OTHER_ROUNDING):
         found = "{} is {:.9g}, where JAX gives {:.9g}".format(*difference)
         raise Unsupported(f"its code for a plugin fails the check of a few periods: {found}")
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import abc
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -11,7 +12,9 @@ import numpy as np
 
 from jaxacs.core.jaxprs import type_of_row
 from jaxacs.engine.plugins import Traced
-from jaxacs.engine.threads import share_out
+from jaxacs.engine.threads import share_out, with_helpers
+
+_PARTS_FOR_EACH_CORE = 16
 
 Keep = Callable[[Any, range], Any]
 """Given the results of some rows, and which rows those are, says how much of them to bring to the host."""
@@ -76,6 +79,7 @@ class Runner(abc.ABC):
     width: int
     seats: int
     workers: int
+    is_on_cpu: bool
 
     def __call__(self, rows: tuple, keep: Keep = everything, advance: Advance = unwatched) -> Any:
         """The results as NumPy arrays with a row for each case, worked out by one worker."""
@@ -85,6 +89,23 @@ class Runner(abc.ABC):
     @abc.abstractmethod
     def fly(self, rows: Sequence[np.ndarray], own: range, keep: Keep, advance: Advance) -> Any:
         """The same on a worker's thread, for the leaves of the rows with those numbers."""
+
+
+class OnEveryCore(Runner):
+    """For a `runner` on the CPU that is given chunks which were sized for a card."""
+
+    def __init__(self, runner: Runner) -> None:
+        self._runner, self.is_on_cpu = runner, True
+        self.width, self.seats, self.workers = runner.width, runner.seats, runner.workers
+
+    def fly(self, rows: Sequence[np.ndarray], own: range, keep: Keep, advance: Advance) -> Any:
+        size = self.width * math.ceil(len(own) / self.seats / _PARTS_FOR_EACH_CORE / self.width)
+
+        def fly_part(part: slice) -> Any:
+            return self._runner.fly(rows_of(rows, part), own[part], keep, advance)
+
+        parts = [slice(first, first + size) for first in range(0, len(own), size)]
+        return joined(with_helpers(fly_part, parts, self.seats))
 
 
 def joined(parts: Sequence[Any]) -> Any:

@@ -63,6 +63,13 @@ def share_out(work: Callable[[Job], Result], jobs: Iterable[Job], workers: int =
     return [results[place] for place in range(len(results))]
 
 
+def with_helpers(work: Callable[[Job], Result], jobs: Iterable[Job], helpers: int) -> list[Result]:
+    """For a worker whose own job is too large for one core. They stop when it is to."""
+    own = vars(_this_thread).copy()
+    with ThreadPoolExecutor(helpers, initializer=lambda: vars(_this_thread).update(own)) as pool:
+        return list(pool.map(lambda job: _unless_halted(work, job), jobs))
+
+
 def _unless_halted(work: Callable[[Job], Result], job: Job) -> Result:
     if halt_flag().value:
         raise Halted

@@ -32,7 +32,7 @@ class XlaRunner(Runner):
     def __init__(
         self, task: Task, shared: Sequence[Any], devices: Sequence[Any], seats: int, batch: int, sharers: int
     ) -> None:
-        self.seats = self.workers = seats
+        self.seats, self.workers, self.is_on_cpu = seats, seats, devices[0].platform == "cpu"
         self.width = width_on(devices[0], batch, lambda n: sharers * bytes_needed(_compiled(task, n, devices[0])))
         self._devices = [
             (_compiled(task, self.width, device), jax.device_put(shared, device), _turn_on(device))

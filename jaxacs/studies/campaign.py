@@ -13,7 +13,7 @@ import pyarrow as pa
 from jaxacs.core.errors import InputError
 from jaxacs.core.modelling.forms import Choice
 from jaxacs.engine import Engine
-from jaxacs.engine.task import Advance, Runner, rows_of, unwatched
+from jaxacs.engine.task import Advance, OnEveryCore, Runner, rows_of, unwatched
 from jaxacs.engine.threads import share_out
 from jaxacs.simulation.batch import fly_case, history_interval
 from jaxacs.simulation.flight import Flight, draws_for
@@ -100,8 +100,9 @@ class Campaign:
         def keep(outcome: Outcome, rows: range) -> Outcome:
             return outcome._replace(columns=rows_of(outcome.columns, slice(max(with_history - rows.start, 0))))
 
-        self.compile()
-        return self._runners[controller]((draws_for(draws, controller), np.asarray(cases, np.uint32)), keep, advance)
+        beside_cards, runner = not self._widest.is_on_cpu, self._runners[controller]
+        runner = OnEveryCore(runner) if beside_cards and runner.is_on_cpu else runner
+        return runner((draws_for(draws, controller), np.asarray(cases, np.uint32)), keep, advance)
 
     def fly(self, cases: range, device: int = 0, advance: Advance = unwatched) -> Chunk:
         """Every controller on the same cases and the same noise. Rows go by case, then by controller."""

@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -13,7 +14,7 @@ from jaxacs.engine.cuda import driver, program
 from jaxacs.studies.cluster import Capacity, Cluster
 from tests.cards import stand_in
 from tests.studies.optimisation.support import source
-from tests.support import CAMPAIGN, scenario
+from tests.support import CAMPAIGN, scenario, wait_until
 
 MC = ("mc", "study.toml", "--no-report", "--controller=stiff", "--set=simulation.step_check=false")
 PLUGIN = """
@@ -50,6 +51,14 @@ def test_with_no_card_cuda_is_refused_before_anything_is_written(cli, card):
     assert (status, "no card" in output, Path("out").exists()) == (2, True, False)
 
 
+def test_a_driver_that_will_not_start_is_a_failure_and_no_absence(cli, card, monkeypatch):
+    card.fail("cuInit", status="SYSTEM_DRIVER_MISMATCH", sticky=True)
+    assert cli(*MC, "--engine=cuda", "--out=out")[0] == 3
+    monkeypatch.setattr("jaxacs.cli.doctor._flown", lambda _: np.ones((2, 2)))
+    status, output = cli("doctor")
+    assert (status, "cuda    FAILED: cuInit" in output) == (3, True)
+
+
 def test_a_campaign_with_a_plugin_and_its_resumption_on_the_cpu(cli, card):
     Path("mine.py").write_text(PLUGIN)
     mine = (*MC, "--plugin=mine.py", '--set=controllers.stiff={type="soft_on_cards"}')
@@ -65,6 +74,8 @@ def test_a_wrong_card_exits_3_and_stores_nothing_of_its_own(cli, card):
     card.wrong_on = 1
     status, output = cli(*MC, "--engine=cuda", "--out=out")
     assert (status, "where the CPU gives" in output, list(Path("out").glob("cases/*.parquet"))) == (3, True, [])
+    cli(*MC, "--engine=kernel", "--out=out", "--resume")
+    assert summary("out")["engine"] == "kernel"
 
 
 def test_auto_says_that_it_fell_back_and_why_it_chose(cli, card, monkeypatch):
@@ -111,8 +122,9 @@ def test_the_doctor_finds_a_sound_card_and_a_wrong_one(cli, card):
     status, output = cli("doctor")
     assert (status, output.count("agrees with kernel"), "Stand-in sm_90 (sm_90, 75 GiB)" in output) == (0, 2, True)
     card.wrong_on = 1
+    program.card_program_for.cache_clear()
     status, output = cli("doctor")
-    assert (status, "cuda    DIFFERS" in output, "xla     agrees" in output) == (3, True, True)
+    assert (status, "cuda    FAILED" in output, "xla     agrees" in output) == (3, True, True)
     card.cards = 0
     driver.cards.cache_clear()
     status, output = cli("doctor")
@@ -141,6 +153,26 @@ def test_a_clusters_workers_fly_on_their_cards(cli, card, cluster, monkeypatch):
     cli(*MC, "--cases=900", "--engine=kernel", "--out=local")
     assert (summary("remote")["engine"], len(list(Path("remote/cases").glob("*.parquet")))) == ("cuda", 4)
     pd.testing.assert_frame_equal(cases("remote"), cases("local"), check_exact=True)
+
+
+@pytest.mark.parametrize("stage", ["compiling", "flying"])
+def test_a_client_gives_up_when_its_last_worker_has_gone(cluster, stage, monkeypatch):
+    dealer, submit = Cluster(cluster.scheduler_address), Cluster._submit_to
+
+    def submit_to_none(self, worker, task, *given):
+        if task is print:
+            cluster.scale(0)
+            wait_until(lambda: not self.client.nthreads())
+        return submit(self, worker, task, *given)
+
+    monkeypatch.setattr(Cluster, "_submit_to", submit_to_none)
+    monkeypatch.setattr("jaxacs.studies.cluster._PATIENCE_SECONDS", 0)
+    with pytest.raises(jaxacs.RunError, match="has had no worker"):
+        if stage == "compiling":
+            dealer.ask_each(print, None)
+        else:
+            dealer.deal(print, None, [range(5)], print, lambda _: Capacity(9, 1))
+    dealer.close()
 
 
 def test_a_worker_that_joins_late_gets_chunks_of_its_own_size(cluster):

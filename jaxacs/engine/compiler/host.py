@@ -10,6 +10,7 @@ import functools
 import json
 import math
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, NamedTuple
 
 import jax
@@ -49,7 +50,7 @@ class Routine(NamedTuple):
     def evaluated(self, rows: Sequence[np.ndarray]) -> list[np.ndarray]:
         """For each row of its inputs. A card's library would choose other signs, so it is the CPU's on any machine."""
         # The caller may have turned 64 bits on for its own thread only.
-        with jax.enable_x64(True), jax.default_device(jax.local_devices(backend="cpu")[0]):
+        with jax.enable_x64(True), on_the_cpu():
             return list(map(np.asarray, jax.tree.leaves(_compiled(self.name, self.parameters)(*rows))))
 
     def results(self, call: Node) -> list[Node]:
@@ -85,6 +86,14 @@ class Call(NamedTuple):
         rows = [np.broadcast_to(x, (self.lanes[-1], *x.shape[1:])).copy() for x in inputs]
         for output, result in zip(outputs, routine.evaluated(rows), strict=True):
             output[...] = result
+
+
+def on_the_cpu() -> AbstractContextManager[Any]:
+    """Within this JAX computes there, unless `JAX_PLATFORMS` leaves the CPU out."""
+    try:
+        return jax.default_device(jax.local_devices(backend="cpu")[0])
+    except RuntimeError:
+        return nullcontext()
 
 
 def with_tuples(value: Any) -> Any:

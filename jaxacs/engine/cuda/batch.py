@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from jaxacs.engine.compiler.cuda.launches import Launch, OnHost, Repeat, Step, operations_of
-from jaxacs.engine.compiler.cuda.layout import BLOCK, WARP, Layout
+from jaxacs.engine.compiler.cuda.layout import BLOCK, WARP, Flags, Layout
 from jaxacs.engine.compiler.host import Kind
 from jaxacs.engine.cuda.driver import OUT_OF_MEMORY, CardError, bindings, call, released_by
 from jaxacs.engine.cuda.program import CardProgram
@@ -81,7 +81,7 @@ class Batch:
         estimate = card_seconds(program.card, 1, cases, program.kernel.preparation.real_bytes)
         # In operations of one case: how many may be queued before the host waits, and how many are.
         self._allowance, self._queued = LAUNCH_SECONDS / (_CAUTION * estimate), 0
-        self._idle_at = time.perf_counter()
+        self._idle_at, self.flags = time.perf_counter(), Flags(False, False)
 
     def fly(self, shared: np.ndarray, inputs: Sequence[np.ndarray], advance: Advance) -> list[Rows]:
         """`shared` is the whole of that region."""
@@ -124,10 +124,10 @@ class Batch:
 
     def _finish(self) -> int:
         self._wait()
-        if self._layout.overrun is not None:
-            self.fetch(self._shared + self._layout.overrun, has_overrun := np.zeros(1, bool))
-            if has_overrun[0]:
-                raise CardError("a `while_loop` went on for longer than a launch may take")
+        self.fetch(self._shared + self._layout.flags, flags := np.zeros(len(self.flags), bool))
+        self.flags = Flags(*flags.tolist())
+        if self.flags.overran:
+            raise CardError("a `while_loop` went on for longer than a launch may take")
         done, self._queued = self._queued, 0
         return done
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from jaxacs.core.errors import RunError
 
-NO_CARD, OUT_OF_MEMORY = "CUDA_ERROR_NO_DEVICE", "CUDA_ERROR_OUT_OF_MEMORY"
+OUT_OF_MEMORY = "CUDA_ERROR_OUT_OF_MEMORY"
 
 
 class CardError(RunError):
@@ -19,6 +19,11 @@ class CardError(RunError):
     def __init__(self, message: str, status: str = "") -> None:
         super().__init__(message)
         self.status = status
+
+    @property
+    def is_absence(self) -> bool:
+        """Of an error in finding the cards: whether there simply is none, or no driver, rather than a broken one."""
+        return self.status in ("", "CUDA_ERROR_NO_DEVICE", "CUDA_ERROR_STUB_LIBRARY")
 
 
 @functools.cache

@@ -14,7 +14,7 @@ from jaxacs.engine.cuda.driver import CardError, cards
 from jaxacs.engine.cuda.program import CardProgram, card_program_for
 from jaxacs.engine.cuda.runner import CardRunner
 from jaxacs.engine.record import Record
-from jaxacs.engine.task import Advance, Keep, Runner, Task
+from jaxacs.engine.task import Advance, Keep, OnEveryCore, Runner, Task
 
 
 class CardUse:
@@ -67,6 +67,8 @@ class CardUse:
 class FallingBack(Runner):
     """Rows that fail `on_cards` are flown again, from their start, by what `on_cpu` makes."""
 
+    is_on_cpu = False
+
     def __init__(self, use: CardUse, on_cards: CardRunner, on_cpu: Callable[[], Runner]) -> None:
         self._use, self._on_cards, self._on_cpu = use, on_cards, functools.cache(on_cpu)
         self.width, self.seats, self.workers = on_cards.width, on_cards.seats, on_cards.workers
@@ -82,4 +84,4 @@ class FallingBack(Runner):
             else:
                 self._use.note_flight()
                 return results
-        return self._on_cpu().fly(rows, own, keep, advance)
+        return OnEveryCore(self._on_cpu()).fly(rows, own, keep, advance)

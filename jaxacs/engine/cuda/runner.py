@@ -10,7 +10,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxacs.engine.agreement import first_difference
+from jaxacs.engine.agreement import OTHER_ROUNDING, SAME_ROUNDING, Leeway, first_difference
 from jaxacs.engine.compiler.cuda.layout import BLOCK
 from jaxacs.engine.cores import cores
 from jaxacs.engine.cuda.batch import Rows, batch_on
@@ -25,10 +25,14 @@ _CHECKED_CASES = 8
 
 _flying = defaultdict[Card, list[int]](list)
 _landed = threading.Condition()
+# Once a card has been wrong, every batch of its is checked for as long as the process lasts.
+_doubted = set[Card]()
 
 
 class CardRunner(Runner):
     """There is one of the `programs` for each card, and `total` cases for them all. They are held to `on_cpu`."""
+
+    is_on_cpu = False
 
     def __init__(self, programs: Sequence[CardProgram], on_cpu: Program, shared: Sequence[Any], total: int) -> None:
         self._programs, self._on_cpu, self._arguments = list(programs), on_cpu, shared
@@ -46,9 +50,9 @@ class CardRunner(Runner):
                 count, shared = batch.cases, self._shared[program.card.capability]
                 inputs = [leaf[:count] for leaf in rows]
                 outputs = batch.fly(shared, inputs, advance)
-                if count > 2 * program.checked:
-                    self._check(program.card, inputs, outputs)
-                    program.checked = count
+                if count > 2 * program.checked or program.card in _doubted:
+                    self._check(program, inputs, outputs, OTHER_ROUNDING if batch.flags.used_library else SAME_ROUNDING)
+                    program.checked = max(count, program.checked)
                 parts.append(jax.tree.map(np.asarray, keep(program.results.unflatten(outputs), own[:count])))
             rows, own = [leaf[count:] for leaf in rows], own[count:]
         return joined(parts)
@@ -73,7 +77,9 @@ class CardRunner(Runner):
                 _flying[chosen.card].remove(cases)
                 _landed.notify_all()
 
-    def _check(self, card: Card, inputs: Sequence[np.ndarray], outputs: Sequence[Rows]) -> None:
+    def _check(
+        self, program: CardProgram, inputs: Sequence[np.ndarray], outputs: Sequence[Rows], leeway: Leeway
+    ) -> None:
         """Whole flights, from the batch's first case to its last, with every one of their results."""
         count, shared = len(inputs[0]), len(self._arguments)
         cases = np.unique(np.linspace(0, count - 1, _CHECKED_CASES).astype(int))
@@ -83,9 +89,12 @@ class CardRunner(Runner):
             return jax.tree.leaves(KernelRunner(self._on_cpu, given[:shared]).run(given[shared:], len(cases)))
 
         given = [*typed(self._arguments, self._on_cpu.kernel.inputs[:shared]), *(leaf[cases] for leaf in inputs)]
-        if difference := first_difference(lambda _: found, on_cpu, given, self._on_cpu.results, subnormals=True):
+        leeway = leeway._replace(subnormals=True)
+        if difference := first_difference(lambda _: found, on_cpu, given, program.results, leeway):
+            _doubted.add(program.card)
             name, ours, theirs = difference
-            raise CardError(f"{name} is {ours:.9g} on {card.name}, where the CPU gives {theirs:.9g}")
+            earlier = ", so do not trust the cases that it has flown already" if program.checked else ""
+            raise CardError(f"{name} is {ours} on {program.card.name}, where the CPU gives {theirs}{earlier}")
 
 
 def _shared_region(program: CardProgram, arguments: Sequence[Any]) -> np.ndarray:

@@ -15,8 +15,9 @@ import jaxacs
 from jaxacs.engine import Engine, choice, estimates
 from jaxacs.engine.choice import Chooser
 from jaxacs.engine.compiler import Kernel
-from jaxacs.engine.cuda import batch, driver, nvrtc, program
+from jaxacs.engine.cuda import batch, driver, nvrtc, program, runner
 from jaxacs.engine.cuda.driver import CardError
+from jaxacs.engine.kernel import KernelRunner
 from jaxacs.studies.campaign import Campaign
 from tests.cards import stand_in
 from tests.support import CAMPAIGN, scenario, wait_until
@@ -28,6 +29,7 @@ STUDY = scenario(changes={"simulation.duration": 100, "monte_carlo.cases": 700},
 def as_in_a_new_process():
     program.card_program_for.cache_clear()
     driver._context.cache_clear()
+    runner._doubted.clear()
 
 
 @pytest.fixture
@@ -72,7 +74,8 @@ def test_histories_that_are_not_kept_stay_on_the_card():
         card.bytes_back = 0
         chunk = flown.fly(range(1000, 1256))
         assert len(chunk.history) == 24
-        assert card.bytes_back == 24 * 201 * 8 + 256 * (8 * (len(flown.metrics) + 1) + 4)
+        beyond = card.bytes_back - 24 * 201 * 8 - 256 * (8 * (len(flown.metrics) + 1) + 4)
+        assert 0 < beyond < 201 * 8  # the flags, at each wait
 
 
 @pytest.mark.parametrize("slowness", [1e-3, 2e-2])
@@ -121,7 +124,7 @@ def test_an_interrupt_stops_a_batch_between_launches(monkeypatch):
         with pytest.raises(KeyboardInterrupt):
             flown.fly(range(64), advance=interrupt)
         wait_until(lambda: card.held == 0, 20)
-        assert card.launches[0] == 1
+        assert card.launches[0] <= 2  # of a thousand
 
 
 CALLS = ["cuDevicePrimaryCtxRetain", "cuModuleLoadData", "cuModuleGetFunction", "cuOccupancy", "cuMemGetInfo"]
@@ -159,7 +162,7 @@ def test_a_card_that_dies_midway_loses_no_case_and_the_bar_counts_each_once(any_
     with stand_in() as card:
         flown = Campaign(STUDY, ["pd"], engine := Engine("auto", (lines := []).append))
         chunks, told = [flown.fly(range(100))], []
-        card.fail("cuMemcpyDtoH", after=2, status="LAUNCH_TIMEOUT", sticky=True)
+        card.fail("cuMemcpyDtoH", after=5, status="LAUNCH_TIMEOUT", sticky=True)
         flown.run([range(100, 400), range(400, 700)], chunks.append, told.append)
     assert_as_on_the_cpu(pd.concat(chunk.table.to_pandas() for chunk in chunks).sort_values("case", ignore_index=True))
     assert ["LAUNCH_TIMEOUT" in line for line in lines] == [True]
@@ -173,13 +176,38 @@ def test_each_card_is_checked_and_one_that_differs_is_never_believed():
             campaign(chunk=33)
 
 
-def test_a_card_is_checked_again_when_its_batches_have_doubled():
+def test_a_card_is_checked_again_when_its_batches_have_doubled_and_always_once_it_has_been_wrong():
     with stand_in() as card:
         flown = Campaign(STUDY, ["pd"], "cuda")
         flown.fly(range(2))
         card.wrong_on = 1
+        for cases in (200, 2):
+            with pytest.raises(jaxacs.RunError, match=r"where the CPU gives.*do not trust the cases"):
+                Campaign(STUDY, ["pd"], "cuda").fly(range(cases))
+
+
+def test_only_a_batch_that_has_called_the_cards_own_library_may_round_otherwise():
+    def wave(x):
+        return jax.numpy.sin(x)
+
+    with stand_in() as card:
+        card.wrong_on = 1
+        assert Engine("cuda").map(wave, (), (np.array([1e12]),), 1) == pytest.approx(np.sin(1e12), rel=2e-9)
         with pytest.raises(jaxacs.RunError, match="where the CPU gives"):
-            flown.fly(range(200))
+            Engine("cuda").map(wave, (), (np.ones(9),), 9)
+
+
+def test_a_controller_that_stays_on_the_cpu_has_every_core_for_a_cards_chunk(monkeypatch):
+    choices, parts, run = iter(["kernel", "cuda", "kernel"]), set(), KernelRunner.fly
+    monkeypatch.setattr(Chooser, "choose", lambda *_: (next(choices), ""))
+    with stand_in():
+        flown = Campaign(STUDY, ["pd", "stiff"], "auto")
+        flown.compile()
+        monkeypatch.setattr(KernelRunner, "fly", lambda *given: parts.add(given[2]) or run(*given))
+        table = flown.fly(range(256)).table.to_pandas()
+    assert flown.flown_by["engine"] == "cuda+kernel"
+    assert len(parts) > 4
+    pd.testing.assert_frame_equal(table, jaxacs.monte_carlo(STUDY, cases=256, engine="kernel"), check_exact=True)
 
 
 def test_a_card_that_nvrtc_does_not_know_is_named():

@@ -135,6 +135,14 @@ def test_a_while_that_never_ends_is_broken_off_and_its_results_are_not_used(monk
         on_card(endless, np.array([1.0, 0.0]))
 
 
+def test_the_logarithm_of_a_subnormal_number_is_the_cpus():
+    def logarithms(x):
+        return jnp.log(x * x), (x * x) ** 0.01, jnp.log(-x * x), jnp.log2(x * x)
+
+    x = np.array([1e-160, 1e-150, 0, 2])
+    assert_alike(on_card(logarithms, x), on_kernel(logarithms, x), rtol=0)
+
+
 def test_the_subnormal_numbers_that_a_card_keeps_do_not_fail_its_check():
     found = on_card(lambda x: jnp.sqrt(x * x), np.array([1e-160, 1.0]))
     assert found == pytest.approx([1e-160, 1], rel=1e-3, abs=0)

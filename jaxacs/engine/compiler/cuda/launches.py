@@ -65,7 +65,6 @@ class Pieces(Stages):
             raise Unsupported("it calls flight code that was compiled for the CPU")
         if any(node.op == "loop" and not (node.data.guarded or most_turns(node.data)) for node in nodes):
             raise Unsupported("it has a loop whose length is not known")
-        self.has_while = any(node.op == "loop" and node.data.guarded for node in nodes)
         super().__init__(memory, wanted=True)
 
     @functools.cached_property

@@ -24,11 +24,18 @@ _SCALAR_BYTES = 3968
 _LINE = 128  # of a card's cache, in bytes
 
 
+class Flags(NamedTuple):
+    """Whether some thread has broken off a `while_loop`, or called a function that the CPU rounds differently."""
+
+    overran: bool
+    used_library: bool
+
+
 class Layout(NamedTuple):
     """`arguments` has the number and the offset of each in `shared`, and `scalars` their type and theirs.
 
-    `inputs` and `outputs` are offsets among the rows. The host drives loops that nest so many `levels` deep. A thread
-    that has to break off a `while_loop` sets the byte at `overrun` in `shared`.
+    `inputs` and `outputs` are offsets among the rows. The host drives loops that nest so many `levels` deep.
+    Any thread may set the `Flags`, which are the bytes at `flags` in `shared`.
     """
 
     shared_bytes: int
@@ -38,7 +45,7 @@ class Layout(NamedTuple):
     inputs: Sequence[int]
     outputs: Sequence[int]
     levels: int
-    overrun: int | None
+    flags: int
 
     @property
     def parameter(self) -> np.dtype:
@@ -62,7 +69,7 @@ class Places:
             if node.op == "argument" and node.data not in self.in_rows:
                 self.in_shared[node.data] = self.shared_bytes
                 self.shared_bytes += _rounded(node.size * node.dtype.itemsize)
-        self.overrun = self.shared_bytes if pieces.has_while else None
+        self.flags = self.shared_bytes
         self.shared_bytes += _LINE
         self.scalars = {node: pieces.memory.homes[node].offset for node in _busiest_scalars(pieces)}
 
@@ -76,7 +83,7 @@ class Places:
     def layout(self) -> Layout:
         offsets, scalars = tuple(self.in_rows.values()), tuple((x.dtype.name, at) for x, at in self.scalars.items())
         inputs, outputs, arguments = offsets[: self._inputs], offsets[self._inputs :], tuple(self.in_shared.items())
-        return Layout(self.shared_bytes, arguments, scalars, self.row_bytes, inputs, outputs, self.levels, self.overrun)
+        return Layout(self.shared_bytes, arguments, scalars, self.row_bytes, inputs, outputs, self.levels, self.flags)
 
 
 def _busiest_scalars(pieces: Pieces) -> list[Node]:

@@ -11,7 +11,7 @@ from jaxacs.engine.compiler.backend.stages import Stage
 from jaxacs.engine.compiler.c.expressions import Declarations, Text, type_of
 from jaxacs.engine.compiler.c.statements import Body, Place
 from jaxacs.engine.compiler.cuda.launches import Pieces
-from jaxacs.engine.compiler.cuda.layout import WARP, Places
+from jaxacs.engine.compiler.cuda.layout import WARP, Flags, Places
 from jaxacs.engine.compiler.cuda.registers import Registers
 from jaxacs.engine.compiler.graph import GIVEN, Loop, Node
 from jaxacs.engine.compiler.guards import ALWAYS, conditions
@@ -19,6 +19,7 @@ from jaxacs.engine.compiler.schedule import Block
 
 # In elements. An array this small that no other launch needs is the thread's own, and may end up in registers.
 _SMALL = 64
+_EXACT = ("fmod", "nextafter")
 _TURNS = "for (int32_t turn = given.first; turn < given.last; ++turn)"
 
 
@@ -144,6 +145,9 @@ class Thread(Body):
                     self._copy(self._row(offset, array), array)
             case "result", (call,) if call.op == "call":
                 self._copy(self._array(node), node, self._row(self._areas[call][len(call.args) + node.data], node))
+            case "library", _ if node.data not in _EXACT:
+                self._raise_flag("used_library")
+                return super()._compute(node)
             case _:
                 return super()._compute(node)
 
@@ -151,7 +155,11 @@ class Thread(Body):
         super()._loop(loop)
         if loop.guarded:
             with self._nested(f"if ({self._get(loop.state[0]).code})"):
-                self._say(f"given.shared[{self._places.overrun}] = overran = true;")
+                self._say("overran = true;")
+                self._raise_flag("overran")
+
+    def _raise_flag(self, name: str) -> None:
+        self._say(f"given.shared[{self._places.flags + Flags._fields.index(name)}] = 1;")
 
     def _limit(self, loop: Loop) -> str:
         return f"(overran ? 0 : {self._pieces.allowed_turns(loop)})" if loop.guarded else super()._limit(loop)
