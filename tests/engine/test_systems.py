@@ -99,7 +99,7 @@ def answers_of_routines(function, shared, rows):
 def by_a_c_program(processor, tools, function, shared, rows, folder):
     """The leaves of the results, from a program that is linked with the code. `tools` build it and run it."""
     made, cases = kernel_of(function, shared, rows, processor), len(jax.tree.leaves(rows)[0])
-    inputs = [np.int64(kernel._NO_LIMIT), *kernel._typed(jax.tree.leaves((shared, rows)), made.inputs)]
+    inputs = [np.int64(kernel._NO_LIMIT), *kernel.typed(jax.tree.leaves((shared, rows)), made.inputs)]
     outputs = [np.zeros((cases, *shape), dtype) for shape, dtype in made.outputs]
     blocks = [*(x.tobytes() for x in (*inputs, *outputs)), bytes(made.shared_bytes), bytes(made.scratch_bytes)]
     table = ", ".join(f"call_{function.name}" for function in IMPORTS)
