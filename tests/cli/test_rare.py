@@ -29,7 +29,7 @@ def figures(folder):
 def test_it_writes_its_findings_and_sim_replays_a_failure_exactly(cli):
     status, output = cli(*RARE, "--out=out", "--set=requirements.drift.probability=0.99999")
     found = summary("out")
-    assert (status, found["verdict"], found["format_version"]) == (1, "fail", 1), output
+    assert (status, found["verdict"], found["format_version"], found["engine"]) == (1, "fail", 1, "kernel"), output
     assert found["low"] < 3e-3 < found["high"] and found["runs"] <= 200_000 and found["importance"]["agrees"]
     assert "initial.rate[2]" in output and "jaxacs sim out/failure-1.toml --controller=idle" in output
     assert {"probability.png", "failures.png", "curve.csv"} < {path.name for path in Path("out").iterdir()}

@@ -3,10 +3,12 @@
 import itertools
 import math
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 from jax import lax
+from scipy import stats
 
 from jaxacs.core.timing.inverse_error import erf_inv
 from jaxacs.core.timing.noise import Noise
@@ -220,6 +222,17 @@ def test_integers_overflow_and_divide_by_zero_as_in_xla(dtype):
     values = [0, 1, 2, 7, 8, 31, 32, 63, 64, 100, ends.max - 1, ends.max, *([ends.min, -1, -7] if ends.min else [])]
     arguments = pairs(np.array(values, dtype))
     assert_alike(on_kernel(everything, *arguments), on_xla(everything, *arguments), rtol=0)
+
+
+def test_the_normal_distribution_and_its_slopes_far_into_the_tails():
+    """Dispersions are drawn through these, and JAX builds them of other primitives from one release to the next."""
+    x, tail = np.linspace(-37, 8, 901), np.geomspace(1e-300, 0.5, 901)
+    p = np.concatenate([tail, 1 - tail[tail > 1e-15]])
+    below, density = on_kernel(jax.value_and_grad(jax.scipy.special.ndtr), x)
+    np.testing.assert_allclose([below, density], [stats.norm.cdf(x), stats.norm.pdf(x)], rtol=1e-12)
+    quantile, slope = on_kernel(jax.value_and_grad(jax.scipy.special.ndtri), p)
+    np.testing.assert_allclose(quantile, stats.norm.ppf(p), rtol=4e-15)
+    np.testing.assert_allclose(slope[p > 1e-100] * stats.norm.pdf(quantile[p > 1e-100]), 1, rtol=1e-11)
 
 
 def test_every_value_that_normal_noise_can_take_is_xlas_to_the_bit():

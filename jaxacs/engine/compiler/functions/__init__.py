@@ -14,10 +14,13 @@ from jaxacs.engine.compiler.parameters import SHARDING, disregarding
 
 
 def at_usual_accuracy(function: Callable[..., Node]) -> Callable[..., Node]:
-    """For a primitive that can be asked for an accuracy of the caller's choosing."""
+    """For a primitive that can be asked for an accuracy of the caller's choosing.
+
+    A mode only chooses among the implementations that there are, and ours is the one. A tolerance is a promise.
+    """
 
     def rule(x: Node, *, accuracy: Any = None) -> Node:
-        if accuracy not in (None, lax.AccuracyMode.DEFAULT):
+        if accuracy not in (None, lax.AccuracyMode.DEFAULT, lax.AccuracyMode.HIGHEST):
             raise Unsupported("it asks a function for an accuracy of its own")
         return function(x)
 
