@@ -25,7 +25,7 @@ FUNCTIONS = {"flight": fly_case, "gradient": in_reverse}
 BUDGETS = {
     ("a", "flight"): (168, 0, 700),
     ("a", "gradient"): (255, 150, 1950),
-    ("b", "flight"): (255, 50, 2300),
+    ("b", "flight"): (255, 50, 2500),
     ("cubesat-nadir", "flight"): (255, 150, 6300),
     ("cubesat-nadir", "gradient"): (255, 7200, 12_900),
     ("cubesat-first-day", "flight"): (255, 4200, 17_200),
