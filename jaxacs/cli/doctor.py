@@ -104,10 +104,14 @@ def _flown(engine: Engine) -> np.ndarray:
     study = Source.open(_EXAMPLE).changed(_CHANGES).study
     count = _CASES_ON_EACH_CARD * len(cards()) if engine.choice == "cuda" else _CASES
     rows = draws_for(draw(study, range(count), engine), _CONTROLLER), np.arange(count, dtype=np.uint32)
-    return engine.map(_itae_and_slope, (Flight.of(study, _CONTROLLER), np.uint32(0)), rows, count)[:_CASES]
+    shared = (Flight.of(study, _CONTROLLER), np.uint32(0))
+    # XLA would take a minute to compile reverse mode.
+    return engine.map(_itae_and_slope, shared, rows, count, forward=engine.choice == "xla")[:_CASES]
 
 
-def _itae_and_slope(flight: Flight, seed: Any, draws: Mapping[str, Any], case: jax.Array) -> jax.Array:
+def _itae_and_slope(
+    flight: Flight, seed: Any, draws: Mapping[str, Any], case: jax.Array, *, forward: bool
+) -> jax.Array:
     drawn = flight.drawn(draws, seed, case)
 
     def itae(factor: jax.Array) -> jax.Array:
@@ -115,7 +119,7 @@ def _itae_and_slope(flight: Flight, seed: Any, draws: Mapping[str, Any], case: j
         actual = drawn.actual.replaced("controllers", {FLOWN: law.replaced("kd", law.kd * factor)})
         return fly(drawn._replace(actual=actual), only=["itae"]).metrics["itae"]
 
-    return jnp.stack(jax.value_and_grad(itae)(1.0))
+    return jnp.stack(jax.jvp(itae, (1.0,), (1.0,)) if forward else jax.value_and_grad(itae)(1.0))
 
 
 def _release(package: str) -> str:
