@@ -50,7 +50,7 @@ NOISE_BOUND = {
 }
 # XLA takes minutes over these too. Their parts meet it on the small vehicle of tests/truth/test_crowded_vehicle.py.
 ON_XLA = [name for name in examples() if name not in ("agile-cmg", "imager")]
-SMALL = ("mu-flexible", "saturated-vsc", "tube-mpc")
+SMALL = ("saturated-vsc",)
 # Operations in each period, a few percent above today's. A slower loop must be given a new budget on purpose.
 BUDGETS = {"a": 335, "b": 1420, "cubesat-nadir": 3500, "flexible-qntsmc": 2730, "neural-smc-2": 4600}
 

@@ -40,7 +40,7 @@ def switching_program(seed):
     return program
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 6))])
 def test_skipping_changes_no_bit(seed, monkeypatch):
     generator = np.random.default_rng(seed)
     # Neighbours are alike, so that whole vectors agree on a condition.

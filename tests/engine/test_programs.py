@@ -152,7 +152,7 @@ def cut_every_loop(monkeypatch):
     monkeypatch.setattr(guards, "_WORTH_SKIPPING", 1)
 
 
-@pytest.mark.parametrize("shape", [(2, 3), (9, 70)], ids=str)
+@pytest.mark.parametrize("shape", [(2, 3), pytest.param((9, 70), marks=pytest.mark.slow)], ids=str)
 @pytest.mark.parametrize("program", [reductions, writing, scans, whiles, branches, discarded, library, gradients])
 def test_stages_change_no_bit(program, shape, monkeypatch):
     whole = on_kernel(program, *arguments(*shape))
