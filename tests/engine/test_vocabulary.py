@@ -19,8 +19,9 @@ from tests.engine.vocabulary import Operands, names, operations
 PROGRAMS, CASES = 48, 11
 UNFUSED = PLAINLY | {"xla_disable_hlo_passes": "fusion"}
 SHUFFLED = np.random.default_rng(0).permutation(names()).tolist()
-# All that may be refused: convolutions, reductions by a function of one's own, and types that are not NumPy's reals.
-REFUSALS = re.compile("conv_general_dilated|'reduce'|complex|bfloat16|erf_inv in float64")
+# All that may be refused: convolutions, reductions by a function of one's own, types that are not NumPy's reals, and
+# notes to XLA.
+REFUSALS = re.compile("conv_general_dilated|'reduce'|complex|bfloat16|erf_inv in float64|xla_metadata_value")
 
 
 def on_a_grid(values, length):

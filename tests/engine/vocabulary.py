@@ -200,6 +200,8 @@ _LAX = {
     "associative_scan": lambda o: lax.associative_scan(jnp.add, o.x, reverse=True),
     "batch_matmul": lambda o: lax.batch_matmul(jnp.stack([o.m, o.n]), jnp.stack([o.n.T, o.m.T])),
     "bitcast_convert_type": lambda o: lax.bitcast_convert_type(o.positive, jnp.int64) >> 44,
+    "block_slice": lambda o: lax.block_slice(o.x, (3,), (o.i,)),
+    "block_update": lambda o: lax.block_update(o.x, o.y[:3], (o.i,)),
     "broadcast": lambda o: lax.broadcast(o.x, (2,)),
     "broadcast_in_dim": lambda o: lax.broadcast_in_dim(o.x, (2, len(o.x), 2), (1,)),
     "broadcast_to_rank": lambda o: lax.broadcast_to_rank(o.x, 3),
@@ -232,6 +234,7 @@ _LAX = {
     "integer_pow": lambda o: (lax.integer_pow(o.positive, -3), lax.integer_pow(o.k, 5)),
     "iota": lambda o: lax.iota(jnp.float32, 40),
     "map": lambda o: lax.map(jnp.cumsum, o.m, batch_size=2),
+    "nd_loop": lambda o: lax.nd_loop((3, 2), lambda row, column, x: x / 2 + o.m[row, column], o.x),
     "pad": lambda o: lax.pad(o.m, o.y[0], [(-1, 2, 1), (2, -1, 2)]),
     "platform_dependent": lambda o: lax.platform_dependent(o.x, cuda=jnp.sin, cpu=jnp.cos, default=jnp.exp),
     "polynomial": lambda o: lax.polynomial(o.x, [o.y, 2.0, o.z]),
@@ -263,12 +266,13 @@ _LAX = {
 }
 _MODULES = {"jnp": (jnp, _NUMPY), "lax": (lax, _LAX)}
 
-# They serve files, printing, shapes, types or several devices; or need complex numbers; or give no fixed values.
+# They serve files, printing, shapes, types or several devices; need complex or quantised numbers; or give no fixed
+# values.
 _LEFT_OUT = re.compile(
     r"_.*|load|savez?|from.*|.*printoptions|array_(repr|str)|einsum_path|trim_zeros"
     r"|broadcast_shapes|promote_types|result_type|dtype|.*_shape_tuple|padtype_to_pads|conv_.*|composite|dce_sink|create_token"
     r"|after_all|all_gather|all_to_all|axis_.*|p(broadcast|cast|max|mean|min|permute|shuffle|sum.*|swapaxes|send|recv|vary)"
-    r"|ragged_.*|with_sharding_constraint|fft|real|imag|roots|empty.*|rng_.*"
+    r"|ragged_.*|with_sharding_constraint|fft|real|imag|roots|empty.*|rng_.*|dot_general_ext"
 )
 
 
