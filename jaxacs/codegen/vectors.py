@@ -15,6 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxacs.codegen.translation import Translation, state_of
+from jaxacs.core.jaxprs import HAS_FMA
 from jaxacs.core.numerics import cast, select, total
 from jaxacs.core.timing.clock import Clock
 from jaxacs.engine import Engine
@@ -91,7 +92,7 @@ def vectors(study: Study, translation: Translation, engine: Engine) -> Iterator[
 
 def _least_effort(boundary: Boundary) -> dict[str, Any]:
     """XLA's options for so few steps, which would not repay its optimisers."""
-    if hasattr(jax.lax, "fma"):
+    if HAS_FMA:
         return {"xla_backend_optimization_level": 0, "xla_disable_hlo_passes": "fusion"}
     # Before JAX 0.12, XLA may go wrong without fusion, and needs LLVM's optimiser to round a normal draw as the C does.
     draws_noise = any(port.path[0] == "noise" for port in boundary.inputs)

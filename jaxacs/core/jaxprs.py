@@ -27,6 +27,8 @@ _CALLS = {
     "custom_vjp_call": ("call_jaxpr", "fwd_jaxpr_thunk", "bwd", "num_consts", "out_trees", "symbolic_zeros"),
     "custom_vmap_call": ("call", "rule", "in_tree", "out_tree"),
 }
+HAS_FMA = hasattr(jax.lax, "fma")
+"""From JAX 0.12 on, whose XLA also rounds some functions differently, and is sound without fusion."""
 FOREIGN_CALL = "jaxacs.foreign_call"
 """A jitted function of this name, which no `def` can have, is an operation in itself: see `engine.foreign`."""
 

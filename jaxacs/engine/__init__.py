@@ -19,7 +19,7 @@ from jaxacs.engine.cuda.fallback import CardUse, FallingBack
 from jaxacs.engine.cuda.runner import CardRunner
 from jaxacs.engine.kernel import KernelRunner, Program, program_for
 from jaxacs.engine.plugins import holds_plugin
-from jaxacs.engine.record import Record, SideRecord, log_once
+from jaxacs.engine.record import EngineRecord, SideRecord, log_once
 from jaxacs.engine.task import Keep, Runner, Task, everything, joined, rows_of
 from jaxacs.engine.threads import share_out
 from jaxacs.engine.xla import XlaRunner
@@ -42,9 +42,9 @@ class Engine:
         if choice == "cuda":
             _require_a_card()
         self.choice, self._sharers, self._traced = choice, sharers, dict[Task, Task]()
-        self._start(Chooser(), Record(tell))
+        self._start(Chooser(), EngineRecord(tell))
 
-    def _start(self, chooser: Chooser, record: Record) -> None:
+    def _start(self, chooser: Chooser, record: EngineRecord) -> None:
         self._chooser, self.record, self._cards = chooser, record, CardUse(self.choice == "cuda", chooser, record)
 
     @staticmethod

@@ -17,7 +17,7 @@ import jax
 from jaxacs.core.jaxprs import tree_node, tree_structure
 from jaxacs.engine.compiler import Kernel
 from jaxacs.engine.compiler.cuda import CardKernel
-from jaxacs.engine.compiler.cuda.launches import Launch, OnHost, Repeat
+from jaxacs.engine.compiler.cuda.launches import HostLoop, Launch, OnHost
 from jaxacs.engine.compiler.cuda.layout import Layout
 from jaxacs.engine.compiler.host import Call, Routine
 from jaxacs.engine.plugins import is_ours, nodes_of
@@ -26,7 +26,7 @@ from jaxacs.engine.task import Task
 Target = TypeVar("Target")
 Code = TypeVar("Code", Kernel, CardKernel)
 
-_RECORDS = {kind.__name__: kind for kind in (Kernel, Call, Routine, CardKernel, Launch, Repeat, OnHost, Layout)}
+_RECORDS = {kind.__name__: kind for kind in (Kernel, Call, Routine, CardKernel, Launch, HostLoop, OnHost, Layout)}
 _RELEASES = [version(package) for package in ("jax", "jaxlib", "diffrax", "equinox", "llvmlite", "numpy", "scipy")]
 # Taken at import, so that it describes the code that runs even if a file is edited later.
 _CODE = hashlib.sha256(b"\0".join(map(Path.read_bytes, sorted(Path(__file__).parents[1].rglob("*.py"))))).hexdigest()

@@ -22,7 +22,7 @@ class Account(NamedTuple):
     reasons: Sequence[str]
 
 
-class Record:
+class EngineRecord:
     """`used` has the devices of each engine. `tell` is given each of the `fallbacks`, and the log the `reasons`."""
 
     def __init__(self, tell: Callable[[str], None]) -> None:
@@ -63,10 +63,10 @@ class Record:
             _log.info(line)
 
 
-class SideRecord(Record):
+class SideRecord(EngineRecord):
     """Of work that is no flight. Only its fallbacks are told."""
 
-    def __init__(self, main: Record) -> None:
+    def __init__(self, main: EngineRecord) -> None:
         super().__init__(main.tell)
         self.fallbacks = main.fallbacks
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple, Self
 
 from jaxacs.engine import Engine
-from jaxacs.engine.record import Account, Record, merged
+from jaxacs.engine.record import Account, EngineRecord, merged
 from jaxacs.engine.task import Advance, unwatched
 from jaxacs.files.bundle import Bundle
 from jaxacs.files.store import Encoded, encode
@@ -39,7 +39,9 @@ class Order(NamedTuple):
 class RemoteCampaign:
     """Compiles and runs as a `Campaign` does. What the workers have to say is told to the client's `record`."""
 
-    def __init__(self, scheduler: Scheduler, bundle: Bundle, record: Record, cases: int, chunk: int | None) -> None:
+    def __init__(
+        self, scheduler: Scheduler, bundle: Bundle, record: EngineRecord, cases: int, chunk: int | None
+    ) -> None:
         self._cluster, self._order = Cluster(scheduler.address), Order(bundle, scheduler.engine, cases, chunk)
         self._record, self._planned, self._flown = record, dict[str, str](), dict[str, str]()
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Self
 
 from jaxacs.engine import Engine
-from jaxacs.engine.record import Account, Record, merged
+from jaxacs.engine.record import Account, EngineRecord, merged
 from jaxacs.files.bundle import Bundle
 from jaxacs.runtime import configure_own_process
 from jaxacs.studies.cluster import Cluster
@@ -28,7 +28,7 @@ class Order(NamedTuple):
 class RemoteSearch:
     """`flown_by` names the engines and the devices that the workers have used."""
 
-    def __init__(self, address: str, order: Order, record: Record) -> None:
+    def __init__(self, address: str, order: Order, record: EngineRecord) -> None:
         self._cluster, self._record, self.flown_by = Cluster(address), record, dict[str, str]()
         self._order = order._replace(sharers=self._cluster.sharers)
 

@@ -3,6 +3,7 @@
 import jax
 import numpy as np
 
+from jaxacs.core.jaxprs import HAS_FMA
 from jaxacs.engine import Engine
 from jaxacs.engine.compiler.backend.machine import Processor
 from jaxacs.engine.kernel import KernelRunner, Program, compiled
@@ -11,7 +12,7 @@ from jaxacs.engine.task import Task
 # The reference compiles several times sooner without LLVM's optimiser, and as much again without fusion. But before
 # JAX 0.12 and its `fma`, XLA needs fusion to round noise as the kernel does, and 0.10 may go wrong without it.
 PLAINLY = {"xla_backend_optimization_level": 0}
-if hasattr(jax.lax, "fma"):
+if HAS_FMA:
     PLAINLY["xla_disable_hlo_passes"] = "fusion"
 
 

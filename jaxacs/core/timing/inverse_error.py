@@ -14,7 +14,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxacs.core.jaxprs import elementwise_primitive
+from jaxacs.core.jaxprs import HAS_FMA, elementwise_primitive
 
 # fmt: off
 CENTRE = (2.81022636e-08, 3.43273939e-07, -3.5233877e-06, -4.39150654e-06, 0.00021858087, -0.00125372503,
@@ -61,5 +61,5 @@ def _fma(*terms: Any) -> jax.Array:
     return lax.fmuladd(*(jnp.asarray(term, jnp.float32) for term in terms))  # pyright: ignore
 
 
-# `lax.fma` came with JAX 0.12, as did another rounding. The kernel has its own form, which skips the rare tail.
-erf_inv = elementwise_primitive("erf_inv", _written_out) if hasattr(lax, "fma") else lax.erf_inv
+# The kernel has its own form, which skips the rare tail.
+erf_inv = elementwise_primitive("erf_inv", _written_out) if HAS_FMA else lax.erf_inv

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxacs.engine.compiler.cuda.launches import Launch, OnHost, Repeat, Step, operations_of
+from jaxacs.engine.compiler.cuda.launches import HostLoop, Launch, OnHost, Step, operations_of
 from jaxacs.engine.compiler.cuda.layout import BLOCK, WARP, Flags, Layout
 from jaxacs.engine.compiler.host import Kind
 from jaxacs.engine.cuda.driver import OUT_OF_MEMORY, CardError, bindings, call, released_by
@@ -101,7 +101,7 @@ class Batch:
             match step:
                 case Launch():
                     yield from self._launch(step)
-                case Repeat(turns, inner):
+                case HostLoop(turns, inner):
                     for turn in range(turns):
                         self._given[f"turn{level}"] = turn
                         yield from self._through(inner, level + 1)

@@ -13,14 +13,14 @@ from jaxacs.engine.compiler.graph import Unsupported
 from jaxacs.engine.cuda.driver import CardError, cards
 from jaxacs.engine.cuda.program import CardProgram, card_program_for
 from jaxacs.engine.cuda.runner import CardRunner
-from jaxacs.engine.record import Record
+from jaxacs.engine.record import EngineRecord
 from jaxacs.engine.task import Advance, Keep, OnEveryCore, Runner, Task
 
 
 class CardUse:
     """One study's use of the cards. If it `insists` on them, it never falls back."""
 
-    def __init__(self, insists: bool, chooser: Chooser, record: Record) -> None:
+    def __init__(self, insists: bool, chooser: Chooser, record: EngineRecord) -> None:
         self._insists, self._chooser, self._record = insists, chooser, record
         self._has_flown, self._recording = False, threading.Lock()
 

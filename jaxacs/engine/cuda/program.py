@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from jaxacs.engine import cache
 from jaxacs.engine.compiler.backend.machine import Processor
 from jaxacs.engine.compiler.cuda import CardKernel, translate
-from jaxacs.engine.compiler.cuda.launches import Launch, Repeat, Step
+from jaxacs.engine.compiler.cuda.launches import HostLoop, Launch, Step
 from jaxacs.engine.compiler.cuda.layout import BLOCK
 from jaxacs.engine.compiler.graph import Unsupported
 from jaxacs.engine.cuda import nvrtc
@@ -76,7 +76,7 @@ def _launches(steps: Iterable[Step]) -> Iterator[Launch]:
     for step in steps:
         if isinstance(step, Launch):
             yield step
-        elif isinstance(step, Repeat):
+        elif isinstance(step, HostLoop):
             yield from (inner._replace(turns=inner.turns * step.turns) for inner in _launches(step.steps))
 
 

@@ -14,7 +14,7 @@ from jaxacs.engine.compiler.backend.machine import Processor
 from jaxacs.engine.compiler.backend.memory import Memory
 from jaxacs.engine.compiler.cuda.launches import Pieces, Step
 from jaxacs.engine.compiler.cuda.layout import Layout, Places
-from jaxacs.engine.compiler.cuda.source import Source
+from jaxacs.engine.compiler.cuda.source import CudaSource
 
 
 class CardKernel(NamedTuple):
@@ -33,5 +33,5 @@ def translate(computation: Computation, shared: int, processor: Processor) -> Ca
     pieces = Pieces(Memory(schedule, 1, module.shared))
     preparation = assembled(module, computation, processor)._replace(lanes=0)
     places = Places(pieces, preparation, shared)
-    source = Source(pieces, places)
+    source = CudaSource(pieces, places)
     return CardKernel(source.text.encode(), source.steps, places.layout, preparation)

@@ -31,7 +31,7 @@ class Launch(NamedTuple):
     turns: int
 
 
-class Repeat(NamedTuple):
+class HostLoop(NamedTuple):
     """A loop whose every turn takes several steps."""
 
     turns: int
@@ -45,7 +45,7 @@ class OnHost(NamedTuple):
     offsets: Sequence[int]
 
 
-Step = Launch | Repeat | OnHost
+Step = Launch | HostLoop | OnHost
 
 
 def operations_of(steps: Iterable[Step]) -> int:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from jaxacs.engine.compiler.backend.stages import Stage
 from jaxacs.engine.compiler.c.expressions import Declarations, type_of
-from jaxacs.engine.compiler.cuda.launches import Launch, OnHost, Pieces, Repeat, Step
+from jaxacs.engine.compiler.cuda.launches import HostLoop, Launch, OnHost, Pieces, Step
 from jaxacs.engine.compiler.cuda.layout import BLOCK, WARP, Places
 from jaxacs.engine.compiler.cuda.thread import Thread
 from jaxacs.engine.compiler.graph import Loop, Node
@@ -48,7 +48,7 @@ _FUNCTION = """extern "C" __global__ void __launch_bounds__({block}, 1) {name}(c
 }}"""
 
 
-class Source:
+class CudaSource:
     def __init__(self, pieces: Pieces, places: Places) -> None:
         self._pieces, self._places = pieces, places
         self._functions: list[str] = []
@@ -77,7 +77,7 @@ class Source:
             if loop := stage.starts:
                 first, *others = body = self._pieces.bodies[loop]
                 if others:
-                    steps.append(Repeat(loop.length or 0, self._through(body, [*around, loop])))
+                    steps.append(HostLoop(loop.length or 0, self._through(body, [*around, loop])))
                 else:
                     steps.append(self._launch(first, around, loop))
         return tuple(steps)
