@@ -89,7 +89,7 @@ def plucked() -> Any:
     dynamics, forcing = structure.linearised(hub_inertia(scenario.spacecraft, scenario.attachments))
     count = forcing.shape[1]
     squares, shapes = np.linalg.eig(-dynamics[count:, :count])
-    shape = shapes[:, squares.argmin()]
+    shape = shapes[:, squares.real.argmin()].real  # newer NumPy gives complex arrays even when all is real
     return scenario.set("appendages.panels.initial_displacement", shape * PLUCK / (shape @ structure.tip))
 
 
