@@ -90,7 +90,7 @@ def sensitivity(
         for name, pool in pools.items():
             three = first[name], second[name], mixed[name]
             ranked[name][factor] = indices(*(_ranks(pool, values) for values in three))._asdict()
-            if np.isfinite(three).all():
+            if all(np.isfinite(values).all() for values in three):
                 plain[name][factor] = indices(*three)._asdict()
             else:
                 by_rank.add(name)

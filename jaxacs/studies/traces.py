@@ -41,7 +41,7 @@ def spectrum(error: np.ndarray, spacing: float) -> dict[str, np.ndarray]:
     from scipy.signal import welch
 
     frequencies, densities = welch(error, 1 / spacing, nperseg=error.shape[1] // _SEGMENTS, detrend="linear")
-    density = densities.sum(axis=0)[1:]
+    density = densities[:, 1:].sum(axis=0)
     above = np.sqrt(np.cumsum(density[::-1])[::-1] * frequencies[1])
     return {"frequencies": frequencies[1:], "density": density, "rms_above": above}
 

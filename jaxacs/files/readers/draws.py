@@ -53,7 +53,8 @@ def _check_case_numbers(table: CsvTable) -> None:
     if column := table.find("case"):
         wrong = np.flatnonzero(column.numbers() != np.arange(len(table)))
         if wrong.size:
-            raise column.error(f"cases go by row from 0, so this is {wrong[0]}; renumber, or drop the column", wrong[0])
+            row = int(wrong[0])
+            raise column.error(f"cases go by row from 0, so this is {row}; renumber, or drop the column", row)
 
 
 def _by_path(table: CsvTable, paths: list[str]) -> dict[str, list[Column]]:

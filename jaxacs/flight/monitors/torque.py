@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 
 from jaxacs.core.errors import InputError
 from jaxacs.core.extremes import maximum
@@ -95,7 +94,7 @@ class TorqueMonitor(Monitor):
         for name, torque in pushers(vehicle).items():
             if not torque.norm() > 0:
                 raise InputError(f"{name!r} gives no torque, so the gyro cannot show its faults; move or remove it")
-        if not np.isfinite(self._disturbance(vehicle)):
+        if not math.isfinite(self._disturbance(vehicle)):
             raise InputError("is missing, and no actuator has a limit to take it from; add it", "disturbance")
 
     def cautions(self, scenario: Any) -> Iterator[str]:

@@ -123,7 +123,7 @@ class Search:
             return Second(Estimate(0, 0, 0), 0, 0, searching)
         batches = self._batches(_WEIGHED / _REPEATS * tail.runs, _WEIGHED_STREAM)
         jobs = [Job(f"weighed-{n}", Weighed, weigh, (centres, *batch)) for n, batch in enumerate(batches)]
-        total, squares, count = np.sum(self.crew(jobs), axis=0)
+        total, squares, count = np.array(self.crew(jobs)).sum(axis=0)
         estimate = Estimate(total / count, math.sqrt(max(squares - total**2 / count, 0)) / count, int(count))
         possible = float(np.mean([one.possible for one in tail.repeats]))
         return Second(estimate.scaled(1 / possible), len(centres), total and total**2 / squares, searching + int(count))

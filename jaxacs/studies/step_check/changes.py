@@ -164,7 +164,7 @@ class Reflight:
 
 def columns_of(outcome: Outcome) -> Columns:
     return {
-        "ok": np.equal(outcome.status, OK),
+        "ok": np.asarray(outcome.status) == OK,
         **{name: np.asarray(values, float) for name, values in outcome.metrics.items()},
     }
 

@@ -54,7 +54,7 @@ def omissions(scenario: Scenario) -> Iterator[str]:
 
 def generalities(scenario: Scenario) -> Iterator[str]:
     """What no margin accounts for, being of small errors on one vehicle. These are named, but need no warning."""
-    if any(np.isfinite(channel.high) for channel in scenario.vehicle.actuators.values()):
+    if any(math.isfinite(channel.high) for channel in scenario.vehicle.actuators.values()):
         yield "the actuators' limits"
     if scenario.has_cmgs:
         yield "the CMGs away from their initial angles"

@@ -115,7 +115,7 @@ class Piezo(Actuator):
             if (patch := scenario.actuators[name]).appendage == self.appendage:
                 influence = np.array(patch.influence_on(structure))
                 dynamics[:, modes:] -= gain * forcing @ np.outer(influence, influence)
-        return float(abs(np.linalg.eigvals(dynamics)).max())
+        return float(np.abs(np.linalg.eigvals(dynamics)).max())
 
     @property
     def _end(self) -> Scalar:
