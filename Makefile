@@ -1,6 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# The linters, and the libraries whose types they read, are those of this day, so a new release of one fails no
+# unchanged code. The tests always get the newest.
+LINT_AS_OF ?= 2026-12-29
+LINT := build/lint
 # uv compiles no bytecode, so without this every process would compile each library that it imports.
 unexport PYTHONDONTWRITEBYTECODE
 
@@ -13,11 +17,11 @@ demo: install
 test: $(VENV)/.developed
 	$(BIN)/pytest -q -n auto --dist loadfile --no-loadscope-reorder
 
-lint: $(VENV)/.developed
-	$(BIN)/ruff check .
-	$(BIN)/ruff format --check .
-	$(BIN)/pyright --pythonpath $(BIN)/python
-	$(BIN)/lint-imports
+lint: $(LINT)/.installed
+	$(LINT)/bin/ruff check .
+	$(LINT)/bin/ruff format --check .
+	$(LINT)/bin/pyright --pythonpath $(LINT)/bin/python
+	$(LINT)/bin/lint-imports
 
 # Under other versions than the usual: a campaign from a cold cache to its report, and the engine's tests.
 # `lowest` has the oldest release of each dependency that pyproject.toml allows, and so needs the oldest Python.
@@ -56,3 +60,8 @@ $(VENV)/.developed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --editable ".[dev,peers,cluster]"
 	touch $@ $(VENV)/.installed
+
+$(LINT)/.installed: Makefile $(VENV)/.developed
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LINT)
+	$(BIN)/uv pip install --quiet --python $(LINT) $(addprefix --exclude-newer=,$(LINT_AS_OF)) --editable ".[dev,cluster]"
+	touch $@
