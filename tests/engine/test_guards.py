@@ -7,7 +7,7 @@ from jax import lax
 
 from jaxacs.engine import compiler
 from jaxacs.engine.compiler import guards
-from jaxacs.engine.compiler.backend import stages, width
+from jaxacs.engine.compiler.backend import emit, stages, width
 from jaxacs.engine.compiler.backend.machine import Processor
 from tests.engine.support import assert_alike, kernel_of, on_processor
 
@@ -76,3 +76,27 @@ def test_work_that_is_due_now_and_then_is_guarded(monkeypatch):
     kernel_of(program, (), (np.zeros(1),))
     longest = max(plans[0].bodies.values(), key=lambda body: len(body.nodes))
     assert len(longest.guards) > 0.9 * len(longest.nodes)
+
+
+@pytest.mark.parametrize(
+    ("features", "is_guarded", "is_cut"), [("+avx512f", False, False), ("+avx512f", True, True), ("+avx", False, True)]
+)
+def test_a_middling_loop_stays_whole_only_with_avx_512_and_nothing_to_skip(features, is_guarded, is_cut, monkeypatch):
+    def program(x):
+        def turn(x, k):
+            reading = x
+            for _ in range(150):
+                reading = 1 / (1 + reading)
+            return jnp.where(k % 10 == 0, reading, x) if is_guarded else reading, None
+
+        return lax.scan(turn, x, jnp.arange(100))[0]
+
+    plans = []
+
+    def watched(*arguments, **options):
+        plans.append(stages.Stages(*arguments, **options))
+        return plans[-1]
+
+    monkeypatch.setattr(emit, "Stages", watched)
+    kernel_of(program, (), (np.zeros(1),), Processor("x86_64-unknown-linux-gnu", "x86-64", features))
+    assert bool(plans[0].bodies) == is_cut

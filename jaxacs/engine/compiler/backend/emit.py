@@ -59,8 +59,8 @@ class Module:
 class _Run(Function):
     def __init__(self, globals_: Globals, memory: Memory, vectors: int, processor: Processor) -> None:
         super().__init__(globals_, memory)
-        self.stages, self.group_size = Stages(memory, wanted=vectors > 1), vectors * memory.lanes
-        self.processor = processor
+        self.stages = Stages(memory, wanted=vectors > 1, has_avx_512=processor.vector_bytes == 64)
+        self.processor, self.group_size = processor, vectors * memory.lanes
         self.vector_bytes = memory.size + -memory.size % ALIGNMENT
         self.last_case = self.value("sub i64 %cases, 1", INDEX, 1)
         # Whole vectors, since a stage that takes half of one must leave neither half behind.

@@ -16,6 +16,9 @@ from jaxacs.engine.compiler.schedule import Block
 
 # In nodes: about how long a stage is, and the longest body that a loop runs whole.
 _STAGE, _SHORT = 45, 150
+# Among AVX-512's registers, a body so many times as long still runs faster whole, which saves the stores and loads
+# between stages. Much longer, it would not fit the cache of decoded instructions of Intel's first such processors.
+_WITH_AVX_512 = 3
 _NO_VALUE = {"loop", "call", "counter", "case", "state"}
 
 
@@ -37,8 +40,8 @@ class Stage:
 class Stages:
     """`each_case` and the `bodies` of long loops. Each value that outlives its stage is given a home in `memory`."""
 
-    def __init__(self, memory: Memory, wanted: bool) -> None:
-        self.memory, self.schedule, self.wanted = memory, memory.schedule, wanted
+    def __init__(self, memory: Memory, wanted: bool, has_avx_512: bool = False) -> None:
+        self.memory, self.schedule, self.wanted, self.has_avx_512 = memory, memory.schedule, wanted, has_avx_512
         self.bodies: dict[Loop, list[Stage]] = {}
         self.each_case = self._plan(self.schedule.each_case, None)
 
@@ -98,7 +101,10 @@ class Stages:
     def _is_long(self, node: Node) -> bool:
         if not (self.wanted and node.op == "loop" and node.data.length):
             return False
-        return sum(1 for _ in self.schedule.repeats(self.schedule.bodies[node.data])) > _SHORT
+        inside = [each for each, _ in self.schedule.repeats(self.schedule.bodies[node.data])]
+        # Only a stage can be skipped.
+        has_guards = any(self.schedule.bodies[each.data].guards for each in (node, *inside) if each.op == "loop")
+        return len(inside) > _SHORT * (_WITH_AVX_512 if self.has_avx_512 and not has_guards else 1)
 
     def _house(self, stages: Sequence[Stage], last_use: dict[Node, int]) -> None:
         """A home is used again once it is free, so that few of them need be in the nearest cache."""
