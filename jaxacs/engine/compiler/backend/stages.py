@@ -16,8 +16,8 @@ from jaxacs.engine.compiler.schedule import Block
 
 # In nodes: about how long a stage is, and the longest body that a loop runs whole.
 _STAGE, _SHORT = 45, 150
-# Among AVX-512's registers, a body so many times as long still runs faster whole, which saves the stores and loads
-# between stages. Much longer, it would not fit the cache of decoded instructions of Intel's first such processors.
+# Among AVX-512's registers, a body so many times as long runs whole too, which saves the stores and loads between
+# stages. Zen 5 gains on longer ones still; Intel's processors cache fewer decoded instructions, and are not measured.
 _WITH_AVX_512 = 3
 _NO_VALUE = {"loop", "call", "counter", "case", "state"}
 
