@@ -28,6 +28,7 @@ _HOMES = {
     "wxyz_from_rotation": "core.geometry.rotations",
     "InputError": "core.errors",
     "RunError": "core.errors",
+    "ScenarioWarning": "core.errors",
 }
 __all__ = list(_HOMES)  # pyright: ignore[reportUnsupportedDunderAll]
 

@@ -7,6 +7,7 @@ import pkgutil
 import platform
 import sys
 import traceback
+import warnings
 from collections.abc import Sequence
 from typing import Annotated
 
@@ -14,7 +15,7 @@ import typer
 
 from jaxacs.cli import commands, shield
 from jaxacs.cli.encoding import spell_out_what_cannot_be_encoded
-from jaxacs.core.errors import InputError, RunError
+from jaxacs.core.errors import InputError, RunError, ScenarioWarning
 
 REQUIREMENT_FAILED, BAD_INPUT, NOT_COMPLETED = 1, 2, 3
 _ORDER = (
@@ -75,7 +76,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
     collect_cycles_seldom()
     spell_out_what_cannot_be_encoded()
-    status = _status(sys.argv[1:] if arguments is None else arguments)
+    with warnings.catch_warnings(action="ignore", category=ScenarioWarning):  # each command prints its own
+        status = _status(sys.argv[1:] if arguments is None else arguments)
     shield.finished()
     return status
 
@@ -95,7 +97,8 @@ def _status(arguments: Sequence[str]) -> int:
         remedy = "; free some space and run it again (a campaign with --resume)" if error.errno == errno.ENOSPC else ""
         return _fail(f"{error}{remedy}", NOT_COMPLETED)
     except Exception as error:
-        slips = sys.modules.get("jaxacs.files.slips")  # not imported here, in case an import is what failed
+        # Not imported here, in case an import is what failed.
+        slips = sys.modules.get("jaxacs.simulation.plugins.slips")
         if slips and (slip := slips.slip_behind(error)):
             return _fail(str(slip), BAD_INPUT)
         traceback.print_exc()  # a bug of ours, for which Python's own status would say that a requirement failed

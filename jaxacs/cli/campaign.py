@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from jaxacs.cli import shield
 from jaxacs.cli.options import warn
 from jaxacs.cli.terminal import progress_bar, say, say_engine, show_table, working
 from jaxacs.core.errors import InputError
+from jaxacs.core.modelling.metric import Units
 from jaxacs.engine import Engine
 from jaxacs.engine.record import merged
 from jaxacs.files.bundle import Bundle
@@ -26,11 +27,12 @@ from jaxacs.files.store import Encoded, Store, encode, stored_results, stored_tr
 from jaxacs.files.text import write_text
 from jaxacs.files.witnesses import require_agreement, witnesses
 from jaxacs.report.compliance import compliance
-from jaxacs.report.quantities import labelled, statistic
+from jaxacs.report.quantities import labelled, left_out_of_mean, statistic
 from jaxacs.report.sensitivity import HEADER, sensitivity_rows
 from jaxacs.report.verdicts import step_cautions
 from jaxacs.simulation.library import Library
 from jaxacs.studies.campaign import HISTORY_CASES, Campaign, Chunk, draw_columns, split
+from jaxacs.studies.cautions import status_cautions, study_warnings
 from jaxacs.studies.cluster import Scheduler
 from jaxacs.studies.comparison import Comparison
 from jaxacs.studies.results import Results, flat_columns
@@ -46,7 +48,6 @@ _AFTER_A_CRASH = (
     "The finished cases are kept in {}/cases. With --resume --chunk 1 it stores all before the one that crashes; "
     "build it with -g -fsanitize=address,undefined to find out why."
 )
-_LEFT_OUT = "; they rank above every other value, and the means marked * leave them out"
 
 
 def fly(
@@ -113,6 +114,9 @@ def fly(
     timing["cases_flown"] = remaining
     described = describe(campaign) | flown_by | {"name": Path(source.name).stem, "plugins": list(map(str, plugins))}
     described |= {"flight_code": str(code)} if code else {}
+    for warning in (untested := campaign.warnings()):
+        warn(warning)
+    described["warnings"] = [*study_warnings(source.study), *untested]
     results, flown = stored_results(folder.path, described), time.perf_counter()
     with working("checking the step"):
         checks = {name: check_campaign(campaign, results, name) for name in names if source.study.simulation.step_check}
@@ -160,19 +164,10 @@ def rehearse(study: Study, names: Sequence[str], folder: Folder, engine: Engine,
 
 def show(title: str, results: Results) -> None:
     summary, units = results.summary, units_of(results)
-    rows = []
-    for metric, unit in units.metrics.items():
-        scored = {name: scores["metrics"][metric] for name, scores in summary["controllers"].items()}
-        for position, (name, values) in enumerate(scored.items()):
-            cells = [statistic(values, key, unit) for key in ("mean", "p50", "p99", "max")]
-            rows.append([labelled(metric, unit) if position == 0 else "", name, *cells])
-    show_table(
-        f"{title}: {summary['cases']:,} cases, seed {summary['seed']}",
-        ["metric", "controller", "mean", "p50", "p99", "max"],
-        rows,
-        left=2,
-    )
-
+    _show_statistics(f"{title}: {summary['cases']:,} cases, seed {summary['seed']}", summary, units)
+    controllers = summary["controllers"].items()
+    if missed := [[path, name, f"{count:,}"] for name, of in controllers for path, count in of["never_met"].items()]:
+        show_table("Cases that never meet a fault, a mode or a window", ["", "controller", "cases"], missed, left=2)
     for name, scores in summary["controllers"].items():
         if found := scores.get("sensitivity"):
             rows = [row for outcome in sensitivity_rows(found) for row in outcome]
@@ -190,13 +185,14 @@ def show(title: str, results: Results) -> None:
             rows.append([v.requirement, v.controller, word, limit, reached, margin, f"{v.failures:,}", *bounds])
         show_table("Requirements", header, rows, left=3)
     for verdict, *_ in judged:
-        if verdict.kind in ("fail", "not_proven"):
+        if verdict.remark and verdict.kind != "aside":
             say(f"{verdict.requirement}, {verdict.controller}: {verdict.remark}")
     for name, scores in summary["controllers"].items():
-        for status, cases in scores["statuses"].items():
-            if status != "ok":
-                warn(f"{name}: {cases:,} cases have the status {status!r}" + _LEFT_OUT * (status == "diverged"))
-        for caution in step_cautions(scores["step_check"]):
+        for caution in (
+            *status_cautions(scores["statuses"]),
+            *scores["warnings"],
+            *step_cautions(scores["step_check"]),
+        ):
             warn(f"{name}: {caution}")
     say_engine(summary)
     timing = summary["timing"]
@@ -208,6 +204,23 @@ def show(title: str, results: Results) -> None:
         )
     if any(scores["step_check"] for scores in summary["controllers"].values()):
         say(f"Checked the numerical error in {timing['step_check_seconds']:.1f} s.")
+
+
+def _show_statistics(title: str, summary: Mapping[str, Any], units: Units) -> None:
+    scored = {name: scores["metrics"] for name, scores in summary["controllers"].items()}
+    needs_least = any(values["low_is_bad"] for metrics in scored.values() for values in metrics.values())
+    keys = ("mean", "min", "p50", "p99", "max") if needs_least else ("mean", "p50", "p99", "max")
+    rows, left_out = [], []
+    for metric, unit in units.metrics.items():
+        for position, (name, metrics) in enumerate(scored.items()):
+            cells = [statistic(metrics[metric], key, unit) for key in keys]
+            rows.append([labelled(metric, unit) if position == 0 else "", name, *cells])
+            if metrics[metric]["finite"] and (count := left_out_of_mean(metrics[metric])) > metrics[metric]["diverged"]:
+                left_out.append(f"{count:,} for {metric} of {name}")
+    show_table(title, ["metric", "controller", *keys], rows, left=2)
+    if any(row[2].endswith("*") for row in rows):
+        counts = f" ({'; '.join(left_out)})" if left_out else ""
+        say(f"* This mean leaves out cases that are infinite or diverged{counts}.\n")
 
 
 def publish(

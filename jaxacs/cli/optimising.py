@@ -63,7 +63,7 @@ def _terminate_as_interrupt() -> Iterator[None]:
 
 
 def changes(study: Study, result: Optimised, paths: Iterable[str]) -> dict[str, dict[str, Any]]:
-    return {path: {"before": study.get(path), "after": result.scenario.get(path)} for path in paths}
+    return {path: {"before": study.nominal(path), "after": result.scenario.nominal(path)} for path in paths}
 
 
 def show_changes(title: str, study: Study, parameters: Mapping[str, Mapping[str, Any]], written: str) -> None:
@@ -104,7 +104,10 @@ def conclude(result: Optimised, written: str, resuming: str = "") -> None:
     risk = "mean" if result.goal.risk == "mean" else f"CVaR at {result.goal.level:g}"
     cases = "windows" if RESIDUAL in result.held_out.metrics else "cases"
     _show(f"{result.controller}: {risk} over {result.held_out.cases:,} held-out {cases}", result.held_out, units)
-    say(f"{_VERDICTS[result.verdict]}\n")
+    if result.verdict == "improved" and (result.shortcomings or not result.limits_met):
+        say(f"The cost is lower, but {'; '.join(result.shortcomings) or 'a limit is still not met'}.\n")
+    else:
+        say(f"{_VERDICTS[result.verdict]}\n")
     if (flown := result.closed_loop) is not None:
         _show(f"{result.controller} in the closed loop, over {flown.cases:,} held-out cases", flown, units)
         if flown.verdict == "not_improved":

@@ -66,13 +66,18 @@ def open_scenario(
     plugins: list[Path] | None,
     flags: Mapping[str, Any] | None = None,
     removed: Sequence[str] = (),
+    drawn: bool = True,
 ) -> Source:
-    """Set up JAX, run the plugins, and read, change and validate the scenario. `flags` that are None are skipped."""
+    """Set up JAX, run the plugins, and read, change and validate the scenario. `flags` that are None are skipped.
+
+    A command whose cases are not `drawn` is not warned of what the dispersions override.
+    """
     from jaxacs.runtime import configure_own_process
 
     configure_own_process()
     from jaxacs.files.catalogue import load_plugin
     from jaxacs.files.source import Source, parse_assignment
+    from jaxacs.studies.cautions import study_warnings
 
     for plugin in plugins or ():
         load_plugin(plugin)
@@ -80,14 +85,14 @@ def open_scenario(
     changes |= {path: value for path, value in (flags or {}).items() if value is not None}
     changes = dict.fromkeys(removed) | changes
     source = Source.open(scenario).changed(changes)
-    for warning in source.study.warnings():
+    for warning in study_warnings(source.study, drawn):
         warn(warning)
     return source
 
 
 def chosen_controllers(source: Source, names: list[str] | None) -> list[str]:
     """The controllers named on the command line, or all, once any plugin is known to fly with them."""
-    from jaxacs.files.slips import rehearse_plugins
+    from jaxacs.simulation.plugins.slips import rehearse_plugins
 
     with located(file=source.name):
         chosen = [source.study.controller_name(name) for name in dict.fromkeys(names or source.study.controllers)]

@@ -1,6 +1,8 @@
-"""The two ways jaxacs declines: the input is wrong, or the work could not be completed."""
+"""The two ways jaxacs declines, when the input is wrong or the work could not be completed, and how it warns."""
 
 import difflib
+import inspect
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
@@ -20,6 +22,19 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """A design or a run that could not be completed, although its input was well formed."""
+
+
+class ScenarioWarning(UserWarning):
+    """Input that is legal but probably not what was meant, or a result that should not be taken at face value."""
+
+
+def warn_of(messages: Iterable[str]) -> None:
+    """Each as a `ScenarioWarning`, at the line of the user's own code that led here."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ("jaxacs", "equinox", "contextlib"):
+        frame, level = frame.f_back, level + 1
+    for message in messages:
+        warnings.warn(message, ScenarioWarning, stacklevel=level)
 
 
 @contextmanager

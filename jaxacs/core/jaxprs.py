@@ -173,8 +173,13 @@ def is_being_transformed() -> bool:
 
 
 def depends_on_argument(function: Callable[[Any], Any], argument: Any) -> bool:
-    """Whether any result of `function` follows from its one array."""
-    return dce_jaxpr(jax.make_jaxpr(function)(argument).jaxpr, True)[1][0]
+    """Whether any result of `function` follows from any array in its one argument."""
+    return any(used_inputs(jax.make_jaxpr(function)(argument)))
+
+
+def used_inputs(jaxpr: Any) -> list[bool]:
+    """Whether any result follows from each input of what `jax.make_jaxpr` gives."""
+    return dce_jaxpr(jaxpr.jaxpr, True)[1]
 
 
 def type_of_row(array: Any) -> Any:

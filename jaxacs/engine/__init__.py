@@ -22,7 +22,7 @@ from jaxacs.engine.plugins import holds_plugin
 from jaxacs.engine.record import EngineRecord, SideRecord, log_once
 from jaxacs.engine.task import Keep, Runner, Task, everything, joined, rows_of
 from jaxacs.engine.threads import share_out
-from jaxacs.engine.xla import XlaRunner
+from jaxacs.engine.xla import XlaRunner, uses_of
 
 CHOICES = ("auto", "kernel", "cuda", "xla")
 
@@ -108,22 +108,40 @@ class Engine:
         """The result for one case from the kernel, or None where XLA is to work it out."""
         task = Task.of(function, shared, (), static)
         if self.choice != "xla" and holds_plugin(task.structure):
-            task = task.traced_at(shared, ())
+            self._traced[task] = task.traced_at(shared, ())
+            task = self._traced[task]
         if (program := self._program(task)) is None:
             self.record.note("xla", next(iter(jax.device_put(0).devices())).device_kind)
             return None
         runner = self._on_cpu(program, jax.tree.leaves(shared))
         return rows_of(share_out(lambda _: runner.run([], 1), [None])[0], 0)
 
+    def uses(self, function: Callable[..., Any], shared: tuple, rows: tuple, **static: Any) -> tuple:
+        """The arguments, with whether any result follows from it in place of each array.
+
+        The kernel knows that of a program that it has compiled. XLA's engine has to trace it.
+        """
+        with _compiling:
+            task = self._task(function, shared, rows, static)
+            program = None if self.choice == "xla" else program_for(task)
+        if not isinstance(program, Program):
+            return task.structure.unflatten(uses_of(task))
+        unused = set(program.kernel.unused_inputs)
+        return task.structure.unflatten([number not in unused for number in range(task.structure.num_leaves)])
+
+    def _task(self, function: Callable[..., Any], shared: tuple, rows: tuple, static: Any) -> Task:
+        task = Task.of(function, shared, rows, static)
+        if not holds_plugin(task.structure):
+            return task
+        if task not in self._traced:
+            self._traced[task] = task.traced_at(shared, rows)
+        return self._traced[task]
+
     def _binder(
         self, function: Callable[..., Any], shared: tuple, rows: tuple, batch: int, total: int, static: Any
     ) -> Callable[[], Runner]:
-        task, leaves = Task.of(function, shared, rows, static), jax.tree.leaves(shared)
         with _compiling:
-            if holds_plugin(task.structure):
-                if task not in self._traced:
-                    self._traced[task] = task.traced_at(shared, rows)
-                task = self._traced[task]
+            task, leaves = self._task(function, shared, rows, static), jax.tree.leaves(shared)
             program = self._program(task)
             if not program or (chosen := self._chosen(task, program, batch, total)) == "xla":
                 runner = self._on_xla(task, leaves, batch, total)

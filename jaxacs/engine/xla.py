@@ -11,7 +11,7 @@ import jax
 import numpy as np
 
 from jaxacs.core.errors import RunError
-from jaxacs.core.jaxprs import on_device
+from jaxacs.core.jaxprs import on_device, used_inputs
 from jaxacs.engine.task import Advance, Keep, Runner, Task, joined, rows_of
 from jaxacs.engine.threads import share_out, worker_number
 
@@ -90,3 +90,9 @@ def _compiled(task: Task, width: int, device: Any) -> Any:
     here = on_device(device)
     with task.traced.again() if task.traced else nullcontext():
         return jax.jit(batched(task), in_shardings=here, out_shardings=here).lower(*task.shapes(width)).compile()
+
+
+@functools.lru_cache(maxsize=64)
+def uses_of(task: Task) -> list[bool]:
+    """Whether any result follows from each of its leaves."""
+    return used_inputs(task.traced.jaxpr if task.traced else jax.make_jaxpr(task.on_leaves)(*task.shapes()))

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from jaxacs.core.errors import InputError
-from jaxacs.files.slips import PLUGIN_PREFIX, hold_to_contracts, slip_behind
+from jaxacs.simulation.plugins.slips import PLUGIN_PREFIX, slip_behind
 
 _PACKAGES = ("jaxacs.truth", "jaxacs.flight", "jaxacs.simulation", "jaxacs.synthesis", "jaxacs.studies.distributions")
 
@@ -41,7 +41,6 @@ def load_plugin(path: Path) -> None:
         spec.loader.exec_module(module)
     except Exception as error:
         raise slip_behind(error) or InputError(f"{type(error).__name__}: {error}", file=str(path)) from error
-    hold_to_contracts(module)
 
 
 def _descendants(family: Any) -> list[Any]:

@@ -6,7 +6,7 @@ import datetime
 import re
 import shutil
 from collections.abc import Mapping, MutableMapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -16,7 +16,7 @@ import numpy as np
 import tomlkit
 from tomlkit.items import InlineTable
 
-from jaxacs.core.errors import InputError, located
+from jaxacs.core.errors import InputError, located, warn_of
 from jaxacs.core.geometry.rotations import Quaternion
 from jaxacs.core.modelling.forms import QUATERNION, Choice, as_array
 from jaxacs.core.modelling.metric import Units
@@ -25,7 +25,10 @@ from jaxacs.files.parser import FORMAT_VERSION, Parser
 from jaxacs.files.text import atomically, read_text, write_text
 from jaxacs.files.toml import tables_of, tidied
 from jaxacs.files.units.written import written_units
+from jaxacs.simulation.description import ChangedPaths
 from jaxacs.simulation.metrics import metrics_of
+from jaxacs.simulation.plugins.slips import plugin_errors
+from jaxacs.studies.cautions import study_warnings
 from jaxacs.studies.study import Study
 
 MAX_MEGABYTES = 2
@@ -36,11 +39,15 @@ _BY_PATH = (("dispersions",), ("truth",), ("tune", "parameters"), ("train", "par
 
 @dataclass(frozen=True)
 class Source:
-    """TOML text, the `name` that errors call it by, and the `folder` that its files are relative to."""
+    """TOML text, the `name` that errors call it by, and the `folder` that its files are relative to.
+
+    `changes` has the paths at which it is no longer as its file has it.
+    """
 
     text: str
     name: str
     folder: Path
+    changes: tuple[str, ...] = field(default=(), compare=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "text", tidied(self.text))
@@ -75,6 +82,7 @@ class Source:
         if not changes:
             return self
         _ = self.tables  # so that a syntax error is reported in the usual way
+        self = replace(self, changes=(*self.changes, *(path.replace('"', "") for path in changes)))
         # tomlkit misplaces a table's heading under a dotted key, so what it writes is read back. At worst, comments go.
         for inline in (False, True):
             document = tomlkit.parse(self.text)
@@ -114,14 +122,17 @@ class Source:
             if not self.tables:
                 raise InputError("it is empty, or all comments; for a scenario to start from, run `jaxacs examples`")
             try:
-                return parser.study(self.tables), parser.files
+                return parser.study(self.tables).replaced("changed", ChangedPaths(self.changes)), parser.files
             except RecursionError:
                 raise InputError("its lists or tables are nested too deeply; flatten them") from None
 
 
 def load(scenario: str | PathLike[str], overrides: Mapping[str, Any] | None = None) -> Study:
     """Read a scenario file or a bundled example, with `overrides` by dotted path, as `--set` gives them."""
-    return Source.open(scenario).changed(overrides or {}).study
+    with plugin_errors():
+        study = Source.open(scenario).changed(overrides or {}).study
+    warn_of(study_warnings(study))
+    return study
 
 
 def parse_assignment(assignment: str) -> tuple[str, Any]:
@@ -171,7 +182,7 @@ def _put(document: MutableMapping[str, Any], path: str, value: Any, inline: bool
         if not isinstance(table[key], Mapping):
             raise InputError(f"{'.'.join((*trail, key))} is a single value here; set the whole of it")
         table, rest, trail = table[key], rest[len(key) + 1 :], (*trail, key)
-    if value is None:
+    if value is None or (value == {} and trail in _BY_PATH and key in table):  # TOML has no word for None
         table.pop(key, None)
         return
     _keep_one_attitude(table, key)

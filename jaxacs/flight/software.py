@@ -109,7 +109,7 @@ class Software:
         columns = flattened("estimator", self.estimator.columns(estimator))
         columns |= flattened("controller", self.controller.columns(memory.controller, observation))
         for name, monitor in self.monitors.items():
-            columns |= flattened(name, {"alarm": observation.alarms[name], **monitor.columns(monitors[name])})
+            columns |= flattened(name, {"alarm": observation.alarms[name]}, monitor.columns(monitors[name]))
         sent = {name: commands.mean(name) for name in memory.sent}
         after = Memory(estimator, monitors, controller, auxiliaries, allocator, modulators, sent)
         return after, Outputs(commands, observation, status, columns, phase)

@@ -33,6 +33,8 @@ def _row(verdict: Judged, results: Results, unit: Unit) -> Row:
     if terms["interpretation"] != "ensemble":
         reached = f"{100 * (1 - standing.reached):.6g} % of the time"
         return Row(verdict, limit, reached, f"{round(100 * margin, 9):+z.3g} points", "", standing, PERCENT)
+    if not standing.cases:
+        return Row(verdict, limit, "–", "–", "", standing, unit)
     relative = f"{100 * margin / abs(standing.limit):+,.0f} %" if standing.limit and math.isfinite(margin) else ""
     reached = shown(standing.reached, unit)
     return Row(verdict, limit, reached, "+" * (margin > 0) + shown(margin, unit), relative, standing, unit)

@@ -38,7 +38,7 @@ def _lines(study: Study, controllers: Sequence[str]) -> Iterator[tuple[str, str]
     yield "simulation", f"{simulation.duration:g} s in {periods}; {solver}"
     if simulation.epoch is not None:
         yield "epoch", f"{written(simulation.epoch, 'milliseconds')}; the inertial frame is GCRF"
-    moments = ", ".join(f"{moment:.5g}" for moment in np.linalg.eigvalsh(study.get("spacecraft.inertia")))
+    moments = ", ".join(f"{moment:.5g}" for moment in np.linalg.eigvalsh(study.nominal("spacecraft.inertia")))
     yield "spacecraft", f"principal moments {moments} kg·m²"
     angle, rate = shown(study.initial.quaternion.angle(), "rad"), shown(study.initial.rate.norm(), "rad/s")
     yield "initial", f"{angle} from the {study.initial.relative_to} frame, turning at {rate}"

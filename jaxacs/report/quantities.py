@@ -87,7 +87,12 @@ def statistic(values: Mapping[str, Any], key: str, unit: Unit) -> str:
     """One of a metric's statistics from summary.json, where null is infinite unless no case had a value."""
     diverged = values.get("diverged", 0)
     if key in ("mean", "std") and values[key] is not None:
-        return digits(values[key], unit) + "*" * bool(diverged)
+        return digits(values[key], unit) + ("*" if left_out_of_mean(values) else "")
     if values[key] is None and key != "std" and (diverged or values["count"] > values["finite"]):
         return "diverged" if diverged else "∞"
     return digits(values[key], unit)
+
+
+def left_out_of_mean(values: Mapping[str, Any]) -> int:
+    """How many of a metric's cases are infinite, or diverged."""
+    return values["count"] - values["finite"] + values.get("diverged", 0)

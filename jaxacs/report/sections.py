@@ -232,7 +232,8 @@ class Sections:
 
 def _urgency(row: Row) -> tuple[float, float]:
     """Least for a failure, and then for the least margin."""
-    return _URGENCY.index(row.verdict.kind), row.standing.margin / (abs(row.standing.limit) or 1)
+    margin = row.standing.margin if row.standing.cases else 0
+    return _URGENCY.index(row.verdict.kind), margin / (abs(row.standing.limit) or 1)
 
 
 def _sheets(panels: Mapping[str, Any]) -> list[dict[str, Any]]:

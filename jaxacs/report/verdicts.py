@@ -3,6 +3,7 @@
 import math
 import shlex
 from collections.abc import Mapping
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 from jaxacs.report.quantities import Unit, exactly
@@ -85,10 +86,14 @@ def _judged(name: str, controller: str, verdict: Mapping[str, Any], summary: Map
     upper = _percent(math.ceil(verdict["upper_bound"] * 1e6) / 1e6)
     if name in (check := summary["controllers"][controller].get("step_check") or {}).get("doubted", ()):
         remark = f"it depends on the integration step; {step_remedy(check)}"
+    elif not verdict["cases"]:
+        remark = "no case meets a fault of an actuator, so none tests it; give one that starts within the flight"
     elif kind == "not_proven":
-        remark = _advice(name, verdict, claim, summary["seed"])
+        remark = _advice(name, verdict, claim, summary)
     else:
         remark = _failure(verdict, claim, upper) if kind == "fail" else ""
+    if 0 < verdict["cases"] < summary["cases"]:
+        remark = "; ".join(filter(None, (f"only the {verdict['cases']:,} cases that meet a fault test it", remark)))
     kind, word = (kind, word.upper()) if verdict["binding"] else ("aside", f"{word} (for comparison)")
     return Judged(name, controller, kind, word, verdict["failures"], lower, upper, _percent(claim.share), remark)
 
@@ -100,9 +105,11 @@ def _failure(verdict: Mapping[str, Any], claim: Claim, upper: str) -> str:
     return f"it is met {share}, at {_percent(claim.confidence)} confidence"
 
 
-def _advice(name: str, verdict: Mapping[str, Any], claim: Claim, seed: int) -> str:
-    if not (cases := verdict["cases_needed"]):
+def _advice(name: str, verdict: Mapping[str, Any], claim: Claim, summary: Mapping[str, Any]) -> str:
+    if not verdict["cases_needed"]:
         return "neither shown nor ruled out; no campaign would prove it unless its cases did better than these"
+    # Where only some of the cases test it, it takes that many more.
+    cases, seed = math.ceil(verdict["cases_needed"] * Fraction(summary["cases"], verdict["cases"])), summary["seed"]
     advice = f"too few cases to prove it; if they did as well, {cases:,} would. Fly them afresh: --cases {cases} "
     advice += f"--seed {(seed + 1) % 2**32}"
     if (stricter := verdict["confidence_needed"]) != claim.confidence:

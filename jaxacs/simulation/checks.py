@@ -16,7 +16,8 @@ from jaxacs.core.timing.signals import Axes, Signal, Sine
 from jaxacs.flight.allocation.envelope import Cluster
 from jaxacs.flight.modes import Mode, laws_of
 from jaxacs.simulation.description import Description
-from jaxacs.simulation.metrics import metrics_of
+from jaxacs.simulation.metrics import check_metric_names
+from jaxacs.simulation.plugins.contracts import hold_to_contracts
 from jaxacs.truth.body import free_mass, hub_inertia
 from jaxacs.truth.motion import Attachment
 
@@ -30,6 +31,8 @@ _MAX_PHASE_PER_STEP = 1.0
 def check_models(scenario: Description) -> None:
     """Run every model's own check, the scenario's last, since it relies on the others."""
     first, *models = in_their_settings(scenario)
+    for _, model, _ in models:
+        hold_to_contracts(model)
     for path, model, setting in [*models, first]:
         with located(path):
             if model.needs_orbit and scenario.orbit is None:
@@ -83,9 +86,11 @@ def check_names(scenario: Description) -> None:
             and not getattr(declared(scenario)[name], "by_path", False)
         ):
             raise InputError(f"found {len(entries)} entries; the limit is {MAX_ENTRIES}", name)
-    reserved = {"controller", "case", "status", "ok", "failure_time", *metrics_of(scenario.replaced("indices", {}))}
-    for name in reserved.intersection(scenario.indices):
-        raise InputError("this name is taken by a column of the results; rename it", f"indices.{name}")
+    check_metric_names(scenario)
+    for name, controller in scenario.controllers.items():
+        for status in {"ok", "diverged"}.intersection(controller.statuses):
+            found = f"its `statuses` name a failure {status!r}, which means something else in the results"
+            raise InputError(f"{found}; rename it", f"controllers.{name}")
     taken = {"controller": "the controller's columns", "estimator": "the estimator's columns"}
     for table in _NAMED_COLUMNS:
         for name in getattr(scenario, table):
@@ -170,9 +175,9 @@ def step_cautions(scenario: Description) -> Iterator[str]:
     frequencies |= {repr(name): part.fastest_frequency(hub) for name, part in scenario.attachments.items()}
     for path, model in walk(scenario):
         if isinstance(model, Sine) and path.startswith(("disturbances", "spacecraft", "appendages")):
-            frequencies[path] = float(np.abs(scenario.get(f"{path}.frequency")).max())
+            frequencies[path] = float(np.abs(scenario.nominal(f"{path}.frequency")).max())
         elif isinstance(model, Attachment):
-            forcing = model.fastest_forcing(lambda key, path=path: scenario.get(f"{path}.{key}"))
+            forcing = model.fastest_forcing(lambda key, path=path: scenario.nominal(f"{path}.{key}"))
             frequencies[f"the jitter of {path} at its top speed"] = forcing
     cause, fastest = max(frequencies.items(), key=lambda item: item[1])
     if not simulation.is_adaptive and fastest * simulation.step > _MAX_PHASE_PER_STEP:

@@ -10,8 +10,9 @@ from typing import Any, Self
 import equinox as eqx
 import numpy as np
 
-from jaxacs.core.errors import InputError, unknown
+from jaxacs.core.errors import InputError, unknown, warn_of
 from jaxacs.core.geometry.vectors import Mat3
+from jaxacs.core.modelling.attitude import Attitude
 from jaxacs.core.modelling.fields import Number, Pick, Setting, part, table
 from jaxacs.core.modelling.forms import Choice, as_array
 from jaxacs.core.modelling.model import Model, Place, assign, find
@@ -42,7 +43,30 @@ from jaxacs.truth.spacecraft import Spacecraft
 from jaxacs.truth.surroundings import Environment
 
 EPOCH = "simulation.epoch"
-TRUTH = "truth."
+TRUTH, NOMINAL = "truth.", "nominal."
+# The onboard software, or a design, goes by the nominal values of these. Of the rest, only the true ones count.
+_KNOWN_ONBOARD = ("simulation", "spacecraft", "orbit", "environment", "appendages", "actuators", "sensors")
+
+
+class ChangedPaths(tuple[str, ...]):
+    """They bear on no flight, so all are equal, and scenarios that differ only in them are of one structure."""
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, ChangedPaths)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __hash__(self) -> int:
+        return 0
+
+    def __repr__(self) -> str:
+        return "ChangedPaths()"
+
+
+def overlap(path: str, other: str) -> bool:
+    """Whether they are the same, or one lies inside the other."""
+    return f"{path}.".startswith(f"{other}.") or f"{other}.".startswith(f"{path}.")
 
 
 class Description(Model):
@@ -74,17 +98,44 @@ class Description(Model):
     )
     # Warnings about how its file was written, each with the path of the value.
     remarks: tuple[tuple[str, str], ...] = eqx.field(default=(), static=True, kw_only=True, repr=False)
+    # What has been set since the file was read, of which a warning is due if it is not what flies.
+    changed: ChangedPaths = eqx.field(default=ChangedPaths(), static=True, kw_only=True, repr=False)
     # Flight code that flies beside the controllers. No scenario file can name one.
     library: Library | None = eqx.field(default=None, kw_only=True, repr=False)
 
     def get(self, path: str) -> Any:
-        """The value at a dotted path, with numbers as ordinary arrays in SI units."""
+        """The value at a dotted path, with numbers as ordinary arrays in SI units.
+
+        It is the value that is flown, unless the onboard software has one of its own, as of `spacecraft.inertia`.
+        The prefixes `truth.` and `nominal.` say which is meant.
+        """
         if path.startswith(TRUTH):
-            return self.actual().get(path.removeprefix(TRUTH))
+            return self.actual().nominal(path.removeprefix(TRUTH))
+        if path.startswith(NOMINAL):
+            return self.nominal(path.removeprefix(NOMINAL))
+        return self.as_flown_at(path).nominal(path)
+
+    def nominal(self, path: str) -> Any:
         value, field = find(self, path)
         if isinstance(value, Choice):
             return value.name
         return as_array(value) if isinstance(field, Number) and not isinstance(value, Model | None) else value
+
+    def as_flown_at(self, path: str) -> Self:
+        """With any truth that bears on `path` as its nominal value; or else with a warning that the two differ."""
+        if not self.truth:
+            return self
+        if path.partition(".")[0] in _KNOWN_ONBOARD:
+            if any(overlap(path, other) for other in self.truth):
+                found = "this is the nominal value, which the onboard software goes by, and the vehicle has another"
+                warn_of([f'{path}: {found}; say which is meant, as "{TRUTH}{path}" or "{NOMINAL}{path}"'])
+            return self
+        # A yaw and a quaternion are one attitude.
+        owner = path.rpartition(".")[0]
+        whole = owner if owner and isinstance(find(self, owner).value, Attitude) else path
+        bearing = {other: value for other, value in self.truth.items() if overlap(whole, other)}
+        rest = OrderedDict((other, value) for other, value in self.truth.items() if other not in bearing)
+        return self.replaced("truth", bearing).actual().replaced("truth", rest) if bearing else self
 
     def actual(self) -> Self:
         """The scenario as it really is: with `truth` in place of the nominal values."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import jax.numpy as jnp
@@ -16,15 +16,26 @@ from jaxacs.core.sums import RunningSum
 from jaxacs.flight.modes import Modes
 from jaxacs.simulation.description import Description
 from jaxacs.simulation.folds import Running, Sample, reduction
+from jaxacs.simulation.timeline import acts_within
 from jaxacs.truth.faults import ActuatorFault
 
+MODE_CHANGES = "mode_changes"
+_FAULTY_ACTUATORS = "detection_time.faults"
 
-def mode_metrics(controller: Modes) -> dict[str, Running]:
-    metrics = {}
+
+def mode_metrics(controller: Modes) -> Iterator[tuple[str, Running]]:
     for name, mode in controller.modes.items():
-        metrics |= {f"time_to_{name}": _time_to(name), f"time_in_{name}": _time_in(name)}
-        metrics |= {f"{key}_in_{name}": _of_law(metric, name) for key, metric in mode.law.metrics().items()}
-    return metrics
+        yield f"time_to_{name}", _time_to(name)
+        yield f"time_in_{name}", _time_in(name)
+        yield from ((f"{key}_in_{name}", _of_law(metric, name)) for key, metric in mode.law.metrics().items())
+
+
+def mode_changes() -> Running:
+    def add(count: Scalar, sample: Sample) -> Scalar:
+        assert sample.phase is not None
+        return jnp.where((sample.phase.samples == 0) & (sample.clock.index > 0), count + 1, count)
+
+    return Running("How many times a mode was left.", "", add, smooth=False)
 
 
 def detection_metrics(scenario: Description) -> dict[str, Running]:
@@ -53,12 +64,17 @@ def detection_metrics(scenario: Description) -> dict[str, Running]:
         early = (jnp.where(time < onsets.get(name, math.inf), jnp.ones_like(time), 0) for name, time in times.items())
         return total(early, 0.0)
 
+    def faulty_actuators(none: Scalar) -> Scalar:
+        return total((jnp.where(onset < math.inf, 1, none) for onset in _onsets(scenario).values()), none)
+
+    faulty = "Actuators that a fault struck. A case with none says nothing of detection_time."
     detection = "From an actuator's fault until it is isolated: the longest, infinite if one is missed, 0 with none."
     alarms = "Actuators that were isolated before any fault had struck them."
     return {
         "detection_time": Running(
-            detection, "s", isolations, start, longest_delay, smooth=False, meanwhile=delay_so_far
+            detection, "s", isolations, start, longest_delay, False, delay_so_far, tested_by=_FAULTY_ACTUATORS
         ),
+        _FAULTY_ACTUATORS: Running(faulty, "", lambda none, _: none, finish=faulty_actuators, smooth=False),
         "false_alarms": Running(alarms, "", isolations, start, false_alarms, smooth=False),
     }
 
@@ -68,9 +84,9 @@ def _onsets(scenario: Description) -> dict[str, Any]:
     onsets: dict[str, Any] = {}
     for fault in scenario.faults.values():
         if isinstance(fault, ActuatorFault):
-            start, end = maximum(fault.start, 0), math.inf if fault.end is None else fault.end
+            start, acts = maximum(fault.start, 0), acts_within(fault, scenario.simulation)
             for name in fault.actuator.options:
-                strikes = fault.actuator.picks(name) & (start < scenario.simulation.duration) & (start < end)
+                strikes = fault.actuator.picks(name) & acts
                 onsets[name] = minimum(onsets.get(name, math.inf), jnp.where(strikes, start, math.inf))
     return onsets
 

@@ -13,6 +13,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxacs.core.extremes import maximum, minimum
+from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.modelling.metric import Metric
 from jaxacs.core.modelling.model import Model
 from jaxacs.core.numerics import Scalar, cast, select, total
@@ -22,7 +23,7 @@ from jaxacs.core.timing.clock import Clock
 from jaxacs.flight.controllers import Controller
 from jaxacs.flight.modes.phase import Phase
 from jaxacs.simulation.settings import Simulation
-from jaxacs.truth.motion import Motion
+from jaxacs.truth.motion import Attachment, Motion
 from jaxacs.truth.surroundings import Surroundings
 
 T = TypeVar("T")
@@ -51,6 +52,7 @@ class Sample:
     status: Any
     columns: Mapping[str, Scalar]
     surroundings_at: Callable[[Clock], Surroundings]
+    attachments: Mapping[str, Attachment]
     phase: Phase | None = None
     between: Between | None = None
     substep: Any = 0
@@ -59,6 +61,12 @@ class Sample:
     def step(self) -> Any:
         """The number of the integration step that begins at this instant."""
         return self.clock.index * self.simulation.substeps + self.substep
+
+    @property
+    def line_of_sight(self) -> Vec3 | None:
+        """How far all structures have turned the line of sight; None if none of them does."""
+        turns = (part.sight_turn(self.motion.parts[name]) for name, part in self.attachments.items())
+        return total((turn for turn in turns if turn is not None), None)
 
     def is_in(self, mode: str) -> Any:
         assert self.phase is not None
@@ -110,6 +118,10 @@ class Fold(Protocol):
     def unit(self) -> str: ...
     @property
     def smooth(self) -> bool: ...
+    @property
+    def low_is_bad(self) -> bool: ...
+    @property
+    def tested_by(self) -> str | None: ...
     def start(self) -> Any: ...
     def add(self, so_far: Any, sample: Sample) -> Any: ...
     def finish(self, so_far: Any) -> Scalar: ...
@@ -126,7 +138,10 @@ class Index(Model):
 
 
 class Running(NamedTuple):
-    """A `Fold` made of plain functions. `meanwhile` is its value at a sample, where `finish` would not tell that."""
+    """A `Fold` made of plain functions. `meanwhile` is its value at a sample, where `finish` would not tell that.
+
+    A case says nothing of a metric that is `tested_by` another, unless that other is above 0 in it.
+    """
 
     doc: str
     unit: str
@@ -135,6 +150,8 @@ class Running(NamedTuple):
     finish: Callable[[Any], Scalar] = lambda so_far: so_far
     smooth: bool = True
     meanwhile: Callable[[Any, Sample], Scalar] | None = None
+    low_is_bad: bool = False
+    tested_by: str | None = None
 
 
 def summed(doc: str, unit: str, term: Callable[[Sample], Scalar], smooth: bool = True) -> Running:
@@ -167,8 +184,9 @@ def reduction(metric: Metric, columns: list[str]) -> Running:
         return total(values, 0.0)
 
     see = (lambda so_far, sample: sample.peak(add, so_far)) if metric.reduction in ("peak", "least") else add
-    start = jnp.inf if metric.reduction == "least" else 0.0
-    return Running(metric.doc, metric.unit, see, lambda: start, smooth=metric.smooth)
+    is_least = metric.reduction == "least"
+    start = jnp.inf if is_least else 0.0
+    return Running(metric.doc, metric.unit, see, lambda: start, smooth=metric.smooth, low_is_bad=is_least)
 
 
 def latest_angle(_: Any, sample: Sample) -> tuple[Scalar, Scalar]:

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxacs.core.geometry.rotations import Quaternion
-from jaxacs.core.modelling.columns import flattened
+from jaxacs.core.modelling.columns import flattened, side_by_side
 from jaxacs.core.numerics import Scalar, cast
 from jaxacs.core.records import Measurement, Readings, Target, TrackingError
 from jaxacs.core.timing.clock import Clock
@@ -112,14 +112,29 @@ class Loop:
         reference = self.software.guidance(outputs.phase)
         target = observation.target if self.actual.navigation.knows_orbit else None
         error, truth = self._truth(state.actuation, motion, clock, reference, target)
-        columns = recording.leading(motion, error) | recording.of_actuators(outputs.commands, work) | truth
-        columns |= recording.of_readings(self.actuation.measured(state.actuation, motion, clock))
-        columns |= self.sensing.columns(state.sensing, inputs.measurements)
-        if self.actual.estimator.type != "direct" or inputs.given.attitude is None:
-            columns |= recording.of_knowledge(observation.estimate, motion)
-        columns = recording.as_numbers({**columns, **outputs.columns}, self.dtype)
-        simulation, sky, phase = self.actual.simulation, self.body.surroundings, outputs.phase
-        sample = Sample(simulation, clock, motion, error, observation, work.power, outputs.status, columns, sky, phase)
+        knows_attitude = self.actual.estimator.type == "direct" and inputs.given.attitude is not None
+        columns = side_by_side(
+            recording.leading(motion, error),
+            recording.of_actuators(outputs.commands, work),
+            truth,
+            recording.of_readings(self.actuation.measured(state.actuation, motion, clock)),
+            self.sensing.columns(state.sensing, inputs.measurements),
+            {} if knows_attitude else recording.of_knowledge(observation.estimate, motion),
+            outputs.columns,
+        )
+        sample = Sample(
+            self.actual.simulation,
+            clock,
+            motion,
+            error,
+            observation,
+            work.power,
+            outputs.status,
+            recording.as_numbers(columns, self.dtype),
+            self.body.surroundings,
+            self.body.attachments,
+            outputs.phase,
+        )
         if passed is None:
             return sample
         return replace(sample, between=Between(passed, functools.partial(self._between, sample, reference)))
@@ -139,12 +154,12 @@ class Loop:
         target = target or reference.target(clock.stream("reference"), self.body.surroundings)
         target = signed_like(motion.attitude, target, reference)
         error = TrackingError.between(motion.attitude, motion.rate, target)
-        columns = self.actuation.telemetry(state, motion) | recording.of_tracking(target, error)
+        groups = [self.actuation.telemetry(state, motion), recording.of_tracking(target, error)]
         for name, part in self.body.attachments.items():
-            columns |= flattened(name, part.motion_columns(motion.parts[name]))
+            groups.append(flattened(name, part.motion_columns(motion.parts[name])))
         if self.actual.has_cmgs:
-            columns["steering.singularity_measure"] = self.actuation.singularity_measure(motion, clock)
+            groups.append({"steering.singularity_measure": self.actuation.singularity_measure(motion, clock)})
         surroundings = self.body.surroundings(clock)
         if self.body.almanac and self.actual.orbit:
-            columns |= recording.of_orbit(surroundings)
-        return error, columns | flattened("reference", reference.columns(surroundings))
+            groups.append(recording.of_orbit(surroundings))
+        return error, side_by_side(*groups, flattened("reference", reference.columns(surroundings)))

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import jax.numpy as jnp
 
-from jaxacs.core.modelling.metric import Metric
+from jaxacs.core.errors import InputError
+from jaxacs.core.modelling.fields import declared
+from jaxacs.core.modelling.metric import SPIN_RATE, Metric
 from jaxacs.core.modelling.model import Model
 from jaxacs.core.numerics import Scalar, safe_sqrt
 from jaxacs.flight.controllers import Controller
 from jaxacs.flight.modes import Modes
 from jaxacs.simulation.description import Description
-from jaxacs.simulation.events import detection_metrics, mode_metrics
+from jaxacs.simulation.events import MODE_CHANGES, detection_metrics, mode_changes, mode_metrics
 from jaxacs.simulation.folds import Running, Sample, latest_angle, reduction, summed, wider
 
 
@@ -55,36 +58,77 @@ STANDARD: Mapping[str, Running] = {
 }
 # By the units of the outputs. With several kinds it is a plain sum of SI numbers.
 _EFFORT_UNITS = {frozenset({"N*m"}): "N**2*m**2*s", frozenset({"N"}): "N**2*s", frozenset({"rad/s"}): "rad**2/s"}
+_OTHER_COLUMNS = ("controller", "case", "status", "ok", "failure_time")
+# A draw's column is its path, and the studies add columns of their own for a requirement and for a plot.
+_DOTTED_COLUMNS = re.compile(rf"({'|'.join(declared(Description))}|flight)\..*|.*\.(time_outside|peak)")
 
 
 def declared_metrics(scenario: Description, controller: str | None = None) -> dict[str, tuple[Metric, list[str]]]:
     """The metrics that the scenario's models declare, each with the columns that it reduces."""
-    owners: list[tuple[str, Model]] = [*scenario.actuators.items(), *scenario.appendages.items()]
-    owners += [*scenario.sensors.items(), *scenario.monitors.items()]
-    owners += [("estimator", scenario.estimator), *(("controller", law) for law in _flown(scenario, controller))]
-    owners += [("steering", scenario.steering)] * scenario.has_cmgs
-    declared: dict[str, tuple[Metric, list[str]]] = {}
-    for owner, model in owners:
+    found: dict[str, tuple[Metric, list[str]]] = {}
+    for _, owner, model in _owners(scenario, controller):
         for name, metric in model.metrics().items():
-            declared.setdefault(name, (metric, []))[1].append(f"{owner}.{metric.column}")
-    return declared
+            found.setdefault(name, (metric, []))[1].append(f"{owner}.{metric.column}")
+    return found
 
 
 def metrics_of(scenario: Description, controller: str | None = None) -> dict[str, Any]:
     """Every metric, as a `Fold`, that one controller is scored by, or that any of them is."""
-    declared, laws = declared_metrics(scenario, controller), _flown(scenario, controller)
+    laws = list(_flown(scenario, controller).values())
     own = {name: index.fold(scenario) for name, index in scenario.indices.items() if any(map(index.scores, laws))}
     outputs = frozenset(actuator.unit for actuator in scenario.actuators.values() if actuator.counts_as_effort)
-    effort = STANDARD["effort"]._replace(unit=_EFFORT_UNITS.get(outputs, ""))
-    return {
+    missions = [law for law in laws if isinstance(law, Modes)]
+    metrics = {
         **STANDARD,
-        "effort": effort,
-        **{name: reduction(*declaration) for name, declaration in declared.items()},
-        **{name: fold for law in laws if isinstance(law, Modes) for name, fold in mode_metrics(law).items()},
+        "effort": STANDARD["effort"]._replace(unit=_EFFORT_UNITS.get(outputs, "")),
+        **{name: reduction(*declaration) for name, declaration in declared_metrics(scenario, controller).items()},
+        **{name: fold for law in missions for name, fold in mode_metrics(law)},
         **(detection_metrics(scenario) if scenario.monitors else {}),
-        **own,
     }
+    # A scenario that has this name for a metric of its own keeps it.
+    if missions and MODE_CHANGES not in metrics and MODE_CHANGES not in scenario.indices:
+        metrics[MODE_CHANGES] = mode_changes()
+    return metrics | own
 
 
-def _flown(scenario: Description, controller: str | None) -> list[Controller]:
-    return list(scenario.controllers.values()) if controller is None else [scenario.controllers[controller]]
+def check_metric_names(scenario: Description) -> None:
+    """Refuse a metric whose name means something else in the results."""
+    ours = [*_OTHER_COLUMNS, *STANDARD, *(detection_metrics(scenario) if scenario.monitors else ())]
+    first_uses: dict[str, tuple[str, Any]] = dict.fromkeys(ours, ("a column of the results", None))
+    for path, name, meaning in _named_metrics(scenario):
+        if _DOTTED_COLUMNS.fullmatch(name) and not path.startswith("indices."):
+            raise InputError(f"the metric {name!r} could be taken for another column; leave the dot out of it", path)
+        if name in first_uses and (meaning is None or meaning != first_uses[name][1]):
+            raise InputError(f"the name {name!r} is taken by {first_uses[name][0]}; rename this metric", path)
+        first_uses.setdefault(name, (f"a metric of {path}", meaning))
+
+
+def _named_metrics(scenario: Description) -> Iterator[tuple[str, str, Any]]:
+    """Each metric's origin and name, and what others of that name must have in common with it; None if it is alone."""
+    for path, _, model in _owners(scenario, None):
+        table = path.partition(".")[0]
+        for name, metric in model.metrics().items():
+            unit = metric.unit.replace(SPIN_RATE, "rad/s")
+            if table == "controllers":  # which fly apart
+                yield path, name, (table, unit)
+            else:
+                yield path, name, (table, unit, metric.reduction) if metric.unless is None else None
+        if isinstance(model, Modes):
+            of_modes = list(mode_metrics(model))
+            names = [name for name, _ in of_modes]
+            yield from ((path, name, (table, fold.unit) if names.count(name) == 1 else None) for name, fold in of_modes)
+    yield from ((f"indices.{name}", name, None) for name in scenario.indices)
+
+
+def _owners(scenario: Description, controller: str | None) -> Iterator[tuple[str, str, Model]]:
+    """Each model that may declare metrics, with its path and the name that its columns go under."""
+    for table in ("actuators", "appendages", "sensors", "monitors"):
+        yield from ((f"{table}.{name}", name, model) for name, model in getattr(scenario, table).items())
+    yield "estimator", "estimator", scenario.estimator
+    yield from ((f"controllers.{name}", "controller", law) for name, law in _flown(scenario, controller).items())
+    if scenario.has_cmgs:
+        yield "steering", "steering", scenario.steering
+
+
+def _flown(scenario: Description, controller: str | None) -> Mapping[str, Controller]:
+    return scenario.controllers if controller is None else {controller: scenario.controllers[controller]}

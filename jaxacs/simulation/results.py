@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxacs.core.errors import InputError, unknown
+from jaxacs.core.errors import InputError, unknown, warn_of
 from jaxacs.core.jaxprs import is_being_transformed
 from jaxacs.core.numerics import is_concrete
 from jaxacs.engine import Engine
 from jaxacs.engine.plugins import jit_with_plugins
+from jaxacs.simulation.coverage import chatter_cautions, coverage_cautions, never_met
 from jaxacs.simulation.flight import Flight
+from jaxacs.simulation.plugins.slips import plugin_errors
 from jaxacs.simulation.run import Outcome, fly, status_names
 from jaxacs.simulation.scenario import Scenario
+from jaxacs.simulation.unused import unused_cautions
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -71,36 +75,100 @@ class Trajectory(eqx.Module):
 
 def simulate(scenario: Scenario, controller: str | None = None, *, engine: Engine | str = "auto") -> Trajectory:
     """Fly one controller, the first unless named, and keep every sample."""
-    simulation = scenario.simulation
-    if simulation.periods >= MAX_RECORDED_SAMPLES:
-        found = f"found {simulation.periods + 1:,} samples; a trajectory holds at most {MAX_RECORDED_SAMPLES:,}"
-        raise InputError(f"{found}. Shorten it, or ask for metrics only", "simulation.duration")
-    flight = Flight.of(scenario, controller)
-    outcome = _flown(flight, engine, record=True)
-    return Trajectory(
-        outcome.columns,
-        outcome.metrics,
-        outcome.status,
-        outcome.failure_time,
-        scenario.controller_name(controller),
-        simulation.control_period,
-        status_names(flight.controller),
-    )
+    engine = Engine.of(engine)
+    with plugin_errors(scenario):
+        warn_of(known_warnings(scenario))
+        flight, name = Flight.of(scenario, controller), scenario.controller_name(controller)
+        trajectory = trajectory_of(flight, name, engine)
+        if not _is_jaxs_own(flight):
+            warn_of(flight_warnings(scenario, flight, trajectory))
+            if len(scenario.controllers) == 1:  # or else a number may be there for another
+                warn_of(unused_in_flights(scenario, {name: flight}, engine))
+    return trajectory
 
 
 def evaluate(
     scenario: Scenario, controller: str | None = None, *, engine: Engine | str = "auto"
 ) -> dict[str, jax.Array]:
     """Fly one controller, the first unless named, for its metrics, `status` (0 if ok) and `failure_time`."""
-    outcome = _flown(Flight.of(scenario, controller), engine, record=False)
-    return {**outcome.metrics, "status": outcome.status, "failure_time": outcome.failure_time}
+    with plugin_errors(scenario):
+        warn_of(known_warnings(scenario))
+        flight, name = Flight.of(scenario, controller), scenario.controller_name(controller)
+        ending = trajectory_of(flight, name, Engine.of(engine), record=False)
+        if not _is_jaxs_own(flight):
+            warn_of(flight_warnings(scenario, flight, ending))
+    return {**ending.metrics, "status": ending.status_code, "failure_time": ending.failure_time}
 
 
-def _flown(flight: Flight, engine: Engine | str, record: bool) -> Outcome:
-    engine, samples = Engine.of(engine), flight.actual.simulation.periods + 1
-    if not _is_jaxs_own(flight) and (outcome := engine.single(fly, flight, record=record, segment=samples)):
+def trajectory_of(flight: Flight, controller: str, engine: Engine, record: bool = True) -> Trajectory:
+    """With no warnings; and with no columns, unless it is to `record`."""
+    simulation = flight.actual.simulation
+    if record and simulation.periods >= MAX_RECORDED_SAMPLES:
+        found = f"found {simulation.periods + 1:,} samples; a trajectory holds at most {MAX_RECORDED_SAMPLES:,}"
+        raise InputError(f"{found}. Shorten it, or ask for metrics only", "simulation.duration")
+    outcome = _flown(flight, engine, record)
+    return Trajectory(
+        outcome.columns,
+        outcome.metrics,
+        outcome.status,
+        outcome.failure_time,
+        controller,
+        simulation.control_period,
+        status_names(flight.controller),
+    )
+
+
+def flight_warnings(scenario: Scenario, flight: Flight, trajectory: Trajectory) -> list[str]:
+    """What a finished flight gives cause to doubt, short of its step."""
+    name, status = trajectory.controller, trajectory.status
+
+    def column(key: str) -> np.ndarray:
+        return np.array([status == "ok" if key == "ok" else trajectory.metrics[key]])
+
+    found = [] if status == "ok" else [f"{status} at t = {float(trajectory.failure_time):g} s"]
+    if trajectory.columns:
+        found += flight.controller.review(trajectory)
+    found += coverage_cautions(never_met(scenario, name, column), cases=1)
+    found += chatter_cautions(scenario, name, column)
+    return [f"{name}: {text}" for text in found]
+
+
+def unused_in_flights(scenario: Scenario, flights: Mapping[str, Flight], engine: Engine) -> list[str]:
+    """Warnings of the numbers that none of these flights uses, once the `engine` has recorded each."""
+    uses = {name: engine.uses(fly, (flight,), (), **_options(flight, True))[0] for name, flight in flights.items()}
+    return list(unused_cautions(scenario, uses, "metric or column"))
+
+
+def known_warnings(scenario: Scenario) -> list[str]:
+    """Its `warnings`, unless its numbers are being traced."""
+    return _warnings_of(_ByIdentity(scenario)) if is_concrete(scenario) else []
+
+
+class _ByIdentity(NamedTuple):
+    scenario: Scenario
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _ByIdentity) and self.scenario is other.scenario
+
+    def __hash__(self) -> int:
+        return id(self.scenario)
+
+
+@functools.lru_cache(maxsize=1)  # working them out takes longer than a short flight
+def _warnings_of(key: _ByIdentity) -> list[str]:
+    with jax.ensure_compile_time_eval():  # the caller may be inside its own jit
+        return key.scenario.warnings()
+
+
+def _flown(flight: Flight, engine: Engine, record: bool) -> Outcome:
+    if not _is_jaxs_own(flight) and (outcome := engine.single(fly, flight, **_options(flight, record))):
         return jax.device_put(outcome)
     return _fly(flight, record=record)
+
+
+def _options(flight: Flight, record: bool) -> dict[str, Any]:
+    """For the kernel, which has no gradient to keep memory for, and so flies in one segment."""
+    return {"record": record, "segment": flight.actual.simulation.periods + 1}
 
 
 def _is_jaxs_own(flight: Flight) -> bool:

@@ -15,9 +15,10 @@ from jaxacs.core.modelling.fields import Setting
 from jaxacs.core.modelling.model import assign, find
 from jaxacs.core.numerics import is_concrete
 from jaxacs.simulation import calendar, checks
-from jaxacs.simulation.description import TRUTH, Description
+from jaxacs.simulation.description import NOMINAL, TRUTH, ChangedPaths, Description
 from jaxacs.simulation.idealisations import sensing_cautions
 from jaxacs.simulation.library import Library
+from jaxacs.simulation.timeline import timeline_cautions
 
 
 class Scenario(Description):
@@ -27,9 +28,15 @@ class Scenario(Description):
         """A copy with `value`, in SI units, at a dotted path. It works under `jit`, `vmap` and `grad`.
 
         `"spacecraft.inertia"` changes the vehicle and what its software knows of it alike;
-        `"truth.spacecraft.inertia"` changes the vehicle alone, as a dispersion does.
+        `"truth.spacecraft.inertia"` changes the vehicle alone, as a dispersion does, and
+        `"nominal.spacecraft.inertia"` leaves any such truth as it is.
         """
+        if path.startswith((TRUTH, NOMINAL)):
+            path = path.removeprefix(NOMINAL)
+        else:
+            self = self.as_flown_at(path)
         changed = self._with(path, value).replaced("remarks", tuple(one for one in self.remarks if one[0] != path))
+        changed = changed.replaced("changed", ChangedPaths(dict.fromkeys((*self.changed, path))))
         if is_concrete(changed):
             changed = changed.dated()
             with jax.ensure_compile_time_eval():  # the caller may be inside its own jit
@@ -80,6 +87,7 @@ class Scenario(Description):
         yield from checks.step_cautions(self)
         yield from sensing_cautions(self)
         yield from calendar.cautions(self)
+        yield from timeline_cautions(self)
 
     def designed(self, *names: str) -> Self:
         """A copy in which the named controllers, or all, are laws ready to fly rather than specifications."""

@@ -61,8 +61,9 @@ class Sensing:
         columns = {}
         for name, sensor in self.actual.sensors.items():
             value, fresh = measurements[name]
-            shown = {sensor.quantity: value, **sensor.columns(state[name].own)}
-            columns |= flattened(name, shown if fresh is True else {**shown, "fresh": fresh})
+            columns |= flattened(name, {sensor.quantity: value}, sensor.columns(state[name].own), {"fresh": fresh})
+            if fresh is True:  # no column is needed, but a plugin's of that name would be taken for it
+                del columns[f"{name}.fresh"]
         return columns
 
     def handover(self, motion: Motion, clock: Clock) -> Quaternion | None:

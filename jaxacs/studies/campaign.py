@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -10,16 +11,20 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from jaxacs.core.errors import InputError
+from jaxacs.core.errors import InputError, warn_of
 from jaxacs.core.modelling.forms import Choice
 from jaxacs.engine import Engine
 from jaxacs.engine.task import Advance, OnEveryCore, Runner, rows_of, unwatched
 from jaxacs.engine.threads import share_out
 from jaxacs.simulation.batch import fly_case, history_interval
+from jaxacs.simulation.coverage import Column, chatter_cautions, coverage_cautions, never_met
 from jaxacs.simulation.flight import Flight, draws_for
 from jaxacs.simulation.metrics import metrics_of
+from jaxacs.simulation.plugins.slips import plugin_errors
 from jaxacs.simulation.run import Outcome, status_names
+from jaxacs.studies.cautions import status_cautions, study_warnings, unused_in_campaign
 from jaxacs.studies.requirements import with_time_shares
+from jaxacs.studies.results import Results
 from jaxacs.studies.sampling import Sampler
 from jaxacs.studies.study import Study
 
@@ -54,7 +59,7 @@ class Campaign:
         chunk: int | None = None,
     ) -> None:
         self.controllers = [study.controller_name(name) for name in controllers or study.controllers]
-        self.study = with_time_shares(study).designed(*self.controllers)
+        self.study, self._as_given = with_time_shares(study).designed(*self.controllers), study
         self.metrics = {key: fold for name in self.controllers for key, fold in metrics_of(self.study, name).items()}
         self.engine, self._cases, self._chunk = Engine.of(engine), cases or study.monte_carlo.cases, chunk
         self.draw = Sampler(self.study, self.engine)
@@ -91,6 +96,21 @@ class Campaign:
                 row = (draws_for(self.draw(range(1)), name), np.zeros(1, np.uint32))
                 shared = (Flight.of(self.study, name), seed)
                 self._runners[name] = self.engine.bind(fly_case, shared, row, batch, self._cases)
+
+    def warnings(self) -> list[str]:
+        """Of what it does not test, as far as that is known once it is compiled."""
+        flights = {name: Flight.of(self.study, name) for name in self.controllers}
+        found = unused_in_campaign(self._as_given, flights, self.draw(range(1)), self.engine)
+        for name, requirement in self.study.requirements.items():
+            if not any(map(requirement.binds, self.controllers)):
+                found.append(f"requirements.{name}: it binds none of the controllers that fly, so it is not tested")
+        return found
+
+    def coverage(self, controller: str, column: Column) -> tuple[dict[str, int], list[str]]:
+        """How many of a controller's cases never meet each event, mode and window, and the warnings that are due."""
+        study = self.study
+        missed = never_met(study, controller, column, study.monte_carlo.cases_from or study.dispersions)
+        return missed, [*coverage_cautions(missed, len(column("ok"))), *chatter_cautions(study, controller, column)]
 
     def outcome(
         self, controller: str, draws: Mapping[str, Any], cases: Any, with_history: int = 0, advance: Advance = unwatched
@@ -194,10 +214,18 @@ def monte_carlo(
         raise InputError(f"found {chunk}; give 1 to {MAX_CHUNK:,} cases", "chunk")
     count, chunks = scenario.monte_carlo.cases, list[Chunk]()
     names = [controllers] if isinstance(controllers, str) else controllers
-    campaign = Campaign(scenario, names, engine, count, chunk)
-    campaign.compile()
-    campaign.run(split([range(count)], chunk or campaign.chunk_size(count)), chunks.append)
-    return pa.concat_tables(done.table for done in sorted(chunks, key=lambda done: done.cases.start)).to_pandas()
+    with plugin_errors(scenario):
+        warn_of(study_warnings(scenario))
+        campaign = Campaign(scenario, names, engine, count, chunk)
+        campaign.compile()
+        warn_of(campaign.warnings())
+        campaign.run(split([range(count)], chunk or campaign.chunk_size(count)), chunks.append)
+    table = pa.concat_tables(done.table for done in sorted(chunks, key=lambda done: done.cases.start))
+    results = Results.in_memory(table, campaign.controllers)
+    for name in campaign.controllers:
+        _, uncovered = campaign.coverage(name, functools.partial(results.column, controller=name))
+        warn_of(f"{name}: {text}" for text in (*status_cautions(results.statuses(name)), *uncovered))
+    return table.to_pandas()
 
 
 def _in_history(cases: range) -> range:

@@ -19,6 +19,8 @@ _WORST = 3
 class Standing(NamedTuple):
     """One controller's cases against one requirement, in a size that does not grow with their number.
 
+    Cases that do not test it are left out.
+
     It is about the `column` that `limit` bounds: the metric, or where the probability is of time, the share of time
     beyond the metric's limit. A case that is not ok, or has no value, is given the worst that there is. `sign` is 1 if
     high is bad, and −1 if low is. `allowed` is the share of cases that may be beyond the limit, or None if it is their
@@ -41,20 +43,22 @@ class Standing(NamedTuple):
         terms = results.summary["requirements"][requirement]
         column = functools.partial(results.column, controller=controller)
         ok, metric, spare = column("ok"), column(terms["metric"]), 1 - terms["probability"]
+        tested = results.tested(terms["metric"], controller)
         if terms["interpretation"] == "ensemble":
             name, limit, sign, allowed = terms["metric"], terms["limit"], 1 if terms["side"] == "at_most" else -1, spare
             values = np.where(ok & ~np.isnan(metric), metric, sign * np.inf)
-            worst = worst_cases(metric, ok, _WORST, terms["side"])
+            worst = worst_cases(np.where(tested, metric, -sign * np.inf), ok, _WORST, terms["side"])
         else:
             name, limit, sign = time_share(requirement), spare, 1
             allowed = 0 if terms["interpretation"] == "temporal" else None
             values = shortfalls(requirement, {"interpretation": "mixed"}, column)
             worst = worst_cases(values if values.any() else metric, ok, _WORST)
+        first, values = np.where(tested, values, np.nan)[:DRIVER_CASES].copy(), values[tested]
+        if not len(values):
+            return Standing(name, limit, sign, allowed, math.nan, 0, False, (values, values), first, worst)
         reached = values.mean() if allowed is None else _sparing(values, sign, allowed)
-        varies, first = bool(values.min() != values.max()), values[:DRIVER_CASES].copy()
-        return Standing(
-            name, limit, sign, allowed, reached, len(values), varies, exceedance(values, sign), first, worst
-        )
+        varies, curve = bool(values.min() != values.max()), exceedance(values, sign)
+        return Standing(name, limit, sign, allowed, reached, len(values), varies, curve, first, worst)
 
     @property
     def margin(self) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -24,6 +25,11 @@ class Results:
     scenario: str
     _cases: ds.Dataset
     _history: ds.Dataset
+
+    @staticmethod
+    def in_memory(cases: pa.Table, controllers: Sequence[str]) -> Results:
+        """Of the table alone, with no statistics and no history."""
+        return Results({"controllers": dict.fromkeys(controllers)}, "", ds.dataset(cases), ds.dataset(pa.table({})))
 
     @property
     def controllers(self) -> list[str]:
@@ -53,6 +59,19 @@ class Results:
     def of_case(self, case: int, columns: Sequence[str]) -> dict[str, Any]:
         """These columns in the first row of one case."""
         return self._cases.to_table(columns=list(columns), filter=ds.field("case") == case).to_pylist()[0]
+
+    def tested(self, metric: str, controller: str) -> np.ndarray:
+        """Which cases say anything of the metric: all, unless it needs a fault that some do not meet."""
+        if not (needed := self.summary["metrics"][metric].get("tested_by")):
+            return np.ones(self.summary["cases"], bool)
+        return self.column(needed, controller) != 0  # true of NaN, as a case that diverged counts against anything
+
+    def statuses(self, controller: str) -> dict[str, int]:
+        """How many cases have each."""
+        counts: Counter[str] = Counter()
+        for batch in self.batches(["status"], controller):
+            counts.update({one["values"]: one["counts"] for one in batch["status"].value_counts().to_pylist()})
+        return dict(counts)
 
     def has_status(self, status: str, controller: str) -> np.ndarray:
         return self._evaluated(ds.field("status") == status, controller)

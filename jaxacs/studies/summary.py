@@ -1,19 +1,18 @@
 """A campaign's statistics and verdicts: the content of summary.json."""
 
 import functools
-from collections import Counter
 from collections.abc import Mapping
 from importlib.metadata import version
 from typing import Any
 
 import numpy as np
-import pyarrow.compute as pc
 
 from jaxacs.core.modelling.model import unit_at
+from jaxacs.simulation.coverage import Column
 from jaxacs.simulation.idealisations import idealisations
 from jaxacs.studies.bounds import Tally
 from jaxacs.studies.campaign import Campaign
-from jaxacs.studies.requirements import shortfalls
+from jaxacs.studies.requirements import leeway, shortfalls
 from jaxacs.studies.results import Results
 from jaxacs.studies.step_check import StepCheck
 from jaxacs.studies.verdicts import Claim
@@ -31,7 +30,10 @@ def describe(campaign: Campaign) -> dict[str, Any]:
         "sampling": "table" if settings.cases_from else settings.sampling,
         "precision": study.simulation.precision,
         "history_times": campaign.history_times,
-        "metrics": {name: {"unit": fold.unit, "description": fold.doc} for name, fold in campaign.metrics.items()},
+        "metrics": {
+            name: {"unit": fold.unit, "description": fold.doc, "tested_by": fold.tested_by}
+            for name, fold in campaign.metrics.items()
+        },
         "draws": {path: {"unit": unit_at(study, path)} for path in settings.cases_from or study.dispersions},
         "requirements": {
             name: requirement.terms
@@ -52,15 +54,17 @@ def summarise(campaign: Campaign, results: Results, checks: Mapping[str, StepChe
     return {"passed": passed, **results.summary, "controllers": controllers}
 
 
-def statistics(values: np.ndarray, diverged: np.ndarray) -> dict[str, Any]:
-    """Percentiles count infinite values, and a case that diverged as one; `mean` and `std` are over the finite."""
-    count, values = np.count_nonzero(~np.isnan(values)), np.where(diverged, np.inf, values)
+def statistics(values: np.ndarray, diverged: np.ndarray, low_is_bad: bool = False) -> dict[str, Any]:
+    """Percentiles count infinite values, and a case that diverged as the worst. `mean` and `std` leave them out."""
+    sign = -1 if low_is_bad else 1
+    count, values = np.count_nonzero(~np.isnan(values)), np.where(diverged, sign * np.inf, values)
     known = values[~np.isnan(values)]
     finite = known[np.isfinite(known)]
     # Between a number and infinity lies infinity; NumPy's interpolation would give NaN, even beside one.
     huge = np.finfo(float).max / 4
     levels = np.percentile(np.clip(known, -huge, huge), [0, *PERCENTILES, 100]) if known.size else np.full(7, np.nan)
-    levels = np.where(levels > (finite.max() if finite.size else -np.inf), np.inf, levels)
+    low, high = (finite.min(), finite.max()) if finite.size else (0, 0)
+    levels = np.select([levels > high, levels < low], [np.inf, -np.inf], levels)
     return {
         "count": count,
         "diverged": np.count_nonzero(diverged),
@@ -68,27 +72,40 @@ def statistics(values: np.ndarray, diverged: np.ndarray) -> dict[str, Any]:
         "mean": finite.mean() if finite.size else np.nan,
         "std": finite.std(ddof=1) if finite.size > 1 else np.nan,
         **dict(zip(("min", *(f"p{level}" for level in PERCENTILES), "max"), levels, strict=True)),
-        "worst_case": diverged.argmax() if diverged.any() else np.nanargmax(values) if known.size else None,
+        "worst_case": diverged.argmax() if diverged.any() else np.nanargmax(sign * values) if known.size else None,
+        "low_is_bad": low_is_bad,
     }
 
 
 def _score(campaign: Campaign, results: Results, controller: str, check: StepCheck | None) -> Mapping[str, Any]:
     column = functools.partial(results.column, controller=controller)
-    statuses: Counter[str] = Counter()
-    for batch in results.batches(["status"], controller):
-        statuses.update({entry["values"]: entry["counts"] for entry in pc.value_counts(batch["status"]).to_pylist()})  # pyright: ignore
     verdicts = {}
     for name, terms in results.summary["requirements"].items():
-        found = Claim.of(terms).judge(Tally.of(shortfalls(name, terms, column)))
+        tested = results.tested(terms["metric"], controller)
+        found = Claim.of(terms).judge(Tally.of(shortfalls(name, terms, column)[tested]))
         if check and name in check.doubted:
             found = found.doubted(check.substeps_needed)
         binding = campaign.study.requirements[name].binds(controller)
         verdicts[name] = {"passed": found.verdict == "pass", **found._asdict(), "binding": binding}
-    diverged = results.has_status("diverged", controller)
-    metrics = {name: statistics(column(name), diverged) for name in campaign.metrics}
+    diverged, metrics = results.has_status("diverged", controller), {}
+    for name, fold in campaign.metrics.items():
+        values = np.where(results.tested(name, controller), column(name), np.nan)
+        metrics[name] = statistics(values, diverged, _is_low_bad(results, name, column, fold.low_is_bad))
+    missed, warnings = campaign.coverage(controller, column)
     return {
-        "statuses": dict(statuses),
+        "statuses": results.statuses(controller),
         "metrics": metrics,
         "requirements": verdicts,
         "step_check": check and check._asdict(),
+        "never_met": missed,
+        "warnings": warnings,
     }
+
+
+def _is_low_bad(results: Results, metric: str, column: Column, by_nature: bool) -> bool:
+    """The requirements on a metric say which side is bad; of two, the one that its cases do worst against."""
+    stated = {name: terms for name, terms in results.summary["requirements"].items() if terms["metric"] == metric}
+    if not stated:
+        return by_nature
+    least = {name: np.nanmin(leeway(name, terms, column), initial=np.inf) for name, terms in stated.items()}
+    return stated[min(least, key=least.__getitem__)]["side"] == "at_least"

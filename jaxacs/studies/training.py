@@ -8,6 +8,7 @@ from typing import Any
 from jaxacs.core.errors import InputError, located
 from jaxacs.core.modelling.fields import defaults
 from jaxacs.engine import Engine
+from jaxacs.studies.cautions import with_warnings
 from jaxacs.studies.optimisation.descent import Move, descend
 from jaxacs.studies.optimisation.fitting import Fit
 from jaxacs.studies.optimisation.problem import ClosedLoop, Problem
@@ -24,6 +25,7 @@ _ADAM_DECAYS = (0.9, 0.99)
 _TYPES = '"neural_adaptive", "neural" or "mfftc"'
 
 
+@with_warnings
 def train(
     scenario: Study,
     telemetry: Sequence[Recording] | None = None,

@@ -48,6 +48,8 @@ class Claim(NamedTuple):
         return Claim(terms["interpretation"], terms[key], terms["confidence"])
 
     def judge(self, tally: Tally) -> Verdict:
+        if not tally.cases:
+            return Verdict("not_proven", 0, 0, 0.0, 1.0)
         lower, upper = self._lower_bound(tally), tally.upper_bound(self.confidence)
         found = Verdict("not_proven", tally.cases, round(tally.failures), lower, upper)
         if upper < self.share or (self.interpretation == "temporal" and tally.failures):

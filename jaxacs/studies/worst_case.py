@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter, OrderedDict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -17,8 +17,8 @@ from jaxacs.core.modelling.forms import Choice
 from jaxacs.engine import Engine
 from jaxacs.simulation.flight import Flight
 from jaxacs.simulation.metrics import metrics_of
-from jaxacs.simulation.results import MAX_RECORDED_SAMPLES, evaluate, simulate
-from jaxacs.simulation.run import status_names
+from jaxacs.simulation.results import MAX_RECORDED_SAMPLES, trajectory_of
+from jaxacs.studies.cautions import with_warnings
 from jaxacs.studies.monte_carlo import MonteCarlo
 from jaxacs.studies.optimisation.ascent import Ascent, Climbers
 from jaxacs.studies.optimisation.cube import Cube
@@ -76,8 +76,10 @@ class WorstCase:
     runs: int
     gradient_runs: int
     noise: NoiseShare | None = None
+    warnings: tuple[str, ...] = ()
 
 
+@with_warnings
 def worst_case(
     scenario: Study,
     metric: str,
@@ -120,7 +122,8 @@ def worst_case(
     replay = replay.with_truth({path: found.value for path, found in sensitivities.items()})
     replay = replay.set("simulation.seed", seed).set("simulation.case", worst.cases[0])
     value, status = replayed(replay, name, metric, engine)
-    return WorstCase(replay, name, metric, value, status, sensitivities, ascent.runs + 1, ascent.gradient_runs, noise)
+    runs, warnings = ascent.runs + 1, tuple(_cautions(scenario, name, metric, lowest, status))
+    return WorstCase(replay, name, metric, value, status, sensitivities, runs, ascent.gradient_runs, noise, warnings)
 
 
 def check_search(study: Study, metric: str, controller: str | None, starts: int, steps: int, quantile: float) -> str:
@@ -138,6 +141,17 @@ def check_search(study: Study, metric: str, controller: str | None, starts: int,
         with located(path):
             bounds.check(value)
     return name
+
+
+def _cautions(study: Study, controller: str, metric: str, lowest: bool, status: str) -> Iterator[str]:
+    if status != "ok":
+        yield f"the search stopped at this draw: its status, {status!r}, is worse than any value"
+    low_is_bad = {one.side == "at_least" for one in study.requirements.values() if one.metric == metric}
+    if not low_is_bad and metrics_of(study, controller)[metric].low_is_bad:
+        low_is_bad = {True}
+    if low_is_bad == {not lowest}:
+        side, remedy = ("high", "leave out --lowest") if lowest else ("low", "add --lowest (in Python, lowest=True)")
+        yield f"{side} is bad for {metric}, so this is its best case and not its worst; {remedy}"
 
 
 def _spread(screened: Climbers, cube: Cube, starts: int) -> Climbers:
@@ -193,8 +207,6 @@ def _at_nominal(drawn: Any, nominal: Any) -> Any:
 
 def replayed(scenario: Study, controller: str, metric: str, engine: Engine) -> tuple[float, str]:
     """A metric and the status, by the very program that `sim` runs: a chattering loop magnifies another's rounding."""
-    if scenario.simulation.periods < MAX_RECORDED_SAMPLES:
-        trajectory = simulate(scenario, controller, engine=engine)
-        return float(trajectory.metrics[metric]), trajectory.status
-    metrics = evaluate(scenario, controller, engine=engine)
-    return float(metrics[metric]), status_names(Flight.of(scenario, controller).controller)[int(metrics["status"])]
+    fits = scenario.simulation.periods < MAX_RECORDED_SAMPLES
+    trajectory = trajectory_of(Flight.of(scenario, controller), controller, engine, record=fits)
+    return float(trajectory.metrics[metric]), trajectory.status

@@ -98,6 +98,10 @@ class Attachment(Model):
         """The same state, in the form that keeps its digits. Called after each step."""
         return own
 
+    def sight_turn(self, own: Any) -> Vec3 | None:
+        """How far it has turned the line of sight, if it carries the instrument."""
+        return None
+
     def motion_columns(self, own: Any) -> Mapping[str, Scalar]:
         """What the trajectory shows of the part's state."""
         return {}

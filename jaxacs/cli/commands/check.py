@@ -15,8 +15,11 @@ def command(
     from jaxacs.cli.terminal import say
     from jaxacs.report.explain import explain
     from jaxacs.simulation.idealisations import idealisations
+    from jaxacs.studies.cautions import unused_by_tracing
 
     names = options.chosen_controllers(source, controller)
+    for warning in unused_by_tracing(source.study):
+        options.warn(warning)
     say(f"{source.name} is valid.\n")
     lines = explain(source.study, names, source.units)
     lines += [("for free", given) for given in idealisations(source.study)]

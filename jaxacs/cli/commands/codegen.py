@@ -27,7 +27,7 @@ def command(
     if precision is not None and precision.lower() not in _PRECISIONS:
         raise unknown("precision", precision, ("double", "float"), "--precision")
     flags = {"simulation.precision": precision and _PRECISIONS[precision.lower()]}
-    source = options.open_scenario(scenario, assignments, plugin, flags)
+    source = options.open_scenario(scenario, assignments, plugin, flags, drawn=False)
     from jaxacs.cli.terminal import say, show_table, working
     from jaxacs.codegen.sizes import sizes
     from jaxacs.codegen.sources import sources

@@ -14,7 +14,7 @@ def command(
     _flight_code: options.NoFlightCode = None,
 ) -> None:
     """Fit the scenario's numbers to its [telemetry]. Writes identified.toml, summary.json and a plot of the fit."""
-    source = options.open_scenario(scenario, assignments, plugin)
+    source = options.open_scenario(scenario, assignments, plugin, drawn=False)
     from jaxacs.cli import identifying
     from jaxacs.cli.terminal import say, say_engine, working
     from jaxacs.core.errors import located

@@ -28,9 +28,8 @@ def command(
     engine: options.Engine = "auto",
 ) -> None:
     """Fly the nominal scenario, or one Monte Carlo case again. Writes trajectory.csv, plots and flight.html."""
-    source = options.open_scenario(
-        scenario, assignments, plugin, {"simulation.seed" if case is None else "monte_carlo.seed": seed}
-    )
+    flags = {"simulation.seed" if case is None else "monte_carlo.seed": seed}
+    source = options.open_scenario(scenario, assignments, plugin, flags, drawn=case is not None)
     from jaxacs.cli.terminal import say, say_engine, show_table
     from jaxacs.files.csv_out import write_csv
     from jaxacs.files.ephemerides.export import Export
@@ -39,7 +38,8 @@ def command(
     from jaxacs.report.quantities import digits, labelled
     from jaxacs.report.trajectory import plot_trajectories
     from jaxacs.report.verdicts import step_cautions
-    from jaxacs.simulation.results import simulate
+    from jaxacs.simulation.flight import Flight
+    from jaxacs.simulation.results import flight_warnings, trajectory_of, unused_in_flights
     from jaxacs.studies.sampling import case_of
     from jaxacs.studies.step_check import check_flight
 
@@ -49,8 +49,10 @@ def command(
     export = Export.of(ephemeris or (), epoch, source.study.simulation)
     title = source.name if case is None else f"{source.name}, case {case}"
     with options.output_folder(source, "sim" if case is None else f"case-{case}", out, force) as folder:
-        study = (study if case is None else case_of(study, case, engine=chosen)).designed(*names)
-        flights = [simulate(study, name, engine=chosen) for name in names]
+        asked = study if case is None else case_of(study, case, engine=chosen)
+        study = asked.designed(*names)
+        setups = {name: Flight.of(study, name) for name in names}
+        flights = [trajectory_of(setup, name, chosen) for name, setup in setups.items()]
         write_csv(folder.file("trajectory.csv"), [flight.to_frame() for flight in flights])
         checks = {
             f.controller: check_flight(study, f, chosen)._asdict() for f in flights if study.simulation.step_check
@@ -73,13 +75,13 @@ def command(
         for metric, unit in source.units.metrics.items()
     ]
     show_table(title, ["", *names], [["status", *(flight.status for flight in flights)], *rows])
+    warnings = [] if case is None else sorted(set(asked.warnings()).difference(source.study.warnings()))
+    if len(names) == len(study.controllers):
+        warnings += unused_in_flights(asked, setups, chosen)
     for flight in flights:
-        if flight.status != "ok":
-            options.warn(f"{flight.controller}: {flight.status} at t = {float(flight.failure_time):g} s")
-        for caution in (
-            *study.controllers[flight.controller].review(flight),
-            *step_cautions(checks.get(flight.controller)),
-        ):
-            options.warn(f"{flight.controller}: {caution}")
+        warnings += flight_warnings(study, setups[flight.controller], flight)
+        warnings += [f"{flight.controller}: {caution}" for caution in step_cautions(checks.get(flight.controller))]
+    for warning in warnings:
+        options.warn(warning)
     say_engine(chosen.summary)
     say(f"Wrote {', '.join(written)}, flight.html and plots to {folder.path}")

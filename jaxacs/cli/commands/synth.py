@@ -30,7 +30,7 @@ def command(
     _flight_code: options.NoFlightCode = None,
 ) -> None:
     """Design H∞, μ and tube controllers, and find every controller's margins. Writes designed.toml and plots."""
-    source = options.open_scenario(scenario, assignments, plugin)
+    source = options.open_scenario(scenario, assignments, plugin, drawn=False)
     from jaxacs.cli.designs import examine
     from jaxacs.cli.designs.robust import fitted_weights
     from jaxacs.cli.terminal import say, show_table, working

@@ -56,8 +56,8 @@ def command(
 
     unit = source.units.metrics[metric]
     _show_sensitivities(study, worst, unit)
-    if worst.status != "ok":
-        options.warn(f"the search stopped at this draw: its status, {worst.status!r}, is worse than any value")
+    for warning in worst.warnings:
+        options.warn(warning)
     for caution in step_cautions(check):
         options.warn(f"at this draw {caution}")
     if not worst.gradient_runs:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from jaxacs.core.errors import InputError
 from jaxacs.core.geometry.rotations import Quaternion
 from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.numerics import Scalar
@@ -14,10 +15,27 @@ def components(pattern: str, value: Vec3 | Quaternion) -> dict[str, Scalar]:
     return {pattern.format(axis): part for axis, part in zip("wxyz"[-len(parts) :], parts, strict=True)}
 
 
-def flattened(owner: str, values: Mapping[str, Any]) -> dict[str, Scalar]:
+def flattened(owner: str, *groups: Mapping[str, Any]) -> dict[str, Scalar]:
     """A model's own columns, under its name."""
+    each = []
+    for group in groups:
+        for name, value in group.items():
+            parts = components("_{}", value) if isinstance(value, Vec3 | Quaternion) else {"": value}
+            each.append({f"{owner}.{name}{suffix}": part for suffix, part in parts.items()})
+    return side_by_side(*each)
+
+
+def side_by_side(*groups: Mapping[str, Scalar]) -> dict[str, Scalar]:
+    """All their columns. One that took another's place would change what the metrics and the plots mean."""
     columns = {}
-    for name, value in values.items():
-        parts = components("_{}", value) if isinstance(value, Vec3 | Quaternion) else {"": value}
-        columns |= {f"{owner}.{name}{suffix}": part for suffix, part in parts.items()}
+    for group in groups:
+        for name, value in group.items():
+            if name in columns:
+                raise taken(name)
+            columns[name] = value
     return columns
+
+
+def taken(column: str) -> InputError:
+    owner, _, name = column.partition(".")
+    return InputError(f"the column {column!r} already has a meaning; give {name!r} another name in the model {owner!r}")

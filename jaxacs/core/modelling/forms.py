@@ -65,7 +65,10 @@ def as_array(value: Any) -> Any:
         value = list(value) if isinstance(value, Vec3) else [list(row) for row in value]
     elif isinstance(value, Quaternion):
         value = list(value)
-    if any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(value)):
+    leaves = jax.tree.leaves(value)
+    if any(getattr(getattr(leaf, "dtype", None), "kind", "") == "c" for leaf in leaves):
+        raise InputError("found complex numbers; give real ones")
+    if any(isinstance(leaf, jax.Array) for leaf in leaves):
         array = jnp.asarray(value)
         return array if jnp.issubdtype(array.dtype, jnp.floating) else array.astype(float)
     try:

@@ -42,6 +42,7 @@ class Kernel(NamedTuple):
     scratch_bytes: int
     operations: int
     real_bytes: int
+    unused_inputs: Sequence[int] = ()
 
 
 def compile_jaxpr(
@@ -85,6 +86,7 @@ def assembled(module: Module, computation: Computation, processor: Processor) ->
         module.scratch_bytes,
         schedule.operations,
         schedule.real_bytes,
+        [number for number in range(len(computation.inputs)) if number + 1 not in schedule.arguments],
     )
 
 

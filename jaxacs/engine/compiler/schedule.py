@@ -51,11 +51,12 @@ class Block(NamedTuple):
 class Schedule:
     """`shared` runs once, `each_case` for each vector of cases, and a loop's body at each of its turns.
 
-    `real_bytes` is 4 if nearly all its real numbers are float32, and otherwise 8.
+    `real_bytes` is 4 if nearly all its real numbers are float32, and otherwise 8. `arguments` numbers those it reads.
     """
 
     def __init__(self, roots: Sequence[Node], side_by_side: bool) -> None:
         live = Liveness(roots)
+        self.arguments = {node.data for node in live.nodes if node.op == "argument"}
         self.slots = {loop: sorted(slots) for loop, slots in live.slots.items()}
         self.varying = _varying(live.nodes) if side_by_side else set()
         widths = Counter(node.dtype.itemsize for node in live.nodes if node.is_real and node.depends)

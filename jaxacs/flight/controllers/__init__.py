@@ -37,5 +37,5 @@ class Controller(Model):
         return {}
 
     def review(self, trajectory: Any) -> Iterator[str]:
-        """Warnings about a finished flight, which `jaxacs sim` prints."""
+        """Warnings about a finished flight, which `jaxacs sim` and `simulate` give."""
         return iter(())

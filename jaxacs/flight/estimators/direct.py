@@ -29,8 +29,12 @@ class Direct(Estimator):
     def cautions(self, scenario: Any) -> Iterator[str]:
         believed = {sensor.quantity: name for name, sensor in scenario.sensors.items()}
         for name, sensor in scenario.sensors.items():
-            if sensor.quantity not in BELIEVED or believed[sensor.quantity] != name:
-                yield f'type "direct" makes no use of the sensor {name!r}'
+            unused = f'type "direct" makes no use of the sensor {name!r}'
+            if sensor.quantity not in BELIEVED:
+                yield unused
+            elif (last := believed[sensor.quantity]) != name:
+                remedy = 'remove one of the two, or use type "mekf"'
+                yield f"{unused}, since {last!r} gives the {sensor.quantity} too and is listed later; {remedy}"
 
     def step(self, state: Any, readings: Readings, direct: Estimate) -> tuple[Any, Estimate]:
         return state, direct

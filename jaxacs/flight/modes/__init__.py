@@ -1,5 +1,6 @@
 """A mission as modes, each with its own law, reference and ways out."""
 
+import itertools
 from collections import OrderedDict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
@@ -94,6 +95,14 @@ class Modes(Controller):
         for name in self.modes:
             if name not in reached:
                 yield f"mode {name!r} cannot be reached from the first, {reached[0]!r}; add an exit that leads to it"
+        ways = [(name, key, exit_) for name, mode in self.modes.items() for key, exit_ in mode.exits.items()]
+        for (origin, key, out), (goal, back_key, back) in itertools.combinations(ways, 2):
+            same_reference = self.modes[origin].reference is self.modes[goal].reference
+            if (out.to, back.to) == (goal, origin) and origin != goal and out.overlaps(back, same_reference):
+                yield (
+                    f"the exits modes.{origin}.exits.{key} and modes.{goal}.exits.{back_key} can both be met at once, "
+                    "so the modes may change back and forth; leave a gap between their thresholds"
+                )
 
     def design(self, scenario: Any) -> Controller:
         modes = OrderedDict()
@@ -160,6 +169,10 @@ def laws_of(controllers: Iterable[Controller]) -> list[Controller]:
     """The controllers, with each that has modes replaced by their laws."""
     groups = ([mode.law for mode in one.modes.values()] if isinstance(one, Modes) else [one] for one in controllers)
     return [law for group in groups for law in group]
+
+
+def needs_design(controller: Controller) -> bool:
+    return any(type(law).design is not Controller.design for law in laws_of([controller]))
 
 
 def _since_entry(state: ModesState, observation: Observation) -> Observation:

@@ -133,3 +133,12 @@ class Exit(Condition):
         tests = (condition.is_met(situation) for condition in (self, *self.also.values()))
         met = functools.reduce(jnp.logical_and, tests, situation.observation.clock.has_reached(self.after))
         return jnp.where(met, streak + 1, 0), met & situation.lasts(streak, self.for_)
+
+    def overlaps(self, other: "Exit", same_reference: bool) -> bool:
+        """Whether the two test one quantity alone, and a steady value of it can meet both. On the host."""
+        if self.also or other.also or self.when == "time" or (self.when.endswith("error") and not same_reference):
+            return False
+        if (self.when, self.sensor, self.monitor) != (other.when, other.sensor, other.monitor):
+            return False
+        floor = max(exit_.above or 0 for exit_ in (self, other))
+        return floor < min(exit_.below or math.inf for exit_ in (self, other))

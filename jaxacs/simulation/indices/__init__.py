@@ -109,4 +109,5 @@ class IntervalIndex(Index):
         doc = f"{name}, {self.statistic.replace('_', ' ')}{' the threshold' * (self.statistic == 'share_above')}."
         doc = doc if self.mode is None else f"{doc[:-1]}, in {self.mode}."
         unit = {"share_above": "", "settling_time": "s"}.get(self.statistic, unit)
-        return Running(doc, unit, add, start, finish, smooth=self.statistic not in WITH_THRESHOLD)
+        smooth = self.statistic not in WITH_THRESHOLD
+        return Running(doc, unit, add, start, finish, smooth, low_is_bad=self.statistic == "min")

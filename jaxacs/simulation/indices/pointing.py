@@ -13,7 +13,6 @@ from jaxacs.core.modelling.forms import DIRECTION
 from jaxacs.core.numerics import Scalar, safe_sqrt
 from jaxacs.simulation.folds import Sample
 from jaxacs.simulation.indices import IntervalIndex
-from jaxacs.truth.appendages.structure import line_of_sight
 
 
 class Directed(IntervalIndex):
@@ -50,7 +49,7 @@ class PointingIndex(Directed):
         return rotation if self.axis is None else Vec3(rotation.dot(self.axis), 0.0, 0.0)
 
     def misalignment(self, sample: Sample) -> Quaternion:
-        bent = line_of_sight(sample.columns)
+        bent = sample.line_of_sight
         return sample.error.attitude if bent is None else sample.error.attitude @ small_turn(bent)
 
 

@@ -166,7 +166,7 @@ def slopes(function: Any, point: np.ndarray) -> np.ndarray:
 
 def _unknown(scenario: Scenario, path: str, unit: float) -> Unknown:
     field: Any = find(scenario, path).field
-    start = np.asarray(scenario.get(path), float)
+    start = np.asarray(scenario.nominal(path), float)
     if field.form is INERTIA:
         return Tensor(start, field.bounds, not scenario.spacecraft.allow_unphysical_inertia)
     if field.form in (DIRECTION, QUATERNION):

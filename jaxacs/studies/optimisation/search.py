@@ -11,8 +11,9 @@ import numpy as np
 
 from jaxacs.studies.optimisation.descent import Move
 from jaxacs.studies.optimisation.problem import Problem
-from jaxacs.studies.optimisation.risk import Comparison, Standing
+from jaxacs.studies.optimisation.risk import Comparison, Metrics, Standing
 from jaxacs.studies.optimisation.tables import Goal
+from jaxacs.studies.requirements import shortfalls
 from jaxacs.studies.study import Study
 
 if TYPE_CHECKING:
@@ -53,6 +54,7 @@ class Optimised:
     `scenario` holds the new `values`, which are by path. If they did no better on the held-out cases, it is the
     scenario as given, and `values` is empty. `held_out` compares the search's best with the start either way.
     After supervised training, `closed_loop` compares their costs in flight, if the scenario has a cost.
+    `shortcomings` says what still fails with the values that are kept, whatever the verdict.
     """
 
     scenario: Study
@@ -64,6 +66,7 @@ class Optimised:
     interrupted: bool
     warnings: tuple[str, ...]
     closed_loop: Comparison | None = None
+    shortcomings: tuple[str, ...] = ()
 
     @property
     def verdict(self) -> str:
@@ -103,6 +106,8 @@ def optimise(
     )
     accepted = held_out.verdict != "not_improved"
     history = pd.DataFrame(progress.history, columns=list(HISTORY)).astype({"step": int})
+    metrics, standing = (after, held_out.after) if accepted else (before, held_out.before)
+    shortcomings = tuple(_shortcomings(study, controller, metrics, standing, held_out.cases))
     return Optimised(
         space.applied(study, progress.best) if accepted else study,
         controller,
@@ -111,8 +116,20 @@ def optimise(
         held_out,
         history,
         interrupted,
-        tuple(_cautions(study, problem, progress, history)),
+        (*_cautions(study, problem, progress, history), *shortcomings),
+        shortcomings=shortcomings,
     )
+
+
+def _shortcomings(study: Study, controller: str, metrics: Metrics, standing: Standing, cases: int) -> Iterator[str]:
+    if standing.failed:
+        yield f"{standing.failed:,} of the {cases:,} held-out cases still fail, and the cost leaves them out"
+    columns = {**metrics, "ok": np.ones(cases, bool)}  # a case that is not ok has no values, and so fails too
+    for name, requirement in study.requirements.items():
+        if requirement.binds(controller) and requirement.metric in metrics and requirement.interpretation == "ensemble":
+            failures = np.count_nonzero(shortfalls(name, requirement.terms, columns.__getitem__))
+            if failures > (1 - requirement.probability) * cases:
+                yield f"{failures:,} of the {cases:,} held-out cases still fail requirements.{name}"
 
 
 def _validate(problem: Problem, point: np.ndarray) -> Standing:

@@ -68,9 +68,9 @@ class Gains(Space):
         for path, limits in ranges.items():
             if path in study.dispersions or path in study.truth:
                 raise InputError(f"{path} is dispersed or in [truth], which would override it; keep one of the two")
-            value, low, high = np.broadcast_arrays(study.get(path), limits.low, limits.high)
+            value, low, high = np.broadcast_arrays(study.nominal(path), limits.low, limits.high)
             if ((value < low) | (value > high)).any():
-                found = f"{path} starts at {np.asarray(study.get(path)).tolist()}"
+                found = f"{path} starts at {np.asarray(study.nominal(path)).tolist()}"
                 bounds = f"outside its bounds, {limits.low.tolist()} to {limits.high.tolist()}"
                 raise InputError(f"{found}, {bounds}; widen them, or start inside them")
             shapes.append((path, value.shape))

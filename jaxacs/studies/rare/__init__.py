@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -15,6 +14,8 @@ import pandas as pd
 from jaxacs.core.errors import InputError
 from jaxacs.engine import Engine
 from jaxacs.engine.task import rows_of
+from jaxacs.simulation.coverage import coverage_cautions, missed_events
+from jaxacs.studies.cautions import with_warnings
 from jaxacs.studies.rare import replays
 from jaxacs.studies.rare.estimate import ONE_SIDE
 from jaxacs.studies.rare.flights import Flights
@@ -77,6 +78,7 @@ class RareEvent:
     warnings: Sequence[str]
 
 
+@with_warnings
 def rare(
     scenario: Study,
     requirement: str | None = None,
@@ -97,10 +99,7 @@ def rare(
     scenario = scenario if seed is None else scenario.set("monte_carlo.seed", seed)
     flights = Flights(Target(scenario, requirement, controller), Engine.of(engine))
     crew = on_threads(flights, flights.engine.workers)
-    found = investigate(scenario, flights, Search(flights, crew, scenario.monte_carlo.seed, runs, tolerance), gradient)
-    for warning in found.warnings:
-        logging.getLogger("jaxacs").warning(f"warning: {warning}")
-    return found
+    return investigate(scenario, flights, Search(flights, crew, scenario.monte_carlo.seed, runs, tolerance), gradient)
 
 
 def investigate(study: Study, flights: Flights, search: Search, gradient: bool) -> RareEvent:
@@ -123,7 +122,9 @@ def investigate(study: Study, flights: Flights, search: Search, gradient: bool) 
             why_not = refusal.message
     check, finer = check_step(flights, tail, usual, examples) if study.simulation.step_check else (None, [])
     sound = not check or check.cases
-    evidence = Evidence(target, tail, plain, second, finer if sound else None, search.left_out, _beyond_reach(study))
+    tested, uncovered = _coverage(flights, usual)
+    beyond_reach = _beyond_reach(study)
+    evidence = Evidence(target, tail, plain, second, finer if sound else None, search.left_out, beyond_reach, tested)
     low, high = evidence.estimate.bounds()
     return RareEvent(
         target.name,
@@ -145,8 +146,20 @@ def investigate(study: Study, flights: Flights, search: Search, gradient: bool) 
         nearest=None if failed else replays.replay(study, flights, examples),
         step_check=check,
         finer=finer[0] if finer else None,
-        warnings=[*evidence.warnings(), *_step_warnings(check, finer)],
+        warnings=[*uncovered, *evidence.warnings(), *_step_warnings(check, finer)],
     )
+
+
+def _coverage(flights: Flights, usual: Points) -> tuple[float, list[str]]:
+    """The share of the `usual` cases that test the requirement, and warnings of what they never meet."""
+    target, draws = flights.target, flights.draws(usual.normals)[0]
+    warnings = list(coverage_cautions(missed_events(target.study, draws.__getitem__, draws), len(usual.normals)))
+    if target.fold.tested_by is None:
+        return 1.0, warnings
+    tested = float(np.mean(flights.columns(flights.rows(usual))[target.fold.tested_by] != 0))
+    if tested < 1:
+        warnings.append(f"only {tested:.1%} of the cases meet an actuator's fault, and the verdict is of those alone")
+    return tested, warnings
 
 
 def _against_gradients(flights: Flights, gradient: bool, outlasting: float | None) -> str | None:

@@ -21,7 +21,8 @@ _MATTERS, _WIDE = 0.01, 2
 @dataclass(frozen=True)
 class Evidence:
     """`finer` has the probabilities from the step check, or is None if no step would do. No search could reach the
-    probability that is `left_out` in seldom choices, nor that which lies `beyond_reach` of a dispersion's draws."""
+    probability that is `left_out` in seldom choices, nor that which lies `beyond_reach` of a dispersion's draws.
+    A share of the cases have `tested` the requirement, and the others cannot fail it."""
 
     target: Target
     tail: Tail
@@ -30,6 +31,7 @@ class Evidence:
     finer: Sequence[float] | None
     left_out: float
     beyond_reach: dict[str, float]
+    tested: float = 1.0
 
     @property
     def estimate(self) -> Estimate:
@@ -61,9 +63,10 @@ class Evidence:
         estimates = [estimate.scaled(p / own) if own else estimate._replace(probability=p) for p in self.finer]
         estimates += [self.second.estimate] if self.second and self.agrees is False else []
         lows, highs = zip(*(one.bounds(claim.confidence) for one in (estimate, *estimates)), strict=True)
-        if max(*highs, self.plain_low) <= 1 - claim.share:
+        allowed = (1 - claim.share) * self.tested
+        if max(*highs, self.plain_low) <= allowed:
             return "pass"
-        return "fail" if min(lows) > 1 - claim.share else "not_proven"
+        return "fail" if min(lows) > allowed else "not_proven"
 
     def warnings(self) -> Iterator[str]:
         estimate, target, repeats = self.estimate, self.target, len(self.tail.repeats)

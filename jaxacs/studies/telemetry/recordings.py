@@ -56,8 +56,8 @@ def _torque(study: Study, found: Recorded, time: np.ndarray, rate: np.ndarray) -
         if (source := f"{name}.command") in found:
             command = found[source].mean_between(time)
         elif (source := f"{name}.speed") in found:
-            inertial_speed = found[source].at(time) + rate @ study.get(f"actuators.{name}.axis")
-            command = study.get(f"actuators.{name}.inertia") * np.diff(inertial_speed) / np.diff(time)
+            inertial_speed = found[source].at(time) + rate @ study.nominal(f"actuators.{name}.axis")
+            command = study.nominal(f"actuators.{name}.inertia") * np.diff(inertial_speed) / np.diff(time)
         else:
             choices = [f"{name}.command", *[f"{name}.speed"] * (study.actuators[name].type == "wheel")]
             raise InputError(f"no file gives {' or '.join(choices)}; add it, or {', '.join(TORQUE)}", "telemetry")

@@ -1,13 +1,14 @@
 """Stability margins of the sampled loop."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxacs.core.errors import InputError
+from jaxacs.core.errors import InputError, warn_of
 from jaxacs.core.numerics import is_concrete
+from jaxacs.simulation.plugins.slips import plugin_errors
+from jaxacs.simulation.results import known_warnings
 from jaxacs.simulation.scenario import Scenario
 from jaxacs.synthesis.linear.law import linearise_law
 from jaxacs.synthesis.linear.omissions import generalities, omissions
@@ -63,9 +64,9 @@ def margins(scenario: Scenario, controller: str | None = None) -> Margins:
     The vehicle is that of `linearise`, seen through the sensors and the settled estimator. Whatever else may
     matter is warned of. A law that is not linear near zero error raises `RunError`.
     """
-    found = quiet_margins(scenario, controller)
-    for caution in margin_cautions(scenario):
-        warnings.warn(caution, stacklevel=2)
+    with plugin_errors(scenario):
+        found = quiet_margins(scenario, controller)
+    warn_of([*known_warnings(scenario), *margin_cautions(scenario)])
     return found
 
 

@@ -40,12 +40,6 @@ def along(vectors: Iterable[Vec3], amounts: Iterable[Scalar]) -> Vec3:
     return total((vector * amount for vector, amount in zip(vectors, amounts, strict=True)), Vec3.zero())
 
 
-def line_of_sight(columns: Mapping[str, Scalar]) -> Vec3 | None:
-    """How far all structures have turned the line of sight, from a sample's columns; None if none of them does."""
-    owners = [name.removesuffix(".sight_x") for name in columns if name.endswith(".sight_x")]
-    return total((Vec3(*(columns[f"{owner}.sight_{axis}"] for axis in "xyz")) for owner in owners), None)
-
-
 class Structure(Attachment):
     """η̈ + 2ζΩ η̇ + Ω² η + δᵀω̇ = force, and the hub carries the momentum δ η̇. `tip`·η is the tip's deflection.
 
@@ -97,14 +91,17 @@ class Structure(Attachment):
             for k, (mode, now) in enumerate(zip(self.modes, own, strict=True))
         ]
 
+    def sight_turn(self, own: Sequence[Vibration]) -> Vec3 | None:
+        return None if self.sight is None else along(self.sight, (now.displacement for now in own))
+
     def motion_columns(self, own: Sequence[Vibration]) -> Mapping[str, Scalar]:
         displacements, velocities = zip(*own, strict=True)
         elastic = dot((mode.stiffness for mode in self.modes), (each * each for each in displacements))
         columns = {"vibration_energy": (elastic + dot(velocities, velocities)) / 2}
         if self.tip is not None:
             columns["tip_deflection"] = dot(self.tip, displacements)
-        if self.sight is not None:
-            columns |= zip(("sight_x", "sight_y", "sight_z"), along(self.sight, displacements), strict=True)
+        if (turn := self.sight_turn(own)) is not None:
+            columns |= zip(("sight_x", "sight_y", "sight_z"), turn, strict=True)
         columns |= {f"displacement_{number}": each for number, each in enumerate(displacements, 1)}
         return columns | {f"velocity_{number}": each for number, each in enumerate(velocities, 1)}
 

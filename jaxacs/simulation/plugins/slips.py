@@ -2,21 +2,20 @@
 
 import functools
 import inspect
-import sys
 import traceback
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import FrozenInstanceError
-from types import FrameType, ModuleType
-from typing import Any
+from types import FrameType
 
 import jax
 
 from jaxacs.core.errors import InputError, RunError
 from jaxacs.core.modelling.model import Model, walk
-from jaxacs.files.contracts import CONTRACTS
-from jaxacs.flight.controllers import Controller
-from jaxacs.flight.modes import laws_of
+from jaxacs.core.numerics import is_concrete
+from jaxacs.flight.modes import needs_design
 from jaxacs.simulation.flight import Flight
+from jaxacs.simulation.plugins.contracts import plugin_classes
 from jaxacs.simulation.run import fly
 from jaxacs.simulation.scenario import Scenario
 
@@ -32,18 +31,26 @@ _REMEDIES: dict[type[BaseException], str] = {
 }
 
 
-def hold_to_contracts(plugin: ModuleType) -> None:
-    """Have each model in `plugin` check what its methods return. That costs nothing once the loop is compiled."""
-    for cls in {cls for cls in vars(plugin).values() if isinstance(cls, type) and cls.__module__ == plugin.__name__}:
-        for (family, name), contract in CONTRACTS.items():
-            if issubclass(cls, family) and inspect.isfunction(method := vars(cls).get(name)):
-                setattr(cls, name, _held_to(contract, method))
+@contextmanager
+def plugin_errors(scenario: Scenario | None = None) -> Iterator[None]:
+    """Raise an `InputError` in place of any error that a plugin causes, in its own code or in the scenario's loop."""
+    try:
+        yield
+    except (InputError, RunError):
+        raise
+    except Exception as error:
+        if slip := slip_behind(error):
+            raise slip from error
+        if scenario is not None and is_concrete(scenario):
+            rehearse_plugins(scenario, scenario.controllers)
+        raise
 
 
 def slip_behind(error: BaseException) -> InputError | None:
     """What to tell the author, if `error` arose in a plugin's code or in something that it called."""
-    frames = traceback.walk_tb(error.__traceback__)
-    own = [(frame, line) for frame, line in frames if frame.f_globals.get("__name__", "").startswith(PLUGIN_PREFIX)]
+    frames = list(traceback.walk_tb(error.__traceback__))
+    files = {frame.f_code.co_filename for frame, _ in frames if _is_a_plugins(frame)}
+    own = [(frame, line) for frame, line in frames if frame.f_code.co_filename in files]
     if not own:
         return None
     frame, line = own[-1]
@@ -56,10 +63,10 @@ def rehearse_plugins(scenario: Scenario, controllers: Iterable[str]) -> None:
     """Trace each flight that has a plugin's model, so that a slip is found before anything is compiled or written."""
     for name in controllers:
         # A design may take minutes. Its slips are found when it flies.
-        if any(type(law).design is not Controller.design for law in laws_of([scenario.controllers[name]])):
+        if needs_design(scenario.controllers[name]):
             continue
         flight = Flight.of(scenario, name)
-        if theirs := [type(model) for _, model in walk(flight.actual) if _is_from_a_plugin(type(model))]:
+        if theirs := [type(model) for _, model in walk(flight.actual) if plugin_classes(model)]:
             try:
                 jax.eval_shape(functools.partial(fly, record=True), flight)
             except (InputError, RunError):
@@ -75,40 +82,11 @@ def _misfit(error: Exception, classes: list[type[Model]]) -> InputError:
     return InputError(f"{found}; {remedy}", file=inspect.getfile(classes[0]))
 
 
-def _held_to(contract: Callable[..., str], method: Callable[..., Any]) -> Callable[..., Any]:
-    """`method`, refusing a wrong result at its `return` rather than somewhere in the loop."""
-
-    @functools.wraps(method)
-    def checked(*arguments: Any, **keywords: Any) -> Any:
-        result = method(*arguments, **keywords)
-        # The loop passes arguments by position. Any other call is the plugin's own affair.
-        if not keywords and (breach := contract(result, *arguments)):
-            place = f"line {_line_of_return(method, arguments)}"
-            raise InputError(f"{method.__qualname__} {breach}", place, inspect.unwrap(method).__code__.co_filename)
-        return result
-
-    return checked
-
-
-def _line_of_return(method: Callable[..., Any], arguments: Iterable[Any]) -> int:
-    """Found by calling it again, and watching."""
-    code, profiler = inspect.unwrap(method).__code__, sys.getprofile()
-    lines = [code.co_firstlineno]
-
-    def watch(frame: FrameType, event: str, _: Any) -> None:
-        if event == "return" and frame.f_code is code:
-            lines.append(frame.f_lineno)
-
-    sys.setprofile(watch)
-    try:
-        method(*arguments)
-    finally:
-        sys.setprofile(profiler)
-    return lines[-1]
-
-
-def _is_from_a_plugin(cls: type) -> bool:
-    return cls.__module__.startswith(PLUGIN_PREFIX)
+def _is_a_plugins(frame: FrameType) -> bool:
+    """Whether it lies in a file that was given to --plugin, or in a method of a user's model."""
+    module, owner = frame.f_globals.get("__name__", ""), frame.f_locals.get("self")
+    classes = plugin_classes(owner) if isinstance(owner, Model) else ()
+    return module.startswith(PLUGIN_PREFIX) or any(cls.__module__ == module for cls in classes)
 
 
 def _headline(error: BaseException) -> str:

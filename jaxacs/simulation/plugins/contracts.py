@@ -2,16 +2,22 @@
 and says what is wrong and how to mend it, or nothing.
 """
 
-from collections.abc import Callable, Mapping
+import functools
+import inspect
+import sys
+from collections.abc import Callable, Iterable, Mapping
+from types import FrameType
 from typing import Any
 
 import jax
 import numpy as np
 
-from jaxacs.core.errors import unknown
+from jaxacs.core.errors import InputError, unknown
 from jaxacs.core.geometry.rotations import Quaternion
 from jaxacs.core.geometry.vectors import Vec3
+from jaxacs.core.modelling.model import Model
 from jaxacs.core.records import Channel, Delivery, Demand, Diagnosis, Estimate, Measurement, Observation
+from jaxacs.engine.plugins import is_ours
 from jaxacs.flight.allocation import Allocator
 from jaxacs.flight.controllers import Controller
 from jaxacs.flight.estimators import Estimator
@@ -23,6 +29,53 @@ from jaxacs.truth.faults import ActuatorFault
 from jaxacs.truth.faults.sensor import Condition, SensorFault
 from jaxacs.truth.health import Health
 from jaxacs.truth.sensors import Sensor
+
+
+def plugin_classes(model: Model) -> list[type]:
+    """Its class and those that it derives from, less our own."""
+    return [cls for cls in type(model).__mro__ if issubclass(cls, Model) and not is_ours(cls)]
+
+
+def hold_to_contracts(model: Model) -> None:
+    """Have a plugin's model check what its methods return. That costs nothing once the loop is compiled."""
+    for cls in plugin_classes(model):
+        for (family, name), contract in CONTRACTS.items():
+            method = vars(cls).get(name)
+            if issubclass(cls, family) and inspect.isfunction(method) and not hasattr(method, "contract"):
+                setattr(cls, name, _held_to(contract, method))
+
+
+def _held_to(contract: Callable[..., str], method: Callable[..., Any]) -> Callable[..., Any]:
+    """`method`, refusing a wrong result at its `return` rather than somewhere in the loop."""
+
+    @functools.wraps(method)
+    def checked(*arguments: Any, **keywords: Any) -> Any:
+        result = method(*arguments, **keywords)
+        # The loop passes arguments by position. Any other call is the plugin's own affair.
+        if not keywords and (breach := contract(result, *arguments)):
+            place = f"line {_line_of_return(method, arguments)}"
+            raise InputError(f"{method.__qualname__} {breach}", place, inspect.unwrap(method).__code__.co_filename)
+        return result
+
+    vars(checked)["contract"] = contract
+    return checked
+
+
+def _line_of_return(method: Callable[..., Any], arguments: Iterable[Any]) -> int:
+    """Found by calling it again, and watching."""
+    code, profiler = inspect.unwrap(method).__code__, sys.getprofile()
+    lines = [code.co_firstlineno]
+
+    def watch(frame: FrameType, event: str, _: Any) -> None:
+        if event == "return" and frame.f_code is code:
+            lines.append(frame.f_lineno)
+
+    sys.setprofile(watch)
+    try:
+        method(*arguments)
+    finally:
+        sys.setprofile(profiler)
+    return lines[-1]
 
 
 def _step(result: Any, controller: Controller, state: Any, observation: Observation, *_: Any) -> str:
@@ -97,6 +150,12 @@ def _columns(result: Any, *_: Any) -> str:
     return "" if wrong is None else f"gives {_described(result[wrong])} as {wrong!r}; give each number its own column"
 
 
+def _columns_or_vectors(result: Any, *_: Any) -> str:
+    if isinstance(result, Mapping):
+        result = {name: value for name, value in result.items() if not _is_one(value, Vec3 | Quaternion)}
+    return _columns(result)
+
+
 def _measure(result: Any, *_: Any) -> str:
     remedy = "return the next state and a Measurement, as in `return state, Measurement(value)`"
     return "" if _is_pair_with(result, Measurement) else f"returns {_described(result)}; {remedy}"
@@ -112,7 +171,10 @@ def _returning(kind: type, maker: str) -> Callable[..., str]:
 
 CONTRACTS: dict[tuple[type, str], Callable[..., str]] = {
     (Controller, "step"): _step,
-    (Controller, "columns"): _columns,
+    (Controller, "columns"): _columns_or_vectors,
+    (Sensor, "columns"): _columns_or_vectors,
+    (Estimator, "columns"): _columns_or_vectors,
+    (Monitor, "columns"): _columns_or_vectors,
     (Sensor, "measure"): _measure,
     (Actuator, "channel"): _returning_a(Channel, "Channel(self.type, low, high, torque)"),
     (Actuator, "drive"): _drive,
@@ -131,7 +193,7 @@ def _is_pair_with(result: Any, second: type) -> bool:
     return isinstance(result, tuple | list) and len(result) == 2 and isinstance(result[1], second)
 
 
-def _is_one(value: Any, kind: type) -> bool:
+def _is_one(value: Any, kind: Any) -> bool:
     return isinstance(value, kind) and all(map(_is_number, jax.tree.leaves(value)))
 
 

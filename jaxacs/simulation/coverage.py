@@ -1,0 +1,69 @@
+"""What flights were meant to go through and did not: faults and other timed events, modes, and indices' windows."""
+
+from collections.abc import Callable, Container, Iterator, Mapping
+
+import numpy as np
+
+from jaxacs.flight.modes import Modes
+from jaxacs.simulation.description import Description
+from jaxacs.simulation.events import MODE_CHANGES
+from jaxacs.simulation.timeline import TIMES, acts_within, timed_models
+
+Column = Callable[[str], np.ndarray]
+"""Gives one controller's results by case: a metric, a draw, or `ok`."""
+
+# Modes chatter if they change this often in all, and on average sooner than so many samples.
+_MANY_CHANGES = 20
+_BRIEF_SAMPLES = 100
+
+
+def never_met(scenario: Description, controller: str, column: Column, drawn: Container[str] = ()) -> dict[str, int]:
+    """By path, how many cases never meet each that some miss. Of timed events, only those whose times are `drawn`."""
+    law, ok, missed = scenario.controllers[controller], column("ok"), {}
+    for mode in law.modes if isinstance(law, Modes) else ():
+        missed[f"controllers.{controller}.modes.{mode}"] = ok & np.isinf(column(f"time_to_{mode}"))
+    for name, index in scenario.indices.items():
+        if index.scores(law) and "." not in name:  # one with a dot is a study's copy of another
+            missed[f"indices.{name}"] = ok & np.isnan(column(name))
+    return missed_events(scenario, column, drawn) | _counted(missed)
+
+
+def missed_events(scenario: Description, column: Column, drawn: Container[str]) -> dict[str, int]:
+    missed = {}
+    for path, model in timed_models(scenario.actual()).items() if drawn else ():
+        if times := {name: column(f"{path}.{name}") for name in TIMES if f"{path}.{name}" in drawn}:
+            for name, values in times.items():
+                # The cases go before any axes, so that a time for each axis that is not drawn fits them all.
+                model = model.replaced(name, values.reshape(len(values), -1))
+            missed[path] = ~acts_within(model, scenario.simulation).any(axis=1)
+    return _counted(missed)
+
+
+def _counted(missed: Mapping[str, np.ndarray]) -> dict[str, int]:
+    return {path: int(cases.sum()) for path, cases in missed.items() if cases.any()}
+
+
+def coverage_cautions(missed: Mapping[str, int], cases: int) -> Iterator[str]:
+    """A mode that only some cases enter is not warned of, as that is what a safe mode is for."""
+    for path, count in missed.items():
+        who = "the flight never meets" if cases == 1 else f"{count:,} of the {cases:,} cases never meet"
+        table = path.partition(".")[0]
+        if table == "indices":
+            yield f"{who} the window of {path}, and with no value it fails any requirement; check its mode and times"
+        elif table != "controllers" or path.rsplit(".", 2)[1] != "modes":
+            yield f"{who} {path}, and so do not test it; draw its times within simulation.duration"
+        elif count == cases:
+            yield f"{who} the mode {path.rpartition('.')[2]!r}, so nothing is shown of it"
+
+
+def chatter_cautions(scenario: Description, controller: str, column: Column) -> Iterator[str]:
+    law, periods = scenario.controllers[controller], scenario.simulation.periods
+    if not isinstance(law, Modes) or MODE_CHANGES in scenario.indices:
+        return
+    is_scheduled = all(exit_.when == "time" for mode in law.modes.values() for exit_ in mode.exits.values())
+    changes = column(MODE_CHANGES)
+    chatters = changes >= max(_MANY_CHANGES, periods / _BRIEF_SAMPLES)
+    if chatters.any() and not is_scheduled:
+        how = f"{np.nanmax(changes):,.0f} times"
+        how = how if len(changes) == 1 else f"up to {how} in {chatters.sum():,} of the {len(changes):,} cases"
+        yield f"the mode changes {how}; leave a gap between the thresholds of its exits, or give them a `for`"
