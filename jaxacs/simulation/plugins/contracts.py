@@ -171,7 +171,7 @@ def _returning(kind: type, maker: str) -> Callable[..., str]:
 
 CONTRACTS: dict[tuple[type, str], Callable[..., str]] = {
     (Controller, "step"): _step,
-    (Controller, "columns"): _columns_or_vectors,
+    (Controller, "columns"): _columns,
     (Sensor, "columns"): _columns_or_vectors,
     (Estimator, "columns"): _columns_or_vectors,
     (Monitor, "columns"): _columns_or_vectors,
