@@ -141,4 +141,4 @@ class Exit(Condition):
         if (self.when, self.sensor, self.monitor) != (other.when, other.sensor, other.monitor):
             return False
         floor = max(exit_.above or 0 for exit_ in (self, other))
-        return floor < min(exit_.below or math.inf for exit_ in (self, other))
+        return bool(floor < min(exit_.below or math.inf for exit_ in (self, other)))
