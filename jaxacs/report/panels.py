@@ -8,22 +8,13 @@ import numpy as np
 
 from jaxacs.core.modelling.metric import SPIN_RATE, Display
 from jaxacs.report.quantities import Unit
-from jaxacs.simulation.indices.columns import column_unit
+from jaxacs.simulation.column_units import column_unit
 from jaxacs.simulation.scenario import Scenario
 from jaxacs.truth.actuators.servo import Servo
 from jaxacs.truth.actuators.wheel import Wheel
 
 _PLOTTED_ELSEWHERE = re.compile(r"orbit\.[xyz]|reference\.(elevation|separation)|.*\.(command|output|fresh)")
-# For the columns that no index or metric gives a unit. Any other is a flag, a count or a ratio, or else a plugin's.
-_UNITS = {
-    r".*\.(measured_)?speed": SPIN_RATE,
-    r".*\.(measured_)?angle|controller\.(.*\.)?((nominal_)?angle_[xyz]|roll|pitch|yaw)": "rad",
-    r".*\.measured_rate|controller\.(.*\.)?(nominal_)?rate_[xyz]": "rad/s",
-    r"controller\.(.*\.)?(integral|kappa|residual)_[xyz]": "N*m",
-    r"controller\.(.*\.)?(s_[xyz]|surface_[xyz]|[fg]_[xyz]|k)": Display(1, "as in its law"),
-    r".*\.current": "A",
-}
-_MODAL = {"velocity": Display(1, "√kg·m/s"), "displacement": Display(1, "√kg·m")}
+_MODAL = {"kg**0.5*m/s": Display(1, "√kg·m/s"), "kg**0.5*m": Display(1, "√kg·m")}
 
 
 class Panel(NamedTuple):
@@ -64,18 +55,13 @@ def internal_panels(scenario: Scenario, columns: Iterable[str]) -> list[Panel]:
             quantity = column.rpartition(".")[2]
             stem, _, last = quantity.rpartition("_")
             title = stem if stem and (len(last) == 1 or last.isdigit()) else quantity
-            groups.setdefault((title.replace("_", " "), _unit(scenario, column, title)), []).append(column)
+            groups.setdefault((title.replace("_", " "), _unit(scenario, column)), []).append(column)
     return [Panel(title, unit, members) for (title, unit), members in groups.items()]
 
 
-def _unit(scenario: Scenario, column: str, title: str) -> Unit:
-    owner, _, rest = column.partition(".")
-    if owner in scenario.appendages and title in _MODAL:
-        return _MODAL[title]
-    if owner in scenario.monitors and title == "offset" and (unit := rest.rpartition(".")[0]) in scenario.actuators:
-        return scenario.actuators[unit].unit
-    known = (unit for pattern, unit in _UNITS.items() if re.fullmatch(pattern, column))
-    return column_unit(scenario, column) or next(known, "")
+def _unit(scenario: Scenario, column: str) -> Unit:
+    unit = column_unit(scenario, column)
+    return _MODAL.get(unit, unit)
 
 
 def _both_ways(limits: Iterable[object]) -> list[float]:

@@ -1,6 +1,5 @@
 """Indices of the body rate, and of any column of the trajectory."""
 
-import re
 from typing import Any, Literal
 
 import jax
@@ -10,23 +9,13 @@ from jaxacs.core.errors import unknown
 from jaxacs.core.modelling.fields import Scope, number, setting
 from jaxacs.core.numerics import Scalar
 from jaxacs.flight.controllers.open_loop import NoControl
+from jaxacs.simulation.column_units import column_unit
 from jaxacs.simulation.flight import Flight
 from jaxacs.simulation.folds import Sample
 from jaxacs.simulation.indices import IntervalIndex, threshold
 from jaxacs.simulation.indices.pointing import Directed
 from jaxacs.simulation.loop import Loop
-from jaxacs.simulation.metrics import declared_metrics
 from jaxacs.simulation.scenario import Scenario
-from jaxacs.truth.actuators.servo import Servo
-
-_UNITS = {
-    r"(error_|reference_)?w[xyz]|estimator\.bias_(sigma_)?[xyz]": "rad/s",
-    r"error_(angle|[xyz])|estimator\.(error|sigma)_[xyz]|reference\.(elevation|separation)": "rad",
-    r"controller\.integral_[xyz]": "N*m",
-    r"orbit\.[xyz]|.*\.slosh_[xyz]": "m",
-    r".*\.slosh_velocity_[xyz]": "m/s",
-    r".*\.sight_[xyz]": "rad",
-}
 
 
 class BodyRate(Directed):
@@ -44,23 +33,6 @@ class BodyRate(Directed):
         if self.axis is not None:
             return abs(rate.dot(self.axis))
         return (rate if self.boresight is None else rate.cross(self.boresight)).norm()
-
-
-def column_unit(scenario: Scenario, column: str) -> str:
-    """The SI unit of a trajectory's column; none, where no model says what it is."""
-    owner, _, name = column.partition(".")
-    if owner in scenario.actuators and name in ("command", "output"):
-        return scenario.actuators[owner].unit
-    if isinstance(scenario.actuators.get(owner), Servo) and name == "rate":
-        return "rad/s"
-    if owner in scenario.sensors and re.fullmatch(r"(rate|bias|magnetic_field)_[xyz]", name):
-        return scenario.sensors[owner].unit
-    if (offset := re.fullmatch(r"estimator\.(.+)_offset_(sigma_)?[xyz]", column)) and offset[1] in scenario.sensors:
-        return scenario.sensors[offset[1]].unit
-    for metric, columns in declared_metrics(scenario).values():
-        if column in columns and metric.reduction != "integral":
-            return metric.unit
-    return next((unit for pattern, unit in _UNITS.items() if re.fullmatch(pattern, column)), "")
 
 
 def _own_unit(scope: Scope) -> str:

@@ -1,0 +1,47 @@
+"""Every column and metric has its unit, so that a limit on it can be written as its datasheet does."""
+
+import math
+import re
+
+import pytest
+
+import jaxacs
+from jaxacs.simulation.column_units import column_unit
+from jaxacs.simulation.flight import Flight
+from jaxacs.simulation.indices.columns import _columns
+from jaxacs.simulation.metrics import metrics_of
+from tests.support import scenario
+
+# Quaternions, directions, flags, counts and ratios. The k of `vsc` is a plain number in its law.
+PLAIN_COLUMNS = re.compile(
+    r"(reference_)?q[wxyz]|.*\.(attitude_[wxyz]|(sun|nadir)_direction_[xyz]|cell_\d+|fresh|nees|lost|\w+_rejected|"
+    r"restarts|mode|alarm|residual|isolated|suspect|effectiveness|firings|singularity_measure|g_[xyz]|k)"
+)
+PLAIN_METRICS = {"singularity_measure", "mean_nees", "filter_restarts", "false_alarms", "firings"}
+WHEEL = '[actuators.w]\ntype = "wheel"\naxis = [1, 0, 0]\ninertia = 0.01\ntachometer_noise = 0.1\n'
+
+
+@pytest.mark.parametrize(
+    "name", ["agile-cmg", "cubesat-first-day", "flexible-qntsmc", "imager", "neural-smc-1", "saturated-vsc"]
+)
+def test_only_plain_numbers_have_no_unit(name):
+    study = jaxacs.load(name)
+    one_of_each = {law.type: key for key, law in study.controllers.items()}.values()
+    columns = {column for key in one_of_each for column in _columns(Flight.of(study, key))}
+    assert {one for one in columns if not column_unit(study, one)} == set(filter(PLAIN_COLUMNS.fullmatch, columns))
+    assert {metric for metric, fold in metrics_of(study).items() if not fold.unit} <= PLAIN_METRICS
+
+
+@pytest.mark.parametrize(
+    ("column", "limit", "in_si"),
+    [
+        ("w.measured_speed", "3000 rpm", 100 * math.pi),
+        ("wheels.w.offset", "2 mNm", 2e-3),
+        ("controller.pitch", "90 deg", math.pi / 2),
+    ],
+)
+def test_a_limit_and_a_threshold_take_the_columns_unit(column, limit, in_si):
+    changes = {"monitors.wheels.type": "wheel", "controllers.pd.type": "euler_pd"}
+    changes |= {"indices.own": {"type": "column", "column": column, "about": limit}}
+    study = scenario(WHEEL, changes | {"requirements.bound": {"metric": "own", "limit": limit}})
+    assert [study.get("requirements.bound.limit"), study.get("indices.own.about")] == pytest.approx([in_si] * 2)
