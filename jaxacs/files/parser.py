@@ -23,7 +23,7 @@ from jaxacs.files.inertia import is_by_name, read_inertia
 from jaxacs.files.remarks import collected
 from jaxacs.files.units import numbers, to_si
 from jaxacs.files.units.bare import doubt
-from jaxacs.files.units.qualifiers import role_of
+from jaxacs.files.units.roles import Role, role_at, role_of
 from jaxacs.flight.guidance.directions import Direction
 from jaxacs.simulation.checks import MAX_ENTRIES
 from jaxacs.simulation.scenario import Scenario
@@ -120,7 +120,16 @@ class Parser:
                 # The quotient of two settings, such as a window and a period, must not overflow.
                 if isinstance(raw, float) and 0 < abs(raw) < math.inf and not 1 / _LARGEST <= abs(raw) <= _LARGEST:
                     raise InputError(f"found {raw:g}; give a size from {1 / _LARGEST:g} to {_LARGEST:g}")
-            return self._value(field, raw, keys, own_unit)
+            return self._value(field, raw, keys, own_unit, self._role(cls, table, keys))
+
+    def _role(self, cls: Any, table: Mapping[str, Any], keys: tuple[str, ...]) -> Role:
+        """A dispersion's mean and bounds are written as the value that it draws is."""
+        name = keys[-1]
+        field = declared(cls)[name]
+        own = role_of(name, field.doc, table.get("distribution", defaults(cls).get("distribution")))
+        if not own and field.unit == INHERITED and keys[:-2] == ("dispersions",):
+            return role_at(self.scenario, keys[-2])
+        return own
 
     def _table(self, field: fields.Table, raw: Any, keys: tuple[str, ...], unit: Any) -> dict[str, Any]:
         if not isinstance(raw, Mapping):
@@ -143,20 +152,20 @@ class Parser:
     def _truth(self, path: str, raw: Any, keys: tuple[str, ...]) -> Any:
         scenario: Scenario = self.scenario
         field = scenario.variable(path).field
-        return field.convert(self._value(field, raw, keys, unit_at(scenario, path)))
+        return field.convert(self._value(field, raw, keys, unit_at(scenario, path), role_at(scenario, path)))
 
-    def _value(self, field: Field, raw: Any, keys: tuple[str, ...], unit: str) -> Any:
+    def _value(self, field: Field, raw: Any, keys: tuple[str, ...], unit: str, role: Role = "") -> Any:
         with collected() as remarks:
             if isinstance(field, fields.Stored):
                 raw = self._stored(field, raw, keys)
             elif isinstance(field, fields.Number):
-                raw = self._number(field, raw, keys, unit)
+                raw = self._number(field, raw, keys, unit, role)
             else:
                 field.check(raw)
         self._note(keys, *remarks)
         return raw
 
-    def _number(self, field: fields.Number, raw: Any, keys: tuple[str, ...], unit: str) -> Any:
+    def _number(self, field: fields.Number, raw: Any, keys: tuple[str, ...], unit: str, role: Role) -> Any:
         if field.family is Signal and field.form is PER_AXIS and _lists_signals(raw):
             raw = {"type": "axes", **dict(zip("xyz", raw, strict=True))}
         if field.family is Signal and isinstance(raw, Mapping):
@@ -165,7 +174,6 @@ class Parser:
             return _names(raw) if field.family is Choice else 0.0
         if unit in CALENDAR_UNITS:
             raw = calendar_numbers(raw, unit)
-        role = role_of(keys[-1].rpartition(".")[2], field.doc)
         value = read_inertia(raw, self.unphysical) if field.form is INERTIA else numbers(raw, unit, role)
         if (
             field.form in (VECTOR, DIRECTION, QUATERNION, INERTIA)

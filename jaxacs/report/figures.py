@@ -6,21 +6,25 @@ import numpy as np
 
 from jaxacs.core.modelling.fields import Number, declared, defaults
 from jaxacs.core.modelling.forms import as_array
+from jaxacs.core.modelling.metric import Display
 from jaxacs.core.modelling.model import Model
 from jaxacs.core.timing.dates import written
 from jaxacs.report.quantities import Unit, digits, display_unit, shown, unit_for
 from jaxacs.truth.actuators.wheel import Wheel
 from jaxacs.truth.appendages.slosh import Tank
 from jaxacs.truth.orbit import EARTH_RADIUS, Orbit
+from jaxacs.truth.sensors.triads import Gyro
 
 _DEGREES = 180 / math.pi
 _ON_DATASHEETS: dict[Unit, tuple[float, str]] = {
     "rad/s**0.5": (_DEGREES * 60, "deg/√h"),
     "rad/s**1.5": (_DEGREES * 60**3, "deg/h/√h"),
     "T": (1e9, "nT"),
+    "T/s**0.5": (1e9, "nT/√s"),
     "kg*m": (1e6, "g·mm"),
     "dynamic_imbalance": (1e9, "g·mm²"),
 }
+_RATE_DENSITY = Display(_DEGREES, "deg/s/√Hz")
 # Angles and rates below a hundredth of a degree.
 _WHEN_SMALL: dict[Unit, tuple[float, str]] = {"rad": (_DEGREES * 3600, "arcsec"), "rad/s": (_DEGREES * 3600, "deg/h")}
 
@@ -61,6 +65,10 @@ def device_figures(device: Model) -> str:
                 figures.append(f"{name} {_figure(values, name if name == 'dynamic_imbalance' else unit)}")
     if isinstance(device, Wheel) and device.max_speed is not None:
         figures.append(f"so it stores {shown(device.inertia * device.max_speed, 'N*m*s')}")
+    if isinstance(device, Gyro) and device.angle_random_walk is not None:
+        density = as_array(device.angle_random_walk)
+        two_sided, one_sided = (_figure(density * factor, _RATE_DENSITY) for factor in (1, math.sqrt(2)))
+        figures.append(f"so its noise density is {two_sided} two-sided, or {one_sided} one-sided")
     if isinstance(device, Tank):
         slosh = device.prepared()
         place = _figure(as_array(slosh.position), "m")

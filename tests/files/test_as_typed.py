@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.signal import welch
 
 import jaxacs
 from jaxacs.files.source import Source, parse_assignment
@@ -108,6 +109,10 @@ def test_a_bare_number_that_can_hardly_be_si_gets_a_warning(path, value, spellin
 def with_devices(path, text):
     devices = {"sensors.t": {"type": "star_tracker"}, "sensors.g": {"type": "gyro"}}
     devices |= {"sensors.u": {"type": "attitude", "noise": 0, "distribution": "uniform"}}
+    devices |= {"sensors.a": {"type": "attitude", "noise": 0}, "sensors.r": {"type": "rate"}}
+    devices |= {"dispersions.sensors.a.noise": {"type": "uniform", "low": 0, "high": 1}}
+    noise = {"type": "random", "spread": 0, "period": 1, "distribution": "Normal"}
+    devices |= {"faults.f": {"type": "bias", "actuator": "x", "bias": noise}}
     return scenario(WHEEL, devices | {"dispersions.initial.rate": {"type": "normal", "std": 1}, path: text})
 
 
@@ -118,6 +123,17 @@ def with_devices(path, text):
         ("sensors.t.boresight_noise", "6°, 2-sigma", 3),
         ("sensors.g.turn_on_bias", "6 dps RMS", 6),
         ("sensors.g.angle_random_walk", "6 °/s/√Hz(3 σ)", 2),
+        ("sensors.g.angle_random_walk", "6 °/s/√Hz (two-sided)", 6),
+        ("sensors.g.angle_random_walk", "6 °/s/√Hz rms, one-sided", 6 / np.sqrt(2)),
+        ("sensors.a.noise", "21600 arcsec (3σ)", 2),
+        ("sensors.a.noise", "±6 deg [3 sigma]", 2),
+        ("sensors.r.noise", "6 dps @ 2σ", 3),
+        ("truth.sensors.a.noise", "6 deg (3σ)", 2),
+        ("dispersions.sensors.a.noise.high", "6 deg (3σ)", 2),
+        ("dispersions.initial.rate.std", "6 dps (3σ)", 2),
+        ("faults.f.bias.spread", "3 Nm (3σ)", np.degrees(1)),
+        ("sensors.r.proportional", "300 % (3σ)", np.degrees(1)),
+        ("sensors.u.noise", "±6 deg", 6),
         ("sensors.g.max_rate", "±6 dps", 6),
         ("actuators.w.max_speed", "+/- 1 rpm", 6),
     ],
@@ -139,6 +155,19 @@ def test_sigmas_are_read_on_a_deviation_and_plus_minus_on_a_limit(path, text, de
 def test_they_are_refused_elsewhere(path, text):
     with pytest.raises(jaxacs.InputError, match=f"{path}: found .*(takes no such σ|not one number)"):
         with_devices(path, text)
+
+
+def test_a_sigma_on_a_requirement_is_pointed_to_its_probability():
+    with pytest.raises(jaxacs.InputError, match=r"its `probability`, which is 0\.997 for 3σ"):
+        scenario(changes={"requirements.r": {"metric": "max_error", "limit": "15 arcsec (3σ)"}})
+
+
+@pytest.mark.parametrize(("sides", "one_sided"), [("", np.sqrt(2)), (" (one-sided)", 1)])
+def test_a_gyros_readings_have_the_density_that_was_written(sides, one_sided):
+    gyro = {"type": "gyro", "angle_random_walk": f"1e-4 rad/s/sqrt(Hz){sides}"}
+    flight = jaxacs.simulate(scenario(changes={"sensors.g": gyro, "simulation.duration": 400}))
+    noise = np.array([flight[f"g.rate_{axis}"] - flight[f"w{axis}"] for axis in "xyz"])
+    assert np.sqrt(welch(noise, fs=10)[1][:, 2:-1].mean()) == pytest.approx(1e-4 * one_sided, rel=0.03)
 
 
 def test_a_weights_gain_may_be_in_decibels():
@@ -201,6 +230,7 @@ def test_check_shows_the_orbit_and_the_devices_as_understood():
     assert "altitude 600 km" in text and f"inclination {np.degrees(97.5) % 360:.6g} deg" in text
     assert "inertia 2e-05 kg·m², max_speed 3,000 rpm, so it stores 0.006283 N·m·s" in text
     assert "angle_random_walk 0.3 deg/√h, bias 2 deg/h" in text
+    assert "noise density is 0.005 deg/s/√Hz two-sided, or 0.007071 deg/s/√Hz one-sided" in text
 
 
 def test_types_and_choices_take_any_case_and_pasted_spaces_are_spaces():

@@ -13,8 +13,10 @@ from typing import Any
 
 from jaxacs.core.errors import InputError, shown
 from jaxacs.core.modelling.fields import GAIN
-from jaxacs.files.units.qualifiers import Role, without_deviations, without_plus_minus
-from jaxacs.files.units.spelling import Terms, groupings
+from jaxacs.files.units.qualifiers import without_plus_minus, without_statistics
+from jaxacs.files.units.roles import Role
+from jaxacs.files.units.sexagesimal import degrees_of
+from jaxacs.files.units.spelling import MAX_CHARACTERS, Terms, groupings
 from jaxacs.files.units.vocabulary import Meaning, Unit, literally, meanings, refusal, si
 
 _NUMBER = re.compile(
@@ -52,6 +54,11 @@ Reading = list[tuple[Unit, float]]
 def to_si(text: str, unit: str, role: Role = "") -> float:
     """A string such as "10 deg", as a number of `unit`."""
     expected = "a plain number" if unit in ("", GAIN) else f'a number, or a string such as "2 {unit}"'
+    try:
+        if unit == "rad" and len(text) <= MAX_CHARACTERS and (degrees := degrees_of(text, role)) is not None:
+            return math.radians(degrees)
+    except InputError as error:
+        raise InputError(f"found {shown(text)}, but {error.message}; correct it, or give signed degrees") from None
     if not (parts := split_quantity(without_plus_minus(text, role))):
         raise InputError(
             f"found {shown(text)}{', which is not one number' * any(map(str.isdigit, text))}; give {expected}"
@@ -90,8 +97,8 @@ def split_quantity(text: str) -> tuple[str, str] | None:
 @functools.lru_cache(1024)
 def factor(given: str, unit: str, role: Role = "") -> float:
     """How many of `unit` one `given` is."""
-    given, deviations = without_deviations(given, unit, role)
-    return _factor(given, unit) / deviations
+    given, excess = without_statistics(given, unit, role)
+    return _factor(given, unit) / excess
 
 
 def _factor(given: str, unit: str) -> float:

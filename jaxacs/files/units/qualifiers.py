@@ -1,36 +1,50 @@
 """The ± and the σ that datasheets print with a figure. Whether they can be honoured depends on what it is."""
 
+import math
 import re
-from typing import Literal
 
 from jaxacs.core.errors import InputError
+from jaxacs.files.units.roles import Role
 
-Role = Literal["deviation", "limit", ""]
-
-_NOISE_DENSITIES = ("rad/s**0.5", "rad/s**1.5")
-_LIMIT_KEYS = re.compile(r"max_(\w+_)?(torque|speed|rate|dipole|voltage|angle)")
+_NOISE_DENSITIES = ("rad/s**0.5", "rad/s**1.5", "T/s**0.5")
 _EITHER_WAY = re.compile(r"\A\s*+(?:±|\+/?[-−])")
-_DEVIATIONS = re.compile(r"(?:\A|,? |-(?=rms)| ?(\())(?:rms|([1-6])[ -]?(?:σ|sigma))\b(?(1)\))", re.I)
-_STATISTIC = re.compile(r"σ|sigma|\brms\b|\bp-?p\b", re.I)
+_SIGMA = r"(?:[σ𝜎]|sigma)"
 
 
-def role_of(key: str, description: str) -> Role:
-    """By its description, since a key such as `noise` may also be the half-width of a uniform noise."""
-    if re.search("(The|this) standard deviation", description):
-        return "deviation"
-    return "limit" if _LIMIT_KEYS.fullmatch(key) else ""
+def _qualifier(pattern: str) -> re.Pattern[str]:
+    """`pattern` where it stands apart from the unit: after a comma, a space or an @, or in brackets."""
+    return re.compile(rf"(?:\A|,? (?:@ ?|at )?|@|-(?=rms)| ?([(\[]))(?:{pattern})\b(?(1)[)\]])", re.I)
+
+
+_DEVIATIONS = _qualifier(rf"rms|(?P<count>[1-6])[ -]?{_SIGMA}")
+_SIDES = _qualifier(r"(?:(?P<one>one|single|1)|two|double|2)[ -]?sided")
+_STATISTIC = re.compile(rf"{_SIGMA}|\brms\b|\bp-?p\b", re.I)
+_WHY_NO_STATISTIC: dict[Role, str] = {
+    "deviation": "it is one standard deviation: mark it once, as in 3σ or rms",
+    "half_width": 'it is the half-width of a uniform noise, unless distribution = "normal"',
+    "requirement": "the share of cases that must meet a limit is its `probability`, which is 0.997 for 3σ",
+}
 
 
 def without_plus_minus(text: str, role: Role) -> str:
-    """A limit holds either way, so its ± says nothing."""
-    return _EITHER_WAY.sub("", text) if role == "limit" else text
+    """A bound holds either way, and so does a number of standard deviations, so their ± says nothing."""
+    holds_either_way = role in ("limit", "half_width") or re.search(_SIGMA, text, re.I)
+    return _EITHER_WAY.sub("", text) if holds_either_way else text
 
 
-def without_deviations(given: str, unit: str, role: Role) -> tuple[str, int]:
-    """The unit alone, and how many standard deviations its figure is: 3 for "arcsec (3σ)"."""
-    count = 1
-    if (unit in _NOISE_DENSITIES or role == "deviation") and (match := _DEVIATIONS.search(given)):
-        given, count = given[: match.start()] + given[match.end() :], int(match[2] or 1)
+def without_statistics(given: str, unit: str, role: Role) -> tuple[str, float]:
+    """The unit alone, and how many times too large its figure is: 3 for "arcsec (3σ)"."""
+    excess = 1.0
+    if unit in _NOISE_DENSITIES and (sides := _SIDES.search(given)):
+        given = given.replace(sides[0], "", 1)
+        # A one-sided density has the power of the negative frequencies folded onto the positive ones.
+        excess = math.sqrt(2) if sides["one"] else 1.0
+    if unit in _NOISE_DENSITIES:
+        role = "deviation"
+    if role == "deviation" and (deviations := _DEVIATIONS.search(given)):
+        given = given.replace(deviations[0], "", 1)
+        excess *= int(deviations["count"] or 1)
     if _STATISTIC.search(given):
-        raise InputError("this key takes no such σ, rms or p-p (a noise is one standard deviation: divide 3σ by 3)")
-    return given, count
+        reason = _WHY_NO_STATISTIC.get(role, "it is no standard deviation")
+        raise InputError(f"this key takes no such σ, rms or p-p ({reason})")
+    return given, excess

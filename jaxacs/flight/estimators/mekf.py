@@ -92,7 +92,11 @@ class MEKF(Estimator):
         above=0,
     )
     magnetometer_bias_walk: PerAxis = number(
-        "How fast it takes that bias to wander.", "T/s**0.5", PER_AXIS, default=0, min=0
+        "How fast it takes that bias to wander: a random walk, or the two-sided density of the bias's rate.",
+        "T/s**0.5",
+        PER_AXIS,
+        default=0,
+        min=0,
     )
     gate: Scalar | None = number(
         f"It refuses a reading this many standard deviations off, drops bad sensors and restarts when lost. If not "
@@ -114,7 +118,8 @@ class MEKF(Estimator):
         max=math.radians(60),
     )
     rate_walk: Scalar = number(
-        "With a gate: how fast it takes the body rate to wander while the gyro is stuck.",
+        "With a gate: how fast it takes the body rate to wander while the gyro is stuck: a random walk, or "
+        "the two-sided density of its acceleration.",
         "rad/s**1.5",
         default=math.radians(0.2),
         above=0,

@@ -12,6 +12,8 @@ from jaxacs.truth.motion import Motion
 from jaxacs.truth.sensors import Sensor, variance
 from jaxacs.truth.surroundings import Surroundings
 
+_SIZE = "its standard deviation if normal, its half-width if uniform"
+
 
 class NoisySensor(Sensor):
     distribution: Literal["normal", "uniform"] = setting(
@@ -33,8 +35,8 @@ class NoisyRate(NoisySensor):
     quantity = "rate"
     unit = "rad/s"
 
-    noise: PerAxis | None = number("Additive noise.", "rad/s", PER_AXIS, default=None, min=0)
-    proportional: PerAxis | None = number("Noise as a share of the rate.", "", PER_AXIS, default=None, min=0)
+    noise: PerAxis | None = number(f"Additive noise: {_SIZE}.", "rad/s", PER_AXIS, default=None, min=0)
+    proportional: PerAxis | None = number(f"Noise as a share of the rate: {_SIZE}.", "", PER_AXIS, default=None, min=0)
 
     def covariance(self) -> Mat3 | None:
         return None if self.noise is None else self.covariance_of(self.noise)
@@ -55,7 +57,7 @@ class NoisyAttitude(NoisySensor):
     quantity = "attitude"
     unit = "rad"
 
-    noise: PerAxis = number("Additive noise.", "rad", PER_AXIS, min=0)
+    noise: PerAxis = number(f"Additive noise: {_SIZE}.", "rad", PER_AXIS, min=0)
 
     def covariance(self) -> Mat3:
         return self.covariance_of(self.noise)

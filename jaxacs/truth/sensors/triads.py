@@ -44,7 +44,8 @@ class Gyro(Triad):
     unit = "rad/s"
 
     angle_random_walk: PerAxis | None = number(
-        'White noise, such as "0.15 deg/sqrt(h)" or "0.003 deg/s/sqrt(Hz)".',
+        'White noise, such as "0.9 deg/sqrt(h)", which is "0.015 deg/s/sqrt(Hz)" as a two-sided density. '
+        'Mark a density that is not, as in "0.015 deg/s/sqrt(Hz) (one-sided)", which is 0.64 deg/√h.',
         "rad/s**0.5",
         PER_AXIS,
         default=None,
@@ -55,7 +56,11 @@ class Gyro(Triad):
         "The standard deviation of a further bias, drawn for each case.", "rad/s", PER_AXIS, default=None, min=0
     )
     bias_walk: PerAxis | None = number(
-        'Rate random walk, such as "1 deg/h/sqrt(h)".', "rad/s**1.5", PER_AXIS, default=None, min=0
+        'Rate random walk, such as "1 deg/h/sqrt(h)". A density in √Hz is two-sided, unless marked "(one-sided)".',
+        "rad/s**1.5",
+        PER_AXIS,
+        default=None,
+        min=0,
     )
     max_rate: Scalar | None = number("Its range: each axis's reading is clipped here.", "rad/s", default=None, above=0)
 
