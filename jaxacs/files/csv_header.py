@@ -1,4 +1,4 @@
-"""Finding a CSV file's header among its titles, and the name and the unit in each heading."""
+"""Finding a CSV file's header among its titles, and the name and the notes in each heading."""
 
 import csv
 import itertools
@@ -12,11 +12,20 @@ MAX_COLUMNS = 5000
 _DELIMITERS = ",;\t| "
 _NO_DELIMITER = "\x1f"
 _HEADER_WITHIN_LINES = 200
-_LONGEST_HEADER, _LONGEST_UNIT = 100_000, 100
-# Both are sought at the end of a heading only, which keeps the search linear.
-_BRACKETED_UNIT = re.compile(r"(?<=.)(?:\((?!\d+\))(.*)\)|\[(?!\d+\])(.*)\])$")
+_LONGEST_HEADER = 100_000
+# These two keep the searches below short.
+_LONGEST_HEADING = 400
+_LONGEST_TRAILING_UNIT = 30
+_WITHIN_BRACKETS = r"(?:[^()\[\]]|[(\[](?:[^()\[\]]|\([^()]*+\))*+[)\]])*+"
+# An index such as [2] is part of the name, and so is a bracket within a word or a dotted path.
+_BRACKET = re.compile(rf"[(\[](?!\d+[)\]]){_WITHIN_BRACKETS}[)\]](?![^\W_]|\.)")
+_ANGLE = r"[mu]?deg(?:rees)?|[mu]?rad(?:ians)?|arcsec|°"
+_TIME = r"s|secs?|seconds|[muµn]s|[mun]sec|(?:milli|micro|nano)(?:s|seconds)|min|h"
 _TRAILING_UNIT = re.compile(
-    r"(?<=.)(?:\s+in\s+|\s*/\s*|[\s_]+)((?:deg(?:rees)?|rad(?:ians)?|°)(?:[/_]s)?|s|secs?|seconds|ms|min|h|rpm)$", re.I
+    r"(?<=.)(?:\s+in\s+|\s*/\s*|[\s_]+)"
+    rf"(?:(?P<unit>{_ANGLE}|{_TIME}|rpm|rps|m?dps|[mu]?Nm)"
+    rf"|(?P<angle>{_ANGLE})(?:[/_ p]|[_ ]?per[_ ]?)(?P<time>s|sec|second|min|h|hr))$",
+    re.I,
 )
 _WIDE_BRACKETS = str.maketrans("（）［］", "()[]")
 _NO_UNIT = ("", "-", "–", "1", "unitless", "dimensionless")
@@ -28,7 +37,7 @@ def find_header(text: str, names: Sequence[str], file: str) -> tuple[int, str, l
     for number, line in enumerate(itertools.islice(lines_of(text), _HEADER_WITHIN_LINES), 1):
         for delimiter in _DELIMITERS:
             cells = _headings(line[:_LONGEST_HEADER].strip("\n").lstrip("#%"), delimiter)[: MAX_COLUMNS + 1]
-            known = len(keys & {key_of(name) for cell in cells for name in (cell, name_and_unit(cell)[0])})
+            known = len(keys & {key_of(name) for cell in cells for name in (cell, name_and_notes(cell)[0])})
             words = sum(cell[:1].isalpha() for cell in cells)
             # Spaces part the words of any title, so they count only where they do clearly better.
             score = (known, words) if delimiter != " " else (known - 0.5, 0) if known > 1 else (0, 0)
@@ -49,18 +58,29 @@ def _headings(line: str, delimiter: str) -> list[str]:
     return [" ".join(cell.split()) for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]
 
 
-def name_and_unit(heading: str, unit_below: str = "") -> tuple[str, str]:
-    name, unit = heading.removeprefix("'").translate(_WIDE_BRACKETS), unit_below.strip().translate(_WIDE_BRACKETS)
-    unit = unit[1:-1] if unit.startswith(("(", "[")) else unit
-    if name.endswith((")", "]")) and (match := _BRACKETED_UNIT.search(name, len(name) - _LONGEST_UNIT)):
-        name, unit = name[: match.start()].rstrip(" _") or name[0], match[1] or match[2] or ""
-    elif not unit and "." not in name and (match := _TRAILING_UNIT.search(name, len(name) - 20)):
-        name, unit = name[: match.start()], match[1].replace("_", "/")
-    return name, "" if unit.strip().lower() in _NO_UNIT else unit.strip()
+def name_and_notes(heading: str, unit_below: str = "") -> tuple[str, tuple[str, ...]]:
+    """The bare name, and all that is noted beside it or below it: units, time scales and labels."""
+    name, below = heading.removeprefix("'").translate(_WIDE_BRACKETS), unit_below.strip().translate(_WIDE_BRACKETS)
+    notes = [match[0][1:-1] for match in _BRACKET.finditer(below)] if below.startswith(("(", "[")) else [below]
+    if len(name) <= _LONGEST_HEADING and (bare := " ".join(_BRACKET.sub(" ", name).split()).strip(" _")):
+        name, notes = bare, [*(match[0][1:-1] for match in _BRACKET.finditer(name)), *notes]
+    # In a dotted path, an ending such as _s is part of the key.
+    if "." not in name and not any(notes):
+        name, unit = without_trailing_unit(name)
+        notes = [unit]
+    parts = (part.strip().removeprefix("in ") for note in notes for part in re.split(r"[,;](?!\d)", note))
+    return name, tuple(part for part in parts if part.lower() not in _NO_UNIT)
+
+
+def without_trailing_unit(name: str) -> tuple[str, str]:
+    """The two parts of a name such as `rate_deg_s` or `time in ms`. The second is empty if it ends in no unit."""
+    if not (match := _TRAILING_UNIT.search(name, len(name) - _LONGEST_TRAILING_UNIT)):
+        return name, ""
+    return name[: match.start()], match["unit"] or f"{match['angle']}/{match['time']}"
 
 
 def key_of(name: str) -> str:
-    return re.sub(r"[\s_\-\u200b\ufeff]+", "", name).casefold()
+    return re.sub(r"[\s_\-\u200b\ufeff]+", "", name.translate(_WIDE_BRACKETS)).casefold()
 
 
 def lines_of(text: str) -> Iterator[str]:

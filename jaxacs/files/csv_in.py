@@ -6,17 +6,20 @@ import csv
 import itertools
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 
 from jaxacs.core.errors import InputError
-from jaxacs.files.csv_header import find_header, key_of, lines_of, name_and_unit
+from jaxacs.files.csv_header import find_header, key_of, lines_of, name_and_notes
 from jaxacs.files.csv_numbers import CellError, decimal_marks, pc, to_lists, to_numbers
 from jaxacs.files.text import read_text
 from jaxacs.files.units import factor
+from jaxacs.files.units.labels import looks_like_a_unit
+from jaxacs.files.units.roles import Role
 
 MAX_ROWS = 1_000_000
 MAX_MEGABYTES = 500
@@ -30,29 +33,29 @@ _MISSING = re.compile(r"\s*+(nan|n/?a|null|none|#.*+)\s*", re.I)
 
 @dataclass(frozen=True)
 class Column:
-    """One column. `heading` is as written; `name` and `unit` are its two parts, as in `roll (deg)`."""
+    """One column. `heading` is as written; `name` and `notes` are its parts, as in `roll (filtered) [deg]`."""
 
     file: str
     heading: str
     name: str
-    unit: str
+    notes: tuple[str, ...]
     cells: pa.Array
     lines: np.ndarray
     decimal: str | None
 
-    def numbers(self, unit: str = "") -> np.ndarray:
+    def numbers(self, unit: str = "", role: Role = "") -> np.ndarray:
         """Finite numbers of `unit`, one for each row. Where the file names no unit, it is taken to be `unit`."""
         try:
-            return to_numbers(self.cells, self.decimal, self._scale(unit), unit)
+            return to_numbers(self.cells, self.decimal, self._scale(unit, role), unit, role)
         except CellError as error:
             raise self.error(error.message, error.row) from None
 
-    def arrays(self, unit: str = "") -> np.ndarray:
+    def arrays(self, unit: str = "", role: Role = "") -> np.ndarray:
         """As `numbers`, but if the cells hold lists such as `[1, 2, 3]`, of shape (rows, length)."""
         if not self.cells[0].as_py().startswith(("[", "(")):
-            return self.numbers(unit)
+            return self.numbers(unit, role)
         try:
-            return to_lists(self.cells, self._scale(unit), unit)
+            return to_lists(self.cells, self._scale(unit, role), unit)
         except CellError as error:
             raise self.error(error.message, error.row) from None
 
@@ -65,16 +68,38 @@ class Column:
         line = "" if row is None else f"line {self.lines[row]}, "
         return InputError(message, f"{line}column {self.heading[:200]!r}", self.file)
 
-    def _scale(self, unit: str) -> float:
-        # Headers come in capitals too, but MS is not ms to a library of units, so the lower case goes first.
-        spellings = [self.unit.lower(), self.unit] if self.unit.isupper() or self.unit.istitle() else [self.unit]
-        for spelling in spellings:
-            try:
-                return factor(spelling, unit)
-            except InputError:
-                continue
+    @property
+    def units(self) -> tuple[str, ...]:
+        """Those of its notes that are units, or were meant to be. The others are labels."""
+        return tuple(filter(looks_like_a_unit, self.notes))
+
+    def by_default_in(self, unit: str) -> Column:
+        """The column without its labels, and in `unit` unless it names its own."""
+        return replace(self, notes=self.units or ((unit,) if unit else ()))
+
+    def _scale(self, unit: str, role: Role) -> float:
+        if len(self.notes) == 1 and (scale := fitted(self.notes[0], unit, role)):
+            return scale
         remedy = f"give one such as {unit}" if unit else "these are plain numbers, so remove it"
-        raise self.error(f"found the unit {self.unit!r}, which does not fit; {remedy}")
+        if self.notes and not self.units:
+            remedy = f"add the unit, as in '{self.heading[:60]} ({unit})'" if unit else "remove it"
+            raise self.error(f"found {self.notes[0]!r} where a unit would stand; if it is only a label, {remedy}")
+        scales = {given: fitted(given, unit, role) for given in self.units}
+        for given, scale in scales.items():
+            if scale is None:
+                raise self.error(f"found the unit {given!r}, which does not fit; {remedy}")
+        if len(set(scales.values())) > 1:
+            raise self.error(f"found the units {' and '.join(map(repr, scales))}; keep one of them")
+        return next(iter(scales.values()), None) or 1.0
+
+
+def fitted(given: str, unit: str, role: Role = "") -> float | None:
+    """How many of `unit` one `given` is, or None if it is no unit of that kind."""
+    # Headers come in capitals too, but MS is not ms to a library of units, so the lower case goes first.
+    for spelling in [given.lower(), given] if given.isupper() or given.istitle() else [given]:
+        with suppress(InputError):
+            return factor(spelling, unit, role)
+    return None
 
 
 @dataclass(frozen=True)
@@ -134,7 +159,7 @@ def parse_csv(text: str, file: str, names: Iterable[str], max_rows: int) -> CsvT
     marks = decimal_marks(cells) or ({"."} if delimiter == "," and not _has_commas(cells) else set())
     decimal = marks.pop() if len(marks) == 1 else None
     columns = (
-        Column(file, heading, *name_and_unit(heading, unit), own, lines, decimal)
+        Column(file, heading, *name_and_notes(heading, unit), own, lines, decimal)
         for heading, unit, own in zip(headings, units, cells, strict=True)
         if heading
     )

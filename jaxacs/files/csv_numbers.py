@@ -1,6 +1,5 @@
 """Numbers as people and spreadsheets write them, converted a whole column at a time."""
 
-import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -9,7 +8,9 @@ import pyarrow as pa
 import pyarrow.compute
 
 from jaxacs.core.errors import InputError
-from jaxacs.files.units import to_si
+from jaxacs.files.units import split_quantity, to_si
+from jaxacs.files.units.qualifiers import without_plus_minus, without_statistics
+from jaxacs.files.units.roles import Role
 
 pc: Any = pyarrow.compute  # its functions are made at import, so type checkers cannot see them
 
@@ -41,7 +42,7 @@ def decimal_marks(columns: Iterable[pa.Array]) -> set[str]:
     return marks
 
 
-def to_numbers(cells: pa.Array, decimal: str | None, scale: float, unit: str) -> np.ndarray:
+def to_numbers(cells: pa.Array, decimal: str | None, scale: float, unit: str, role: Role = "") -> np.ndarray:
     """Cells as numbers of `unit`. A bare number is multiplied by `scale`; a cell may give its own unit instead.
 
     `decimal` is the file's decimal mark, or None if that is unknown.
@@ -57,7 +58,7 @@ def to_numbers(cells: pa.Array, decimal: str | None, scale: float, unit: str) ->
     plain = _matches(spelled, _PLAIN)
     values = pc.if_else(plain, spelled, "0").cast(pa.float64()).to_numpy() * scale
     for row in np.flatnonzero(~plain.to_numpy(zero_copy_only=False)).tolist():
-        values[row] = _quantity(cells[row].as_py(), decimal, scale, unit, row)
+        values[row] = _quantity(cells[row].as_py(), decimal, scale, unit, role, row)
     if not np.isfinite(values).all():
         row = int(np.argmin(np.isfinite(values)))
         raise CellError(f"found {cells[row].as_py()[:60]!r}, which is too large; give a finite number", row)
@@ -110,15 +111,16 @@ def _with_points(cells: pa.Array, decimal: str | None) -> pa.Array:
     return pc.replace_substring(cells, ",", ".")
 
 
-def _quantity(text: str, decimal: str | None, scale: float, unit: str, row: int) -> float:
+def _quantity(text: str, decimal: str | None, scale: float, unit: str, role: Role, row: int) -> float:
     if not text:
         raise CellError("the cell is empty; give a number, or remove the row", row)
     if decimal == "," and "." not in text:
         text = text.replace(",", ".")
     try:
-        # Digits of other scripts come this way too, and without a unit of their own they take the column's.
-        is_bare = re.fullmatch(r"[-−+.\d]+([eE][-+]?\d+)?[\s*]*", text)
-        return to_si(text, unit) * (scale if is_bare else 1)
+        value, parts = to_si(text, unit, role), split_quantity(without_plus_minus(text, role))
+        # Digits of other scripts and 2×10⁻³ come this way too, and without a unit of their own they take the column's.
+        is_bare = parts is not None and not without_statistics(parts[1], unit, role)[0].strip("* ")
+        return value * scale if is_bare else value
     except InputError as error:
         raise CellError(error.message, row) from None
 

@@ -10,12 +10,14 @@ import numpy as np
 
 from jaxacs.core.errors import InputError, shown
 from jaxacs.files.csv_numbers import CellError
+from jaxacs.files.time_scales import UTC, TimeScale
 
 MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 UNIFORM_SCALES = ("TAI", "GPS", "TT", "TDB", "TCB", "TCG", "UT1")
 """Time scales that have no leap seconds."""
 
 _DAY = 86400
+_FIRST_DAY = datetime.datetime.min
 _YEAR_1970 = datetime.date(1970, 1, 1).toordinal() * _DAY
 # How far each scale was ahead of UTC before the first leap second. TDB stays within 2 ms of TT.
 _AHEAD = {"UTC": 0, "TAI": 10, "GPS": -9, "TT": 42.184, "TDB": 42.184}
@@ -23,7 +25,7 @@ _LONGEST = 64
 _STAMP = re.compile(
     r"(?P<day>.{6,30}?)(?:(?:[T_:/-]|,?\s+)(?P<hour>\d\d?)(?::|(?<=T\d\d))(?P<minute>\d\d|(?<=:) \d)"
     r"(?::?(?P<second>\d\d|(?<=:) \d)(?:[.,](?P<fraction>\d*))?)?\s*(?P<half>[AP]M)?\s*"
-    r"(?P<zone>(?:Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<hours>[01]\d)(?::?(?P<minutes>[0-5]\d))?)?))?",
+    r"(?P<zone>(?:Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<hours>[01]\d|\d(?!\d))(?::?(?P<minutes>[0-5]\d))?)?))?",
     re.I | re.ASCII,
 )
 _YEAR_FIRST = re.compile(r"(\d{4})([-/.]|)(\d\d|(?<=\D)\d)\2(\d\d|(?<=\D)\d)", re.ASCII)
@@ -57,9 +59,39 @@ def instant_of(date: float, scale: str = "UTC") -> np.ndarray:
     if scale not in _AHEAD:
         remedy = f"export them in one of {', '.join(_AHEAD)}"
         raise InputError(f"its dates are in {scale}, which cannot be set against simulation.epoch; {remedy}")
-    whole, fraction = divmod(date, 1)
+    return posix_instants(np.array([date]))[0] + [0, _AHEAD[scale]]
+
+
+def posix_instants(seconds: np.ndarray, utc: bool = True) -> np.ndarray:
+    """As `instants`, of seconds since 1970 in days of 86,400 s. A float holds them to about a microsecond."""
+    whole, fraction = np.divmod(seconds, 1.0)
     whole += _YEAR_1970
-    return np.array([whole + bisect.bisect_right(_LEAPS, whole), round(fraction, 6) + _AHEAD[scale]])
+    if utc:
+        whole += np.searchsorted(_LEAPS, whole, side="right")
+    return np.column_stack([whole, fraction.round(6)])
+
+
+def posix_of(instant: np.ndarray, scale: str = "UTC") -> float:
+    """The inverse of `instant_of`. POSIX time has no leap seconds, so one of those becomes the second after it."""
+    whole, fraction = instant - [0, instant_of(0, scale)[1]]
+    passed = sum(start + count + 1 <= whole + fraction for count, start in enumerate(_LEAPS))
+    return float(whole - _YEAR_1970 - passed + fraction)
+
+
+def zone_of(text: str) -> str:
+    """The Z, the UTC or the offset that a date ends in; empty if it has none."""
+    stamp = _STAMP.fullmatch(text[:_LONGEST])
+    return (stamp["zone"] or "") if stamp else ""
+
+
+def first_outside(zone: datetime.tzinfo, texts: Sequence[str], moments: np.ndarray) -> str | None:
+    """The first date that ends in another offset than `zone` had then. `moments` are the dates' `instants`."""
+    for text, moment in zip(texts, moments, strict=True):
+        if (stamp := _stamp(text))["zone"]:
+            then = datetime.datetime.fromtimestamp(max(posix_of(moment), 0), zone)
+            if then.utcoffset() != datetime.timedelta(seconds=_offset(stamp)):
+                return text
+    return None
 
 
 def since(origin: np.ndarray, moments: np.ndarray) -> np.ndarray:
@@ -68,18 +100,26 @@ def since(origin: np.ndarray, moments: np.ndarray) -> np.ndarray:
     return whole + fraction.round(12)
 
 
-def instants(texts: Sequence[str], utc: bool = True) -> np.ndarray:
-    """A row for each date: whole seconds since a fixed day, and the fraction, which one float could not hold too."""
+def instants(texts: Sequence[str], utc: bool = True, local: TimeScale = UTC) -> np.ndarray:
+    """A row for each date: whole seconds since a fixed day, and the fraction, which one float could not hold too.
+
+    A date that names no zone of its own is in that of `local`.
+    """
+    zone_ahead = functools.cache(lambda minute: local.ahead_at(_FIRST_DAY + datetime.timedelta(seconds=minute - _DAY)))
     day_first = functools.cache(lambda: _is_day_first(texts))
     ordinal = functools.cache(lambda day: _ordinal(day, day_first() if _YEAR_LAST.fullmatch(day) else False))
     rows, unzoned, shifted = np.empty((len(texts), 2)), False, False
     for row, text in enumerate(texts):
         try:
             stamp = _stamp(text)
-            rows[row] = _seconds(stamp, ordinal(stamp["day"]), utc), float(f"0.{stamp['fraction'] or 0}")
+            minute = _minute(stamp, ordinal(stamp["day"]))
+            minute -= _offset(stamp) if stamp["zone"] else zone_ahead(minute)
+            rows[row] = _seconds(minute, int(stamp["second"] or 0), utc), float(f"0.{stamp['fraction'] or 0}")
         except CellError:
             raise
-        except ValueError as error:
+        except InputError as error:
+            raise CellError(f"found {shown(text)}: {error.message}; correct it, or give it in UTC", row) from None
+        except (ValueError, OverflowError) as error:
             raise CellError(f"found {shown(text)}: {error}; {_REMEDY}", row) from None
         unzoned, shifted = unzoned or not stamp["zone"], shifted or bool(stamp["sign"])
         if unzoned and shifted:
@@ -107,17 +147,30 @@ def _stamp(text: str) -> re.Match[str]:
     return stamp
 
 
-def _seconds(stamp: re.Match[str], ordinal: int, utc: bool) -> int:
+def _minute(stamp: re.Match[str], ordinal: int) -> int:
+    """The second at which its minute begins, on its own clock."""
     hour, minute, second = (int(part or 0) for part in stamp.group("hour", "minute", "second"))
     if stamp["half"] and 1 <= hour <= 12:
         hour = hour % 12 + 12 * (stamp["half"].upper() == "PM")
-    start = ordinal * _DAY + hour * 3600 + minute * 60
-    if stamp["sign"]:
-        start -= int(stamp["sign"] + "60") * (int(stamp["hours"]) * 60 + int(stamp["minutes"] or 0))
-    is_leap_second = second == 60 and utc and start + 60 in _LEAPS
-    if (hour > 23 and (hour, minute, second) != (24, 0, 0)) or minute > 59 or (second > 59 and not is_leap_second):
+    if (hour > 23 and (hour, minute, second) != (24, 0, 0)) or minute > 59 or second > 60:
         raise ValueError("there is no such time of day")
-    return start + second + utc * bisect.bisect_right(_LEAPS, start)
+    return ordinal * _DAY + hour * 3600 + minute * 60
+
+
+def _offset(stamp: re.Match[str]) -> int:
+    """The seconds by which it says that its clock is ahead of UTC."""
+    return int(stamp["sign"] + "60") * (int(stamp["hours"]) * 60 + int(stamp["minutes"] or 0)) if stamp["sign"] else 0
+
+
+def _seconds(minute: int, second: int, utc: bool) -> int:
+    if second == 60 and (minute + 60) % _DAY:
+        raise InputError("there is no such time of day, since a leap second comes only at 23:59:60 UTC")
+    if second == 60 and minute + 60 not in _LEAPS:
+        last = datetime.date.fromordinal(_LEAPS[-1] // _DAY - 1)
+        raise InputError(f"that day had no leap second (the last that is known here was on {last})")
+    if second == 60 and not utc:
+        raise InputError("it is a leap second, which only UTC has, and which cannot be used here")
+    return minute + second + utc * bisect.bisect_right(_LEAPS, minute)
 
 
 def _ordinal(text: str, day_first: bool) -> int:

@@ -5,9 +5,11 @@ import re
 from typing import Any
 
 from jaxacs.core.errors import InputError, shown
-from jaxacs.core.timing.dates import DATE, TIME_OF_DAY, seconds_of
+from jaxacs.core.timing.dates import DATE, TIME_OF_DAY, seconds_of, written
 from jaxacs.files import dates
 from jaxacs.files.csv_numbers import CellError
+from jaxacs.files.remarks import remark
+from jaxacs.files.time_scales import UTC, TimeScale, required_scale, without_scale
 from jaxacs.files.units import to_si
 
 CALENDAR_UNITS = (DATE, TIME_OF_DAY)
@@ -16,11 +18,11 @@ _LEAST_BARE_DATE = 1e8
 _CLOCK = re.compile(r"\s*(\d\d?):([0-5]\d)(?::([0-5]\d(?:\.\d*)?))?\s*([AP]M)?\s*", re.I | re.ASCII)
 
 
-def calendar_numbers(raw: Any, unit: str) -> Any:
-    """One value, or a list of them, in one of the `CALENDAR_UNITS`."""
+def calendar_numbers(raw: Any, unit: str, scale: TimeScale | None = None) -> Any:
+    """One value, or a list of them, in one of the `CALENDAR_UNITS`. `scale` is that of dates written as text."""
     if isinstance(raw, list):
-        return [calendar_numbers(item, unit) for item in raw]
-    return _date(raw) if unit == DATE else _time_of_day(raw)
+        return [calendar_numbers(item, unit, scale) for item in raw]
+    return _date(raw, scale) if unit == DATE else _time_of_day(raw)
 
 
 def posix_date(text: str) -> float:
@@ -29,18 +31,34 @@ def posix_date(text: str) -> float:
     return whole + fraction
 
 
-def _date(raw: Any) -> float:
+def _date(raw: Any, scale: TimeScale | None) -> float:
     if isinstance(raw, datetime.date):
         return seconds_of(raw)
     if isinstance(raw, str):
-        try:
-            return posix_date(raw)
-        except CellError as error:
-            raise InputError(error.message) from None
+        return _written_date(raw.strip(), scale)
     if isinstance(raw, int | float) and raw >= _LEAST_BARE_DATE:
         return raw
     found = raw.isoformat() if isinstance(raw, datetime.time) else shown(raw)
     raise InputError(f"found {found}; give a date, such as 2026-03-01T12:00:00Z")
+
+
+def _written_date(text: str, headed: TimeScale | None) -> float:
+    """It may end in the name of a time scale or a zone."""
+    stamp, name = without_scale(text)
+    scale = required_scale(name) if name else headed or UTC
+    if headed not in (None, scale):
+        raise InputError(f"found {shown(text)}, which is not in the column's time scale; correct one of them")
+    try:
+        [instant] = dates.instants([stamp], scale.name == "UTC", scale)
+    except CellError as error:
+        raise InputError(error.message) from None
+    date = dates.posix_of(instant, scale.name)
+    if dates.since(instant, dates.instant_of(date, scale.name)) > 0.5:
+        remark(
+            f"{text} is in a leap second, which an epoch cannot hold, so t = 0 is 1 s later, at "
+            f"{written(date, 'milliseconds')}; the dates in other files count from then"
+        )
+    return date
 
 
 def _time_of_day(raw: Any) -> float:

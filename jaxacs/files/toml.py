@@ -15,6 +15,8 @@ _VERBATIM = re.compile(
 )
 _DOTTED_KEY = re.compile(r"[\w \t-]*+\.[\w \t.-]*+=")
 _FENCE = re.compile(r"\A```\w*|(?<=\n)```(?=\s*+\Z)")
+# TOML allows one, but Python's dates do not, so it is read as text.
+_LEAP_SECOND = re.compile(r"\b\d{4}-\d\d-\d\d[Tt ]\d\d:\d\d:60(?:\.\d++)?(?:[Zz]|[-+]\d\d:\d\d)?")
 _PASTED = str.maketrans(
     dict.fromkeys("\u00a0\u2002\u2003\u2007\u2009\u200a\u202f\u3000", " ") | dict.fromkeys("\u200b\ufeff") | {"−": "-"}
 )
@@ -29,7 +31,7 @@ class Typed(float):
 def tidied(text: str) -> str:
     """Without a web page's code fence, and with plain spaces and minus signs outside strings and comments."""
     pieces = _VERBATIM.split(_FENCE.sub("", text))
-    pieces[::2] = [piece.translate(_PASTED) for piece in pieces[::2]]
+    pieces[::2] = [_LEAP_SECOND.sub(r'"\g<0>"', piece.translate(_PASTED)) for piece in pieces[::2]]
     return "".join(pieces)
 
 

@@ -19,7 +19,7 @@ from jaxacs.report.verdicts import in_words
 from jaxacs.simulation.authority import authority_of
 from jaxacs.simulation.metrics import metrics_of
 from jaxacs.studies.study import Study
-from jaxacs.studies.telemetry import recorded
+from jaxacs.studies.telemetry import flights
 
 
 def explain(study: Study, controllers: Sequence[str], units: Units | None = None) -> list[tuple[str, str]]:
@@ -48,6 +48,8 @@ def _lines(study: Study, controllers: Sequence[str]) -> Iterator[tuple[str, str]
         value = {key: study.controllers[key] for key in controllers} if name == "controllers" else getattr(study, name)
         if isinstance(value, Model):
             yield name, value.type
+            if name == "estimator":
+                yield f"  {value.type}", device_figures(value)
         elif isinstance(value, Mapping) and name != "requirements":
             yield name, ", ".join(_entry(key, entry) for key, entry in value.items())
             if name in ("actuators", "sensors", "appendages"):
@@ -56,7 +58,10 @@ def _lines(study: Study, controllers: Sequence[str]) -> Iterator[tuple[str, str]
         if isinstance(controller := study.controllers[name], Modes):
             yield from ((f"modes of {name}" * (not row), line) for row, line in enumerate(mode_graph(controller)))
     if study.telemetry:
-        for name, series in recorded(study).items():
+        first, *others = flights(study, study.telemetry, simulation.epoch)
+        if others:
+            yield "  flights", f"{1 + len(others):,}, of which the first has"
+        for name, series in first.items():
             span = f"from {series.time[0]:,.1f} to {series.time[-1]:,.1f} s, usually every {series.period:.3g} s"
             yield f"  {name}", f"{len(series):,} samples in {series.source}, {span}; spikes: {series.spikes}"
     yield from _cluster_lines(study)

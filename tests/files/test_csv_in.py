@@ -33,6 +33,7 @@ def table(tmp_path):
         "t_ms|roll/rad\n0|0.5\n1250500|-1.125\n",
         "t,roll\n[ms],rad\n0,0.5\n1250500,-1.125\n",
         "```csv\nt （ms）,roll\n0,0.5\n１２５０５００,-1.125\n```\n",
+        "t (ms),roll (mrad)\n0,5×10^2\n1.2505×10⁶,－１１２５．０\n",
         "t,roll\n0 s,500 mrad\n1250.5 s,-1.125\n",
     ],
 )

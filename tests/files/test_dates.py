@@ -7,6 +7,7 @@ import pytest
 from jaxacs import InputError
 from jaxacs.files import dates
 from jaxacs.files.readers.attitudes import read
+from tests.support import BASE, scenario
 
 
 def times_of(tmp_path, cells, heading="time"):
@@ -102,3 +103,44 @@ def test_the_calendar_runs_through_a_leap_second():
 def test_refusals(tmp_path, cells, message):
     with pytest.raises(InputError, match=f"a.csv: {message}"):
         times_of(tmp_path, cells)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "2015-06-30T23:59:60Z",
+        '"2015-06-30T23:59:60Z"',
+        '"2015-181T23:59:60"',
+        "2015-07-01 08:59:60+09:00",
+        '"2015-07-01T00:00:35 TAI"',
+    ],
+)
+def test_an_epoch_in_a_leap_second_is_the_second_after_it_with_a_warning(text):
+    study = scenario(base=BASE.replace("[simulation]", f"[simulation]\nepoch = {text}"))
+    assert study.simulation.epoch == datetime.datetime(2015, 7, 1, tzinfo=datetime.UTC).timestamp()
+    assert ["is in a leap second" in remark for _, remark in study.remarks] == [True]
+
+
+@pytest.mark.parametrize(
+    ("text", "before_midnight"),
+    [("2015-06-30 23:59:59.5 UTC", 0.5), ("2015-07-01 00:00:15 GPS", 1), ("2015-07-01 00:01:08.184 (TT)", 0)],
+)
+def test_an_epoch_may_name_its_scale(text, before_midnight):
+    study = scenario(changes={"simulation.epoch": text})
+    midnight = datetime.datetime(2015, 7, 1, tzinfo=datetime.UTC).timestamp()
+    assert (study.simulation.epoch, study.remarks) == (pytest.approx(midnight - before_midnight, abs=1e-6), ())
+
+
+@pytest.mark.parametrize(
+    ("text", "reason"),
+    [
+        ("2015-12-31T23:59:60Z", "that day had no leap second"),
+        ("2015-06-30T23:59:60+01:00", "only at 23:59:60 UTC"),
+        ("2015-06-30T23:59:60 GPS", "which only UTC has"),
+        ("2015-06-30T23:59:61Z", "no such time of day"),
+        ("2015-06-30T12:00:00 BST", "any of several time scales or zones"),
+    ],
+)
+def test_an_epoch_is_refused_for_its_true_reason(text, reason):
+    with pytest.raises(InputError, match=f"simulation.epoch: .*{reason}"):
+        scenario(changes={"simulation.epoch": text})

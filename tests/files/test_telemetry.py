@@ -1,9 +1,11 @@
+import jax
 import numpy as np
 import pandas as pd
 import pytest
 
 from jaxacs.core.errors import InputError
 from jaxacs.files.telemetry import read_telemetry
+from jaxacs.studies.telemetry.recordings import recordings_of
 from tests.support import scenario
 
 
@@ -46,13 +48,55 @@ def test_gaps_and_runs_part_the_recording(read, frame):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda frame: frame.iloc[[0, 1, 3, 2]], r"line 5, column 't': found 1 s after 1\.5 s; sort"),
-        (lambda frame: frame.drop(columns="wy"), "no column is named 'wy'"),
-        (lambda frame: frame.filter(regex="^(q|w|t$)"), r"add torque_x.*or else x\.command"),
-        (lambda frame: frame.assign(qw=3), "line 2: .*unit quaternion"),
-        (lambda frame: frame.assign(wx=frame["wx"].mask(frame.index == 3)), "line 5, column 'wx'"),
+        (lambda frame: frame.iloc[:4], "found wx at only 4 different times"),
+        (lambda frame: frame.drop(columns="wy"), "no file gives wy"),
+        (lambda frame: frame.filter(regex="^(q|w|t$)"), r"no file gives x\.command; add it, or torque_x"),
+        (lambda frame: frame.assign(qw=3), "qw to qz are no unit quaternion"),
+        (lambda frame: frame.filter(regex="^[tw]"), "it has no attitude"),
+        (lambda frame: frame.assign(wx=[0, 0, 0, "high", *[0] * 8]), "line 5, column 'wx'"),
+        (lambda frame: frame.assign(run=range(12)), "column 'run': it changes every few rows"),
+        (lambda frame: pd.concat([frame.assign(wx=0), frame.assign(wx=1)]), r"its times go back from 5\.5 s to 0 s"),
     ],
 )
 def test_bad_telemetry_is_refused_with_its_place(read, frame, spoil, message):
-    with pytest.raises(InputError, match=message):
+    with pytest.raises(InputError, match=rf"^[^:]*log\.csv: {message}"):
         read(spoil(frame))
+
+
+def blank(column, *rows):
+    return lambda frame: frame.assign(**{column: frame[column].mask(frame.index.isin(rows))})
+
+
+@pytest.mark.parametrize(
+    ("spoil", "missing", "lengths"),
+    [
+        (blank("wx", 3), "NaN", [12]),
+        (blank("wx", 3, 4, 5), "", [3, 1, 1, 1, 6]),
+        (blank("qy", 3), "#N/A", [12]),
+        (blank("torque_y", 3), "-nan", [3, 1, 8]),
+        (lambda frame: frame.iloc[::-1], "", [12]),
+        (lambda frame: pd.concat([frame, frame]), "", [12]),
+        (lambda frame: pd.concat([frame.assign(run="a"), frame.assign(run="b")]), "", [12, 12]),
+    ],
+)
+def test_a_file_gives_the_same_recordings_whether_or_not_the_scenario_names_it(
+    read, frame, tmp_path, spoil, lengths, missing
+):
+    alone = read(spoil(frame), na_rep=missing)
+    named, _ = recordings_of(scenario(changes={"telemetry.log.file": tmp_path / "log.csv"}))
+    assert [len(recording.time) for recording in alone] == lengths
+    jax.tree.map(np.testing.assert_array_equal, alone, named)
+    assert all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(alone))
+
+
+def test_a_clean_file_is_read_as_it_stands_with_the_signs_of_its_quaternions(read, frame):
+    [recording] = read(frame)
+    np.testing.assert_allclose(np.hstack(recording[1:4]), frame.drop(columns="t"), atol=1e-14)
+
+
+def test_a_controller_is_shown_the_tachometers_reading(frame, tmp_path):
+    frame.assign(**{"x.speed": 1.0, "x.measured_speed": 2.0}).to_csv(tmp_path / "log.csv")
+    wheel = {"type": "wheel", "axis": [1, 0, 0], "inertia": 0.01}
+    study = scenario(changes={"actuators.x": wheel, "telemetry.log.file": tmp_path / "log.csv"})
+    for [recording] in (read_telemetry(tmp_path / "log.csv", study), recordings_of(study)[0]):
+        np.testing.assert_allclose(recording.wheel_speeds["x"], 2)

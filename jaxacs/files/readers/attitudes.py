@@ -9,7 +9,7 @@ from jaxacs.core.errors import InputError, located, shown
 from jaxacs.core.geometry.rotations import Quaternion
 from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.files.csv_in import Column, CsvTable, parse_csv
-from jaxacs.files.csv_times import TIME_HEADINGS, time_column
+from jaxacs.files.csv_times import TIME_HEADINGS, seconds_in, time_column
 from jaxacs.files.ephemerides import MAX_ROWS, Segment
 from jaxacs.files.ephemerides.aem_kvn import read_kvn
 from jaxacs.files.ephemerides.aem_xml import read_xml
@@ -57,7 +57,8 @@ def _segments(text: str, path: Path, epoch: float | None) -> list[Segment]:
 
 
 def _times(table: CsvTable, epoch: float | None) -> np.ndarray:
-    column, times = time_column(table, epoch)
+    column = time_column(table)
+    times = seconds_in(table, column, epoch)
     if (backwards := times[1:] <= times[:-1]).any():
         row = int(backwards.argmax()) + 1
         found = f"found {times[row]:.10g} s after {times[row - 1]:.10g} s"
@@ -69,7 +70,7 @@ def _quaternions(table: CsvTable) -> np.ndarray:
     for names in _QUATERNIONS:
         # By the scalar's name, since x, y and z alone are more often a position.
         if table.find(names[0]):
-            return np.column_stack([table.column(name).numbers() for name in names])
+            return np.column_stack([table.column(name).by_default_in("").numbers() for name in names])
     if any(map(table.find, _ANGLES)):
         angles = Vec3(*(_radians(table.column(name)) for name in _ANGLES))  # pyright: ignore[reportArgumentType]
         return np.asarray(Quaternion.from_roll_pitch_yaw(angles).to_wxyz())
@@ -81,7 +82,7 @@ def _quaternions(table: CsvTable) -> np.ndarray:
 
 def _radians(column: Column) -> np.ndarray:
     angles = column.numbers("rad")
-    if not column.unit and (large := np.abs(angles) > 2 * np.pi + 0.01).any():
+    if not column.notes and (large := np.abs(angles) > 2 * np.pi + 0.01).any():
         row = int(large.argmax())
         found = f"found {angles[row]:g}, which is over a turn in radians, under a heading with no unit"
         raise column.error(f"{found}; write '{column.name} (deg)' or '{column.name} (rad)'", row)

@@ -15,10 +15,13 @@ from jaxacs.core.errors import InputError, unknown
 from jaxacs.core.modelling.fields import Number, Pick, declared
 from jaxacs.core.modelling.forms import DIRECTION, INERTIA, QUATERNION, Choice
 from jaxacs.core.modelling.model import unit_at, walk
+from jaxacs.core.timing.dates import DATE
 from jaxacs.files.csv_in import Column, CsvTable, read_csv
+from jaxacs.files.csv_times import scale_of_dates
 from jaxacs.files.epochs import CALENDAR_UNITS, calendar_numbers
 from jaxacs.files.remarks import remark
 from jaxacs.files.units.bare import doubt
+from jaxacs.files.units.roles import role_at
 from jaxacs.studies.sampling import is_admissible
 from jaxacs.studies.study import Study
 
@@ -32,7 +35,9 @@ def read(path: Path, study: Study) -> OrderedDict[str, Any]:
     paths = list(_variable_paths(study))
     table = read_csv(path, ["case", *paths, *(f"{name}[0]" for name in paths)])
     _check_case_numbers(table)
-    draws = OrderedDict((name, _values(study, name, columns)) for name, columns in _by_path(table, paths).items())
+    draws = OrderedDict(
+        (name, _values(table, study, name, columns)) for name, columns in _by_path(table, paths).items()
+    )
     if not draws:
         raise table.error("it has no column of draws; name each by its path, as in initial.yaw")
     possible = np.asarray(jax.jit(jax.vmap(functools.partial(is_admissible, study)))(draws))
@@ -75,18 +80,18 @@ def _by_path(table: CsvTable, paths: list[str]) -> dict[str, list[Column]]:
     return {path: [columns[index] for index in sorted(columns)] for path, columns in elements.items()}
 
 
-def _values(study: Study, path: str, columns: list[Column]) -> Any:
+def _values(table: CsvTable, study: Study, path: str, columns: list[Column]) -> Any:
     field, first = study.variable(path).field, columns[0]
     if isinstance(field, Pick):
         return _names(first, list(getattr(study, field.table)))
     assert isinstance(field, Number)
-    unit = unit_at(study, path)
+    unit, role = unit_at(study, path), role_at(study, path)
     if unit in CALENDAR_UNITS:
-        values = _from_calendar(first, unit)
+        values = _from_calendar(table, first, unit)
     elif len(columns) == 1:
-        values = first.arrays(unit)
+        values = first.arrays(unit, role)
     else:
-        values = np.stack([column.numbers(unit) for column in columns], axis=1)
+        values = np.stack([column.numbers(unit, role) for column in columns], axis=1)
     _remark_on_bare_numbers(columns, values, unit, path)
     shape = (3, 3) if field.form is INERTIA else np.shape(study.subject(path).nominal)
     if values[0].size == math.prod(shape):
@@ -104,19 +109,19 @@ def _remark_on_bare_numbers(columns: list[Column], values: np.ndarray, unit: str
     sizes = abs(values).reshape(len(values), len(columns), -1).max(axis=2, initial=0)
     row, position = divmod(int(sizes.argmax()), len(columns))
     column = columns[position]
-    has_unit = column.unit or re.search(r"[^-−+\d\s.,;eE\[\]()]", column.cells[row].as_py())
+    has_unit = column.notes or re.search(r"[^-−+\d\s.,;eE\[\]()]", column.cells[row].as_py())
     if not has_unit and (advice := doubt(float(sizes[row, position]), unit, path)):
         remark(f"line {column.lines[row]}, column {column.heading!r}: {advice}, or in the heading")
 
 
-def _from_calendar(column: Column, unit: str) -> np.ndarray:
-    cells = (
-        column.texts() if re.search(r"\d[-/:]\d|[a-z]{3}|h$", column.texts()[0], re.I) else column.numbers().tolist()
-    )
+def _from_calendar(table: CsvTable, column: Column, unit: str) -> np.ndarray:
+    is_written = re.search(r"\d[-/:]\d|[a-z]{3}|h$", column.texts()[0], re.I)
+    cells = column.texts() if is_written else column.numbers().tolist()
+    scale = scale_of_dates(table, column) if is_written and unit == DATE else None
     values = np.empty(len(cells))
     for row, cell in enumerate(cells):
         try:
-            values[row] = calendar_numbers(cell, unit)
+            values[row] = calendar_numbers(cell, unit, scale)
         except InputError as error:
             raise column.error(error.message, row) from None
     return values

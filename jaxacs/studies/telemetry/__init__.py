@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any, Protocol
 
@@ -21,8 +21,11 @@ from jaxacs.truth.actuators.wheel import Wheel
 RATE, ATTITUDE, TORQUE = ("wx", "wy", "wz"), ("qw", "qx", "qy", "qz"), ("torque_x", "torque_y", "torque_z")
 REFERENCE, REFERENCE_RATE = (tuple(f"reference_{name}" for name in names) for names in (ATTITUDE, RATE))
 FEWEST_ROWS = 5
+# Two flights that are sorted into one jump to and fro this many times as far as they do in the file's own order.
+_INTERLEAVED = 3
 # No flight lasts so many seconds, so such a time is a date.
 _DATED = 1e8
+_SEVERAL_FLIGHTS = "its column `run` or `controller` tells several flights apart; keep the rows of one"
 
 Recorded = Mapping[str, Series]
 
@@ -30,8 +33,15 @@ Recorded = Mapping[str, Series]
 class Log(Protocol):
     """A file that has been found, and is read only when a command needs it."""
 
-    def series(self, settings: Telemetry, units: Mapping[str, str], epoch: float) -> dict[str, Series]:
-        """Those of the quantities in `units` that it holds, row by row. Dates count from the POSIX date `epoch`."""
+    def runs(self, settings: Telemetry, units: Mapping[str, str], epoch: float | None) -> list[dict[str, Series]]:
+        """For each flight in it, those of the quantities in `units` that it holds, row by row.
+
+        Dates count from the POSIX date `epoch`, or else from the earliest row's.
+        """
+        ...
+
+    def cautions(self, settings: Telemetry, units: Mapping[str, str]) -> list[str]:
+        """Warnings about its headings."""
         ...
 
 
@@ -43,6 +53,10 @@ class Telemetry(Model):
         {}, static=True
     )
     unit: str | None = setting("Of those `columns` that name none; SI, if not given.", default=None)
+    time_unit: str | None = setting('Of times that are numbers, such as "ns"; the heading\'s, or else s.', default=None)
+    time_scale: str | None = setting(
+        'Of its dates, such as "GPS", "UTC+9" or "Europe/Berlin"; the heading\'s, or else UTC.', default=None
+    )
 
     def check(self, scenario: Any) -> None:
         known, headings = quantities(scenario), dict[str, str]()
@@ -52,6 +66,9 @@ class Telemetry(Model):
                 raise InputError(f'{error.message}. Ours comes first, as in wx = "X"', "columns")
             if (other := headings.setdefault(heading, name)) != name:
                 raise InputError(f"found {heading!r} for both {other} and {name}; give each its own", "columns")
+
+    def cautions(self, scenario: Any) -> Iterator[str]:
+        yield from self.file.cautions(self, quantities(scenario))
 
 
 def state_column(actuator: Any) -> str | None:
@@ -65,37 +82,62 @@ def quantities(scenario: Scenario) -> dict[str, str]:
     for name, actuator in scenario.actuators.items():
         if state := state_column(actuator):
             units[f"{name}.{state}"] = "rad/s" if state == "speed" else "rad"
+        if state == "speed":
+            units[f"{name}.measured_speed"] = "rad/s"
         units[f"{name}.command"] = actuator.unit
     return units | dict.fromkeys(REFERENCE, "") | dict.fromkeys(REFERENCE_RATE, "rad/s")
 
 
 def is_measured(name: str) -> bool:
     """Whether the quantity moves smoothly, as a command need not, nor a quaternion, whose sign may flip."""
-    return name in RATE or name.endswith((".speed", ".angle"))
+    return name in RATE or name.endswith((".speed", ".measured_speed", ".angle"))
 
 
 def recorded(study: Any) -> dict[str, Series]:
-    """Each quantity in the study's `[telemetry]`, in order of time, without repeats and spikes."""
-    if not study.telemetry:
+    """Each quantity of the one flight in the study's `[telemetry]`, in order of time, without repeats and spikes."""
+    first, *others = flights(study, study.telemetry, study.simulation.epoch)
+    if others:
+        raise InputError(_SEVERAL_FLIGHTS, f"telemetry.{first[RATE[0]].source}")
+    return first
+
+
+def flights(scenario: Scenario, files: Mapping[str, Telemetry], epoch: Any) -> list[dict[str, Series]]:
+    """As `recorded`, for each flight. Several files make one flight, but a single file may hold several."""
+    if not files:
         example = '[telemetry.rates] with file = "rates.csv" and columns = { wx = "X", wy = "Y", wz = "Z" }'
         raise InputError(f"found none; add a table for each file, such as {example}", "telemetry")
-    epoch, pieces = study.simulation.epoch, defaultdict(list)
-    for source, settings in study.telemetry.items():
+    # Several files need one origin, even where the scenario has none to give.
+    origin = float(epoch) if epoch is not None else 0.0 if len(files) > 1 else None
+    runs = {}
+    for source, settings in files.items():
         with located(f"telemetry.{source}"):
-            read = settings.file.series(settings, quantities(study), 0.0 if epoch is None else float(epoch))
-            for name, series in _cleaned(read).items():
-                pieces[name].append(replace(series, source=source))
+            read = settings.file.runs(settings, quantities(scenario), origin)
+            if len(read) > 1 and len(files) > 1:
+                raise InputError(_SEVERAL_FLIGHTS)
+            # A run that was cut off at its start holds nothing to fit, and is no reason to refuse the others.
+            long_enough = [run for run in read if min(map(len, run.values())) >= FEWEST_ROWS]
+            runs[source] = [_cleaned(run) for run in long_enough or read]
     with located("telemetry"):
-        found = {name: _in_sequence(name, parts) for name, parts in pieces.items()}
-        _require_whole_vectors(found)
-        _require_overlap(found)
+        together = zip(*runs.values(), strict=True)
+        return [_joined(dict(zip(runs, parts, strict=True)), epoch is not None) for parts in together]
+
+
+def _joined(files: Mapping[str, Recorded], has_epoch: bool) -> dict[str, Series]:
+    pieces = defaultdict(list)
+    for source, read in files.items():
+        for name, series in read.items():
+            pieces[name].append(replace(series, source=source))
+    found = {name: _in_sequence(name, parts) for name, parts in pieces.items()}
+    _require_whole_vectors(found)
+    _require_overlap(found)
     first = min(series.time[0] for series in found.values())
-    origin = first if epoch is None and first > _DATED else 0
+    origin = first if not has_epoch and first > _DATED else 0
     return {name: replace(series, time=series.time - origin) for name, series in found.items()}
 
 
 def _cleaned(read: Recorded) -> dict[str, Series]:
     """One file's quantities. Of rows with the same time, the first is kept."""
+    _require_one_flight(read)
     ordered = {name: series.only(np.unique(series.time, return_index=True)[1]) for name, series in read.items()}
     for name, series in ordered.items():
         if len(series) < FEWEST_ROWS:
@@ -104,6 +146,17 @@ def _cleaned(read: Recorded) -> dict[str, Series]:
     measured = {name: series for name, series in ordered.items() if is_measured(name)}
     stale = _stale_times(list(measured.values()))
     return ordered | {name: one.only(~np.isin(one.time, stale)).without_spikes() for name, one in measured.items()}
+
+
+def _require_one_flight(read: Recorded) -> None:
+    """Rows may be in any order, but flights that each start their clock anew must not be sorted into one."""
+    for name, series in read.items():
+        in_order = series.values[np.argsort(series.time, kind="stable")]
+        if is_measured(name) and abs(np.diff(in_order)).sum() > _INTERLEAVED * abs(np.diff(series.values)).sum():
+            row = int(np.argmax(np.diff(series.time) < 0))
+            found = f"its times go back from {series.time[row]:.15g} s to {series.time[row + 1]:.15g} s"
+            remedy = "keep one flight, or tell them apart in a column named `run`"
+            raise InputError(f"{found}, and {name} then takes another course; {remedy}")
 
 
 def _stale_times(columns: list[Series]) -> np.ndarray:
@@ -128,7 +181,7 @@ def _require_whole_vectors(found: Recorded) -> None:
     for names in (RATE, ATTITUDE, TORQUE, REFERENCE, REFERENCE_RATE):
         missing = [name for name in names if name not in found]
         if missing and (names is RATE or len(missing) < len(names)):
-            remedy = f'name the headings in `columns`, as in {missing[0]} = "X"'
+            remedy = f'head the columns so, or map them in [telemetry] by `columns`, as in {missing[0]} = "X"'
             raise InputError(f"no file gives {', '.join(missing)}; {remedy}. Found: {', '.join(found)}")
 
 
