@@ -121,7 +121,7 @@ def test_decibels_on_a_gain_are_a_ratio_of_amplitudes(text, gain):
         ("3 sec", "rad", "is a time, and this is an angle"),
         ("3 Hz", "s", "is a frequency"),
         ("3 deg/h^1/2", "rad/s", "is an angle random walk"),
-        ("3 arcsec (3σ)", "rad", "it is no standard deviation"),
+        ("3 arcsec (3σ)", "rad", "divide 3σ by 3"),
         ("3 g-cm-s2", "kg*m**2", "kgf or gf"),
         ("3 orbits", "s", "not as its period"),
         ("±3 deg", "rad", "not one number"),

@@ -45,6 +45,6 @@ def without_statistics(given: str, unit: str, role: Role) -> tuple[str, float]:
         given = given.replace(deviations[0], "", 1)
         excess *= int(deviations["count"] or 1)
     if _STATISTIC.search(given):
-        reason = _WHY_NO_STATISTIC.get(role, "it is no standard deviation")
+        reason = _WHY_NO_STATISTIC.get(role, "it is no standard deviation; for a noise, divide 3σ by 3")
         raise InputError(f"this key takes no such σ, rms or p-p ({reason})")
     return given, excess
