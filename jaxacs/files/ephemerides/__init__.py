@@ -1,4 +1,4 @@
-"""Attitude ephemerides of other tools: CCSDS AEM and STK's. Each is read into segments of one common form."""
+"""Other tools' ephemerides of attitudes and of orbits, CCSDS's and STK's. Each is read into segments of one form."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -11,9 +11,11 @@ from jaxacs.core.errors import InputError, shown
 from jaxacs.core.geometry.rotations import Quaternion
 from jaxacs.core.geometry.vectors import Mat3
 from jaxacs.files.csv_numbers import CellError
+from jaxacs.files.epochs import posix_date
 from jaxacs.files.remarks import remark
 
 MAX_ROWS = 100_000
+MAX_SEGMENTS = 1000
 INERTIAL_FRAMES = ("EME2000", "J2000", "ICRF", "ICRF1", "ICRF2", "ICRF3", "GCRF")
 """They differ by less than 0.03 arcseconds, and all stand for the scenario's inertial frame."""
 
@@ -24,7 +26,7 @@ _AXES = str.maketrans("XYZ", "123", " -")
 class Segment(NamedTuple):
     """Scalar-first quaternions from body to inertial axes. Rows outside the `usable` times only shape the spline.
 
-    `linear` says that the file asks for a steady turn between its rows.
+    `linear` says that the file asks for a steady turn between its rows. `rates` are in body axes and rad/s.
     """
 
     times: np.ndarray
@@ -32,6 +34,7 @@ class Segment(NamedTuple):
     lines: Sequence[int]
     usable: tuple[float, float] = (-np.inf, np.inf)
     linear: bool = False
+    rates: np.ndarray | None = None
 
 
 class Row(NamedTuple):
@@ -95,6 +98,11 @@ def number_at(line: int, text: str) -> float:
     return number
 
 
+def date_at(entry: Entry) -> float:
+    with rows_on([entry.line]):
+        return posix_date(entry.value)
+
+
 def axes_of(sequence: Entry, key: str) -> list[int]:
     """The axes, from 0, of a sequence such as 321 or ZXZ."""
     digits = sequence.value.upper().translate(_AXES)
@@ -111,7 +119,7 @@ def from_euler(axes: Sequence[int], degrees: np.ndarray) -> np.ndarray:
 
 
 def remark_on_sparse_rows(times: np.ndarray, degrees_per_second: np.ndarray, lines: Sequence[int]) -> None:
-    """Rates are not used, but they can show that the shorter way between two rows is the wrong one."""
+    """Rates can show that the shorter way between two rows is the wrong one."""
     turns = np.minimum(degrees_per_second[1:], degrees_per_second[:-1]) * np.diff(times)
     if (turns > 180).any():
         row = int(np.argmax(turns > 180))

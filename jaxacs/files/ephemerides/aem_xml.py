@@ -99,4 +99,4 @@ class _Reader:
         if missing := [name for name in names if name not in self.values]:
             raise at_line(self.line, f"this attitudeState has no {missing[0]}; add it")
         time, *attitude = (self.values.pop(name) for name in names)
-        return Row(self.line, time, [*attitude, *self.values.values()])
+        return Row(self.line, time, [*attitude, *(value for _, value in sorted(self.values.items()))])

@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxacs.core.errors import InputError
 from jaxacs.files.ephemerides import Segment, at_line
+from jaxacs.files.ephemerides.short_segments import filled_in
 from jaxacs.files.remarks import remark
 from jaxacs.flight.guidance.tabulated import AttitudeSpline
 
@@ -14,14 +15,14 @@ _LEAST_INTERVAL, _LATEST = 1e-9, 1e12
 _MOST_BEND_DEGREES = 0.1
 
 
-def joined(segments: Sequence[Segment]) -> AttitudeSpline:
-    """A gap between two segments is bridged by the shortest turn."""
+def joined(segments: Sequence[Segment], fill_in: bool) -> AttitudeSpline:
+    """A gap between two segments is bridged by the shortest turn. Short segments get more rows if `fill_in`."""
     starts, pieces, gaps = [], [], []
     stop, last = -np.inf, None
     for segment in segments:
         _check(segment)
-        times, coefficients, first, final = _usable_part(segment)
-        if times[0] < stop:
+        times, coefficients, first, final = _usable_part(filled_in(segment) if fill_in else segment)
+        if stop - times[0] >= _LEAST_INTERVAL / 2:
             found = f"this segment starts at {times[0]:.10g} s, before the previous one ends at {stop:.10g} s"
             raise at_line(segment.lines[0], f"{found}; sort them, and part their USEABLE times")
         sign = -1 if last is not None and last @ first < 0 else 1

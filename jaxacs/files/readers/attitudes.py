@@ -14,7 +14,8 @@ from jaxacs.files.ephemerides import MAX_ROWS, Segment
 from jaxacs.files.ephemerides.aem_kvn import read_kvn
 from jaxacs.files.ephemerides.aem_xml import read_xml
 from jaxacs.files.ephemerides.joining import joined
-from jaxacs.files.ephemerides.stk import read_stk
+from jaxacs.files.ephemerides.stk import is_stk
+from jaxacs.files.ephemerides.stk_attitude import read_stk_attitude
 from jaxacs.files.text import read_text
 from jaxacs.flight.guidance.tabulated import AttitudeSpline
 from jaxacs.simulation.scenario import Scenario
@@ -24,7 +25,6 @@ MAX_MEGABYTES = 200
 _ANGLES = ("roll", "pitch", "yaw")
 _QUATERNIONS = [[prefix + axis for axis in "wxyz"] for prefix in ("q", "quat", "quaternion", "")]
 _NUMBERED = [f"q{number}" for number in range(5)]
-_OPENING = 10_000
 
 
 def read(path: Path, scenario: Scenario | None = None) -> AttitudeSpline:
@@ -32,28 +32,27 @@ def read(path: Path, scenario: Scenario | None = None) -> AttitudeSpline:
     epoch = None if scenario is None else scenario.dated().simulation.epoch
     text = read_text(path, MAX_MEGABYTES)
     with located(file=str(path)):
-        return joined(_segments(text, path, None if epoch is None else float(epoch)))
+        return _spline(text, path, None if epoch is None else float(epoch))
 
 
-def _segments(text: str, path: Path, epoch: float | None) -> list[Segment]:
-    """A file is known by how it begins, whatever its name."""
-    opening = text[:_OPENING]
+def _spline(text: str, path: Path, epoch: float | None) -> AttitudeSpline:
+    """A file is known by its version's line, whatever its name and however many comments come first."""
     if not text.strip():
         raise InputError("it is empty; export it again")
-    if re.match(r"\s*<[?!a-z]", opening):
-        return read_xml(text, epoch)
-    if message := re.search(r"^[^\S\n]*CCSDS_(\w+)_VERS\b", opening, re.I | re.M):
+    if re.match(r"\s*<[?!a-z]", text):
+        return joined(read_xml(text, epoch), fill_in=True)
+    if message := re.search(r"^[^\S\n]*+CCSDS_(\w+)_VERS\b", text, re.I | re.M):
         if message[1].upper() != "AEM":
             raise InputError(f"this is a CCSDS {shown(message[1])}; give an AEM, which holds attitudes against time")
-        return read_kvn(text, epoch)
-    if re.search(r"^[^\S\n]*(stk\.v\.|BEGIN\s+Attitude\b)", opening, re.I | re.M):
-        return read_stk(text, epoch)
+        return joined(read_kvn(text, epoch), fill_in=True)
+    if is_stk(text):
+        return joined(read_stk_attitude(text, epoch), fill_in=True)
     if path.suffix.lower() in (".aem", ".a"):
         remedy = "start it with CCSDS_AEM_VERS = 1.0 or stk.v.11.0, or if it is CSV, name it .csv"
         raise InputError(f"it has no line with its version; {remedy}", "line 1")
     names = [*TIME_HEADINGS, *(name for family in _QUATERNIONS for name in family), *_ANGLES, *_NUMBERED]
     table = parse_csv(text, str(path), names, MAX_ROWS)
-    return [Segment(_times(table, epoch), _quaternions(table), table.lines.tolist())]
+    return joined([Segment(_times(table, epoch), _quaternions(table), table.lines.tolist())], fill_in=False)
 
 
 def _times(table: CsvTable, epoch: float | None) -> np.ndarray:

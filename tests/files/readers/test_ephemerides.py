@@ -23,7 +23,9 @@ def motion(times):
 
 
 def stamp(time):
-    return f"2025-059T23:59:{55 + time:06.3f}" if time < 5 else f"2025-03-01T00:00:{time - 5:06.3f}Z"
+    if time < 5:
+        return f"2025-059T23:59:{55 + time:06.3f}"
+    return f"2025-03-01T00:{(time - 5) // 60:02.0f}:{(time - 5) % 60:06.3f}Z"
 
 
 def words(values):
@@ -147,6 +149,8 @@ def test_every_euler_sequence(load, sequence):
         XML.replace("<aem ", '<ndm xmlns:n="urn:x"><oem><segment/></oem><n:aem ').replace("</aem>", "</n:aem></ndm>"),
         STK.replace("END Attitude", "").replace("Points 25", "Points 25.000000").upper(),
         "\n " + XML,
+        AEM.replace("SC_BODY_1", "SC BODY 1"),
+        "COMMENT stk.v.11.0, CCSDS_OEM_VERS\n" * 400 + AEM,
         stk("QuatScalarFirst", np.roll(XYZW, 1, axis=1), "TimeFormat EpMin", TIMES / 60),
         stk(
             "QuatAngVels",
@@ -157,7 +161,7 @@ def test_every_euler_sequence(load, sequence):
         stk("Quaternions", XYZW, 'ScenarioEpoch "28 Feb 2025 23:59:55"\nTimeFormat ISO-YD', list(map(stamp, TIMES))),
         stk("DCM", motion(TIMES).inv().as_matrix().reshape(-1, 9)),
     ],
-    ids=range(13),
+    ids=range(15),
 )
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_every_form_gives_the_same_motion(load, text, encoding):
@@ -177,6 +181,58 @@ def test_only_usable_times_are_flown(load, remarks):
     second = segment(XYZW[10:], TIMES[10:], USEABLE_START_TIME=stamp(6.125), USEABLE_STOP_TIME=stamp(11.25))
     assert_is_the_motion(load(aem(first, second)), 0.75, 11.25)
     assert "reference.file: t = 0 is its USEABLE_START_TIME, which is 0.75 s after" in remarks(aem(first, second))
+
+
+def test_each_segment_has_its_own_time_system(load, tmp_path):
+    """In 2025, TAI is 37 s ahead of UTC, GPS 18 s and TT 69.184 s."""
+    parts = {
+        "GPS": (slice(0, 9), 18),
+        "UTC": (slice(8, 17), 0),
+        "TAI": (slice(16, 21), 37),
+        "TT": (slice(20, 25), 69.184),
+    }
+    text = aem(*(segment(XYZW[rows], TIMES[rows] + ahead, TIME_SYSTEM=scale) for scale, (rows, ahead) in parts.items()))
+    assert_is_the_motion(load(text))
+    assert_is_the_motion(on_a_date(tmp_path, text, "2025-02-28T23:59:55Z").reference.file)
+
+
+@pytest.mark.parametrize("repeated", [False, True])
+def test_stks_segments_are_interpolated_apart(load, repeated):
+    rows = np.sort([*range(25), *[10] * repeated])
+    boundaries = "BEGIN SegmentBoundaryTimes\n0\n5.0\n12\nEND SegmentBoundaryTimes"
+    spline = load(stk("Quaternions", XYZW[np.minimum(rows, 10)], boundaries, TIMES[rows]))
+    times = np.linspace(0, 12, 97)
+    assert (attitudes(spline, times).inv() * motion(np.minimum(times, 5))).magnitude().max() < 1e-8
+
+
+@pytest.mark.parametrize("times", [[0, 40], [0, 15, 40]])
+def test_a_short_segment_of_a_steady_turn_is_followed(load, times):
+    """It turns 141°, so a chord between the quaternions is 3.6° off."""
+    assert_is_the_motion(load(aem(segment(motion(times).as_quat(), times))), stop=40, tolerance=2e-7)
+
+
+def test_a_short_segment_follows_its_rates(load):
+    def coning(times):
+        return motion(times) * Rotation.from_rotvec(np.outer(np.square(times), [0.004, 0, 0.002]))
+
+    ends, step = np.array([0.0, 6.0]), 1e-5
+    xyzw, (before, after) = coning(ends).as_quat(), (coning(ends + shift) for shift in (-step, step))
+    slopes, degrees = (
+        (after.as_quat() - before.as_quat()) / (2 * step),
+        (before.inv() * after).as_rotvec(True) / (2 * step),
+    )
+    inverse = np.hstack([xyzw, slopes]) * ([-1, -1, -1, 1] * 2)
+    in_body, in_space = np.hstack([xyzw, degrees]), np.hstack([xyzw, coning(ends).apply(degrees)])
+    for text in [
+        aem(segment(np.hstack([xyzw, slopes]), ends, ATTITUDE_TYPE="QUATERNION/DERIVATIVE")),
+        aem(segment(inverse, ends, ATTITUDE_TYPE="QUATERNION/DERIVATIVE", REF_FRAME_A="SC_BODY_1", REF_FRAME_B="ICRF")),
+        aem(segment(in_body, ends, ATTITUDE_TYPE="QUATERNION/ANGVEL", ANGVEL_FRAME="REF_FRAME_B")),
+        aem(segment(in_space, ends, ATTITUDE_TYPE="QUATERNION/ANGVEL", ANGVEL_FRAME="EME2000")),
+        stk("QuatAngVels", in_body, times=ends),
+    ]:
+        times = np.linspace(0, 6, 25)
+        # A steady turn is 0.04 rad off.
+        assert (attitudes(load(text), times).inv() * coning(times)).magnitude().max() < 2e-4
 
 
 def on_a_date(tmp_path, text, epoch):
@@ -246,7 +302,7 @@ def test_what_is_doubtful_gets_a_warning(load, remarks):
         (AEM, "55.500", "55.000", "line 15: found 0 s after 0 s"),
         (AEM, "e-01", "e-01x", "line 14: found '.*x'; give a finite number"),
         (AEM + segment(XYZW), "", "", "line 50: this segment starts at 0 s, before the previous one ends"),
-        (AEM + segment(XYZW, TIME_SYSTEM="GPS"), "", "", "line 40: this segment's TIME_SYSTEM is 'GPS'"),
+        (AEM + segment(XYZW, TIME_SYSTEM="UT1"), "", "", "line 40: this segment's TIME_SYSTEM is UT1, which has no"),
         (XML, "ICRF", "ITRF-97", "line 2: REF_FRAME_A 'ITRF-97'"),
         (XML, "QC>", "Q4>", "line 6: this attitudeState has no QC"),
         (XML, "<QC>", '<QC units="rad">', "line 6: found the units 'rad'"),
@@ -256,6 +312,7 @@ def test_what_is_doubtful_gets_a_warning(load, remarks):
         (STK, "CoordinateAxes J2000", "CentralBody Mars", "line 6: the inertial axes of 'Mars'"),
         (STK, "CoordinateAxes J2000", "RepeatPattern", "line 6: 'RepeatPattern' is not supported"),
         (STK, "Quaternions", "ECIVector", "line 7: 'AttitudeTimeECIVector' is not supported"),
+        (STK, "BEGIN Attitude", "BEGIN Ephemeris", "line 3: .* this is not an STK attitude file"),
         (STK[:-500], "", "", "line 4: NumberOfAttitudePoints is 25, .* cut short"),
         (stk("DCM", np.ones((25, 9))), "", "", "line 6: this matrix is not a rotation"),
     ],
