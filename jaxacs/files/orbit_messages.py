@@ -1,18 +1,24 @@
 """The lines of a CCSDS Orbit Data Message (CCSDS 502.0-B). XML is given as the lines that KVN would have."""
 
 import re
+from collections.abc import Sequence
 from xml.parsers import expat
 
 from jaxacs.core.errors import shown
 from jaxacs.files.ephemerides import Entry, at_line, numbered_lines
 
 _STATE = {"EPOCH": "", **dict.fromkeys("XYZ", "km"), **dict.fromkeys(("X_DOT", "Y_DOT", "Z_DOT"), "km/s")}
+_VERSION = re.compile(r"CCSDS_([A-Z]{3})_VERS\s*=", re.I)
 _MARKERS = {"METADATA": "META", "COVARIANCEMATRIX": "COVARIANCE"}
+
+
+def is_xml(text: str) -> bool:
+    return bool(re.match(r"\s*+<", text))
 
 
 def statements(text: str) -> list[Entry]:
     """Without the comments."""
-    lines = _Translator(text).lines if text.lstrip().startswith("<") else (Entry(*one) for one in numbered_lines(text))
+    lines = _Translator(text).lines if is_xml(text) else (Entry(*one) for one in numbered_lines(text))
     return [line for line in lines if line.value[:7].upper() != "COMMENT"]
 
 
@@ -20,6 +26,11 @@ def assignment(statement: Entry) -> tuple[str, Entry]:
     """The keyword in capitals, and its value. A line that assigns nothing has no keyword."""
     key, equals, value = statement.value.partition("=")
     return (key.strip().upper(), Entry(statement.line, value.strip())) if equals else ("", statement)
+
+
+def message_kinds(lines: Sequence[Entry]) -> list[str]:
+    """Of the messages that begin among them, such as OEM."""
+    return [match[1].upper() for line in lines if (match := _VERSION.match(line.value))]
 
 
 def require_one_of(key: str, entry: Entry, *choices: str) -> str:

@@ -112,6 +112,11 @@ class Parser:
         with located(name):
             if isinstance(field, fields.Part):
                 return self._model(field.family, raw, keys, own_unit, defaults(cls).get(name))
+            if isinstance(field, fields.Stored):
+                with collected() as remarks:
+                    data = self._stored(field, raw, keys, {key: table.get(key) for key in field.options})
+                self._note(keys, *remarks)
+                return data
             raw = _unquoted(raw, cls, name)
             if isinstance(field, fields.Setting):
                 has_unit = isinstance(raw, str) and annotation_of(cls, name) in (float, float | None)
@@ -156,9 +161,7 @@ class Parser:
 
     def _value(self, field: Field, raw: Any, keys: tuple[str, ...], unit: str, role: Role = "") -> Any:
         with collected() as remarks:
-            if isinstance(field, fields.Stored):
-                raw = self._stored(field, raw, keys)
-            elif isinstance(field, fields.Number):
+            if isinstance(field, fields.Number):
                 raw = self._number(field, raw, keys, unit, role)
             else:
                 field.check(raw)
@@ -191,11 +194,11 @@ class Parser:
     def _note(self, keys: tuple[str, ...], *remarks: str) -> None:
         self.remarks += [(".".join(keys), text) for text in remarks if text]
 
-    def _stored(self, field: fields.Stored, raw: Any, keys: tuple[str, ...]) -> Any:
+    def _stored(self, field: fields.Stored, raw: Any, keys: tuple[str, ...], options: Mapping[str, Any]) -> Any:
         reader = importlib.import_module(f"jaxacs.files.readers.{field.reader}")
         if field.inline and (text := _own_lines(raw)):
             try:
-                return reader.parse(text)
+                return reader.parse(text, **options)
             except InputError as error:
                 raise InputError(str(error)) from None
         if not isinstance(raw, str):
@@ -208,7 +211,7 @@ class Parser:
                 f"found {shown(raw)}, but there is no file {path}; give its path from the scenario's folder"
             )
         try:
-            return reader.read(path, *[self.scenario] * field.needs_scenario)
+            return reader.read(path, *[self.scenario] * field.needs_scenario, **options)
         except InputError as error:
             error.file = error.file or str(path)
             raise InputError(str(error)) from None

@@ -43,7 +43,7 @@ def _lines(study: Study, controllers: Sequence[str]) -> Iterator[tuple[str, str]
     angle, rate = shown(study.initial.quaternion.angle(), "rad"), shown(study.initial.rate.norm(), "rad/s")
     yield "initial", f"{angle} from the {study.initial.relative_to} frame, turning at {rate}"
     if study.orbit is not None:
-        yield from (("orbit", line) for line in orbit_figures(study.orbit))
+        yield from (("orbit", line) for line in orbit_figures(study.orbit, simulation))
     for name in declared(study):
         value = {key: study.controllers[key] for key in controllers} if name == "controllers" else getattr(study, name)
         if isinstance(value, Model):

@@ -8,10 +8,13 @@ from jaxacs.core.modelling.fields import Number, declared, defaults
 from jaxacs.core.modelling.forms import as_array
 from jaxacs.core.modelling.metric import Display
 from jaxacs.core.modelling.model import Model
+from jaxacs.core.numerics import Scalar
 from jaxacs.core.timing.dates import written
 from jaxacs.report.quantities import Unit, digits, display_unit, shown, unit_for
+from jaxacs.simulation.settings import Simulation
 from jaxacs.truth.actuators.wheel import Wheel
 from jaxacs.truth.appendages.slosh import Tank
+from jaxacs.truth.kepler import Conic
 from jaxacs.truth.orbit import EARTH_RADIUS, Orbit
 from jaxacs.truth.sensors.triads import Gyro
 
@@ -29,11 +32,11 @@ _RATE_DENSITY = Display(_DEGREES, "deg/s/√Hz")
 _WHEN_SMALL: dict[Unit, tuple[float, str]] = {"rad": (_DEGREES * 3600, "arcsec"), "rad/s": (_DEGREES * 3600, "deg/h")}
 
 
-def orbit_figures(orbit: Orbit) -> list[str]:
+def orbit_figures(orbit: Orbit, simulation: Simulation) -> list[str]:
     """Its size, then its orientation."""
+    if orbit.oem is not None:
+        return _ephemeris_figures(orbit.oem.states_flown(simulation.epoch, simulation.duration))
     source, orbit = orbit.source, orbit.mean
-    low, high = (digits((radius - EARTH_RADIUS) / 1e3) for radius in (orbit.perigee, orbit.apogee))
-    period = f"period {2 * math.pi / orbit.angular_rate / 60:.1f} min"
     names = () if source else ("raan", "arg_periapsis", "true_anomaly", "mean_anomaly")
     given = {"inclination": orbit.tilt} | {name: getattr(orbit, name) for name in names}
     angles = {name: math.degrees(angle) % 360 for name, angle in given.items() if angle is not None}
@@ -43,9 +46,29 @@ def orbit_figures(orbit: Orbit) -> list[str]:
     origin = f", from the {source.upper()}" if source else "".join(nodes)
     tilt = f"; its plane is inclined {360 - angles['inclination']:.4g} deg" if angles["inclination"] > 180 else ""
     return [
-        f"altitude {low if low == high else f'{low} to {high}'} km, {period}, eccentricity {orbit.eccentricity:g}",
+        f"{_altitude(orbit.perigee, orbit.apogee)}, {_period(orbit.angular_rate)}, eccentricity {orbit.eccentricity:g}",
         ", ".join(f"{name} {angle:.6g} deg" for name, angle in angles.items()) + origin + tilt,
     ]
+
+
+def _ephemeris_figures(states: np.ndarray) -> list[str]:
+    """The altitudes that are flown, since the conic may be open or may mean nothing, as near the Moon."""
+    radii, conic = np.linalg.norm(states[:, :3], axis=1), Conic.through(states[0])
+    period = _period(conic.angular_rate) if conic.eccentricity < 1 else "an open orbit"
+    return [
+        f"{_altitude(radii.min(), radii.max())} in this flight",
+        f"at t = 0, {period}, eccentricity {np.round(conic.eccentricity, 6):.4g}, "
+        f"inclination {math.degrees(conic.inclination):.6g} deg, from the ephemeris",
+    ]
+
+
+def _altitude(least_radius: Scalar, greatest_radius: Scalar) -> str:
+    low, high = (digits((radius - EARTH_RADIUS) / 1e3) for radius in (least_radius, greatest_radius))
+    return f"altitude {low if low == high else f'{low} to {high}'} km"
+
+
+def _period(mean_motion: Scalar) -> str:
+    return f"period {2 * math.pi / mean_motion / 60:.1f} min"
 
 
 def device_figures(device: Model) -> str:

@@ -16,7 +16,7 @@ from jaxacs.truth.environment import Environment
 from jaxacs.truth.orbit import Orbit
 from jaxacs.truth.sky.almanac import Almanac
 from jaxacs.truth.sky.geomagnetism import LAST_DATE
-from jaxacs.truth.sky.tracks import REACH, ElementSet, Track
+from jaxacs.truth.sky.tracks import REACH, ElementSet, SegmentedTrack
 
 S = TypeVar("S", bound="Description")
 FIRST_YEAR, LAST_YEAR = 1970, 2100
@@ -139,9 +139,16 @@ def _require_in_orbit(elements: ElementSet, first: float, last: float) -> None:
             )
 
 
-def _require_within(track: Track, first: float, last: float) -> None:
+def _require_within(track: SegmentedTrack, first: float, last: float) -> None:
     if first < track.start - 1e-3 or last > track.end + 1e-3:
         raise InputError(
             f"it runs from {written(track.start)} to {written(track.end)}, but the flight from {written(first)} to "
             f"{written(last)}; change {EPOCH} or the duration, or export a longer span"
         )
+    for begin, end in track.gaps:
+        if first < end - 1e-3 and last > begin + 1e-3:
+            raise InputError(
+                f"it has no states from {written(begin)} to {written(end)}, and no coast is sure to join the segments "
+                f"on either side; export it with no gap, or change {EPOCH} or the duration, which now run from "
+                f"{written(first)} to {written(last)}"
+            )

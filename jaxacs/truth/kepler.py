@@ -1,12 +1,38 @@
-"""Kepler's equation, solved in a fixed number of operations that all vectorise."""
+"""Kepler's equation, solved in a fixed number of operations that all vectorise, and the conic through a state."""
+
+from __future__ import annotations
 
 import math
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 
 from jaxacs.core.geometry.trigonometry import cos_sin, wrapped
-from jaxacs.core.numerics import Scalar
+from jaxacs.core.geometry.vectors import Vec3
+from jaxacs.core.numerics import Scalar, namespace
+
+EARTH_MU = 3.986004418e14
+
+
+class Conic(NamedTuple):
+    """The osculating orbit, which may be open. Then it has no mean motion, and `angular_rate` is its radius's."""
+
+    eccentricity: Scalar
+    inclination: Scalar
+    angular_rate: Scalar
+
+    @staticmethod
+    def through(state: Any) -> Conic:
+        xp, position, velocity = namespace(state), Vec3.from_array(state[:3]), Vec3.from_array(state[3:])
+        momentum = position.cross(velocity)
+        inverse_size = 2 / position.norm() - velocity.dot(velocity) / EARTH_MU
+        mean_motion = xp.sqrt(EARTH_MU * abs(inverse_size) ** 3)
+        return Conic(
+            (velocity.cross(momentum) / EARTH_MU - position.normalised()).norm(),
+            xp.arctan2(xp.sqrt(momentum.x**2 + momentum.y**2), momentum.z),
+            xp.where(inverse_size > 0, mean_motion, momentum.norm() / position.dot(position)),
+        )
 
 
 @jax.jit  # so that it is traced once

@@ -15,17 +15,16 @@ from jaxacs.core.geometry.geodesy import EARTH_RADIUS
 from jaxacs.core.geometry.rotations import Quaternion
 from jaxacs.core.geometry.trigonometry import cos_sin
 from jaxacs.core.geometry.vectors import Mat3, Vec3
-from jaxacs.core.modelling.fields import declared, number, stored
+from jaxacs.core.modelling.fields import declared, number, setting, stored
 from jaxacs.core.modelling.forms import as_array
 from jaxacs.core.modelling.model import Model
 from jaxacs.core.numerics import Scalar, namespace
 from jaxacs.core.records import Target
 from jaxacs.core.timing.dates import ADD_EPOCH, DAY, TIME_OF_DAY
-from jaxacs.truth.kepler import eccentric_anomaly
+from jaxacs.truth.kepler import EARTH_MU, Conic, eccentric_anomaly
 from jaxacs.truth.sky.earth import MEAN_SUN_RATE, mean_midnight
-from jaxacs.truth.sky.tracks import ElementSet, Track
+from jaxacs.truth.sky.tracks import ElementSet, SegmentedTrack, Track
 
-EARTH_MU = 3.986004418e14
 EARTH_J2 = 1.08262668e-3
 # About where the Sun takes over from the Earth as the central body.
 MAX_APOGEE = 1e9
@@ -71,11 +70,19 @@ class Orbit(Model):
     j2: Scalar | None = number(
         "With an epoch: the Earth's if not given, and 0 for no drift.", default=None, min=0, max=0.01
     )
-    tle: ElementSet | None = stored(
-        "A two-line element set, or in its place its lines.", "tle", default=None, inline=True
+    satellite: str | int | None = setting(
+        "Which one to fly, if the file has several: its name, catalogue number or international designator.",
+        default=None,
     )
-    omm: ElementSet | None = stored("A CCSDS OMM of SGP4's elements: KVN, XML, JSON or CSV.", "omm", default=None)
-    oem: Track | None = stored("A CCSDS OEM: KVN or XML.", "oem", default=None)
+    tle: ElementSet | None = stored(
+        "A two-line element set, or in its place its lines.", "tle", default=None, inline=True, options=("satellite",)
+    )
+    omm: ElementSet | None = stored(
+        "A CCSDS OMM of SGP4's elements: KVN, XML, JSON or CSV.", "omm", default=None, options=("satellite",)
+    )
+    oem: SegmentedTrack | None = stored(
+        "A CCSDS OEM, in KVN or XML, or an STK .e file.", "oem", default=None, options=("satellite",)
+    )
     # Follows from the elements whenever one is set, so that the loop never works it out.
     ellipse: Ellipse = eqx.field(default=None, kw_only=True, repr=False)
     # What SGP4 makes of a TLE or an OMM, around the dates that its scenario may fly.
@@ -94,6 +101,8 @@ class Orbit(Model):
         self._complete()
 
     def replaced(self, name: str, value: Any) -> Self:
+        if name == "satellite":
+            raise InputError("it is picked as the file is read; give it among the overrides of `load`", "satellite")
         changed = super().replaced(name, value)
         for other in next((names for names in _ALTERNATIVES if name in names), ()):
             if other != name:
@@ -106,6 +115,10 @@ class Orbit(Model):
     def check(self, scenario: Any) -> None:
         if self.source:
             return
+        if self.satellite is not None:
+            raise InputError(
+                "it picks one out of a tle, an omm or an oem; give one of those, or remove it", "satellite"
+            )
         if scenario.simulation.epoch is None and (dated := self._given("ltan", "ltdn", "j2")):
             raise InputError(f"it needs a date; {ADD_EPOCH}", dated[0])
         if self.perigee <= EARTH_RADIUS:
@@ -142,18 +155,16 @@ class Orbit(Model):
 
     @property
     def mean(self) -> Orbit:
-        """Itself, or else an ellipse of about its size, shape and tilt."""
+        """Itself, or the ellipse of its TLE or OMM. An ephemeris has no elements."""
         if elements := self.element_set:
             return Orbit(**{name: value for name, value in elements._asdict().items() if name in declared(Orbit)})
-        if self.oem is None:
-            return self
-        position, velocity = Vec3.from_array(self.oem.rows[0, :3]), Vec3.from_array(self.oem.rows[0, 3:])
-        momentum = position.cross(velocity)
-        return Orbit(
-            semi_major_axis=1 / (2 / position.norm() - velocity.dot(velocity) / EARTH_MU),
-            eccentricity=(velocity.cross(momentum) / EARTH_MU - position.normalised()).norm(),
-            inclination=namespace(momentum).arccos(momentum.normalised().z),
-        )
+        return self
+
+    def lowest(self, epoch: float | None, duration: float) -> Scalar:
+        """The least distance from the Earth's centre: its perigee, or an ephemeris's least in that flight."""
+        if self.oem is None or epoch is None:
+            return self.mean.perigee
+        return np.linalg.norm(self.oem.states_flown(epoch, duration)[:, :3], axis=1).min()
 
     @property
     def tilt(self) -> Scalar:
@@ -174,7 +185,9 @@ class Orbit(Model):
 
     @property
     def angular_rate(self) -> Scalar:
-        """The mean motion n, in rad/s."""
+        """The mean motion n, in rad/s; for an ephemeris, at its start."""
+        if self.oem is not None:
+            return Conic.through(self.oem.rows[0]).angular_rate
         return self.mean.mean_motion
 
     def covering(self, first: float, last: float) -> Self:
@@ -184,13 +197,17 @@ class Orbit(Model):
             return self
         return super().replaced("propagated", self.element_set.track(first, last))
 
-    def dated_state(self, epoch: Scalar, time: Scalar) -> tuple[Vec3, Vec3]:
-        """Position and velocity in GCRF, `time` seconds after `epoch`."""
+    def dated_state(
+        self, epoch: Scalar, time: Scalar, ut1_offset: Scalar = 0.0, segment: jax.Array | None = None
+    ) -> tuple[Vec3, Vec3]:
+        """Position and velocity in GCRF, `time` seconds after `epoch`. The other two are for an ephemeris."""
+        if self.oem is not None:
+            return self.oem.state(epoch, time, ut1_offset, segment)
         if not self.source:
             return jax.jvp(lambda then: self._drifted(epoch, then), [time], [np.float64(1)])
-        if (track := self.oem or self.propagated) is None:
+        if self.propagated is None:
             raise InputError("SGP4 cannot follow traced values; set the TLE and the duration outside jit", "orbit")
-        return track.state(epoch, time)
+        return self.propagated.state(epoch, time)
 
     def state(self, time: Scalar) -> tuple[Vec3, Vec3]:
         """Inertial position and velocity on Kepler's ellipse."""
@@ -237,7 +254,7 @@ class Orbit(Model):
 
     def _complete(self) -> None:
         if self.source:
-            if elements := self._given(*(name for name in declared(self) if name not in SOURCES)):
+            if elements := self._given(*(name for name in declared(self) if name not in (*SOURCES, "satellite"))):
                 found = f"found both {self.source} and {elements[0]}"
                 raise InputError(f"{found}; the {self.source} is the whole orbit, so remove the elements")
             return

@@ -201,6 +201,7 @@ class Stored(Field):
     reader: str
     needs_scenario: bool = False
     inline: bool = False  # whether the file's lines may stand in place of its name, for the module's `parse(text)`
+    options: tuple[str, ...] = ()  # keys declared before it, whose values the reader takes by name
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -250,8 +251,17 @@ def table(doc: str, family: type | None, unit: Unit = "", *, by_path: bool = Fal
     return Table(doc=doc, unit=unit, family=family, by_path=by_path).declare({})
 
 
-def stored(doc: str, reader: str, *, default: Any = MISSING, needs_scenario: bool = False, inline: bool = False) -> Any:
-    return Stored(doc=doc, reader=reader, needs_scenario=needs_scenario, inline=inline).declare(default)
+def stored(
+    doc: str,
+    reader: str,
+    *,
+    default: Any = MISSING,
+    needs_scenario: bool = False,
+    inline: bool = False,
+    options: tuple[str, ...] = (),
+) -> Any:
+    field = Stored(doc=doc, reader=reader, needs_scenario=needs_scenario, inline=inline, options=options)
+    return field.declare(default)
 
 
 def declared(model: Any) -> dict[str, Field]:

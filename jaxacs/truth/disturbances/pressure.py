@@ -67,7 +67,8 @@ class Aerodynamic(Surface):
     drag_coefficient: Scalar = number("C_d.", default=2.2, min=0)
 
     def cautions(self, scenario: Any) -> Iterator[str]:
-        air, altitude = scenario.environment, scenario.orbit.mean.perigee - EARTH_RADIUS
+        air, simulation = scenario.environment, scenario.simulation
+        altitude = scenario.orbit.lowest(simulation.epoch, simulation.duration) - EARTH_RADIUS
         if air.f107 is not None:
             if altitude < LOWEST:
                 yield f"the perigee is at {altitude / 1e3:,.0f} km, but the air is no denser than at {LOWEST / 1e3:g}"

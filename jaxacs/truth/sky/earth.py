@@ -14,6 +14,8 @@ from jaxacs.truth.sky import J2000, centuries
 MEAN_SUN_RATE = math.tau * 0.00273781191135448 / DAY
 """By how much the Earth turns faster than once a day, in rad/s."""
 
+EARTH_RATE = math.tau / DAY + MEAN_SUN_RATE
+
 _ARCSECOND = math.radians(1 / 3600)
 _NORTH = Vec3(0.0, 0.0, 1.0)
 # The largest terms of nutation. The argument at J2000 and its rate, in degrees and centuries; then the amplitudes

@@ -1,5 +1,7 @@
 """Smooth quantities between the rows of an evenly spaced table, by the quintic through the six nearest."""
 
+from typing import Any, NamedTuple
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -19,11 +21,34 @@ _WEIGHTS = np.linalg.inv(np.vander(np.arange(POINTS) - BEFORE))
 
 
 @jax.jit  # so that it is traced once for each shape of table
-def interpolated(rows: jax.Array, place: Scalar) -> jax.Array:
-    """The row at a fractional `place`. Beyond either end the last quintic goes on."""
-    first = clip(jnp.floor(place) - BEFORE, 0, len(rows) - POINTS)
+def interpolated(rows: jax.Array, place: Scalar, within: tuple[jax.Array, jax.Array] | None = None) -> jax.Array:
+    """The row at a fractional `place` among all, or those `within` a slice. Beyond them the last quintic goes on."""
+    count = len(rows) if within is None else (within[1] - within[0]).astype(rows.dtype)
+    first = clip(jnp.floor(place) - BEFORE, 0, count - POINTS)
     weights, *lower = jnp.asarray(_WEIGHTS, rows.dtype)
     for coefficients in lower:
         weights = weights * (place - (first + BEFORE)) + coefficients
-    nearest = jax.lax.dynamic_slice_in_dim(rows, first.astype(jnp.int32), POINTS, allow_negative_indices=False)
+    index = first.astype(jnp.int32) if within is None else first.astype(jnp.int32) + within[0]
+    nearest = jax.lax.dynamic_slice_in_dim(rows, index, POINTS, allow_negative_indices=False)
     return (weights[:, None] * nearest).sum(axis=0)
+
+
+class Segments(NamedTuple):
+    """The layout of a table whose quantities may jump, as at a manoeuvre. No quintic has rows of two segments.
+
+    Segment k has the rows from `offsets[k]` up to `offsets[k + 1]`, `steps[k]` apart from the time `origins[k]`.
+    The next one takes over at `boundaries[k]`.
+    """
+
+    boundaries: Any
+    origins: Any
+    steps: Any
+    offsets: Any
+
+    def at(self, time: Scalar) -> jax.Array:
+        """The number of the segment that holds then."""
+        return jnp.searchsorted(self.boundaries, jax.lax.stop_gradient(time), side="right", method="scan_unrolled")
+
+    def interpolated(self, rows: Any, time: Scalar, segment: jax.Array) -> jax.Array:
+        _, origins, steps, offsets = map(jnp.asarray, self)
+        return interpolated(rows, (time - origins[segment]) / steps[segment], (offsets[segment], offsets[segment + 1]))

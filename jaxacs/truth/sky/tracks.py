@@ -4,15 +4,17 @@ import datetime
 import math
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxacs.core.geometry.geodesy import EARTH_RADIUS
+from jaxacs.core.geometry.rotations import Quaternion
 from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.numerics import Scalar
 from jaxacs.core.timing.dates import DAY, seconds_of
-from jaxacs.truth.sky.earth import teme_frame
-from jaxacs.truth.sky.interpolation import STEP, interpolated
+from jaxacs.truth.sky.earth import earth_frame, teme_frame
+from jaxacs.truth.sky.interpolation import POINTS, STEP, Segments, interpolated
 
 REACH = 600.0
 """For how many seconds beyond its ends a track still gives a state, for the rows that surround a flight."""
@@ -41,6 +43,59 @@ class Track(NamedTuple):
         known = (elapsed >= -REACH) & (epoch + time <= self.end + REACH)
         position, velocity = (Vec3.from_array(jnp.where(known, half, jnp.nan)) for half in halves)
         return position, velocity
+
+
+class SegmentedTrack(NamedTuple):
+    """Another tool's ephemeris. Its times count from the date `start`.
+
+    `spans` has the first and the last time of each segment. A segment that was `earth_fixed` is turned into GCRF as if
+    UT1 were UTC; that is None if none was.
+    """
+
+    start: Any
+    spans: Any
+    segments: Segments
+    rows: Any
+    earth_fixed: Any
+
+    @property
+    def end(self) -> Any:
+        return self.start + self.spans[-1, 1]
+
+    @property
+    def gaps(self) -> np.ndarray:
+        """The first and the last date of each stretch for which it has no states."""
+        between = np.column_stack([self.spans[:-1, 1], self.spans[1:, 0]])
+        return self.start + between[between[:, 0] < between[:, 1]]
+
+    def states_flown(self, epoch: Any, duration: float) -> np.ndarray:
+        """On the host: at the ends of a flight and of each segment in it, and at least every `STEP` between."""
+        from scipy.interpolate import make_interp_spline
+
+        _, origins, steps, offsets = self.segments
+        elapsed, pieces = epoch - self.start, []
+        for segment, (begin, end) in enumerate(np.clip(self.spans, elapsed, elapsed + duration)):
+            if begin < end:
+                times = np.linspace(begin, end, math.ceil((end - begin) / STEP) + 1)
+                places = (times - origins[segment]) / steps[segment]
+                rows = self.rows[offsets[segment] : offsets[segment + 1]]
+                near = np.arange(max(int(places[0]) - POINTS, 0), min(int(places[-1]) + POINTS, len(rows)))
+                pieces.append(make_interp_spline(near, rows[near], POINTS - 1)(places))
+        return np.concatenate(pieces) if pieces else self.rows[:1]
+
+    def state(self, epoch: Scalar, time: Scalar, ut1_offset: Scalar, segment: jax.Array | None) -> tuple[Vec3, Vec3]:
+        """`time` seconds after `epoch`, on the segment that holds then or on the one given. Far from that it is NaN."""
+        elapsed = epoch - self.start + time
+        segment = self.segments.at(elapsed) if segment is None else segment
+        first, last = jnp.asarray(self.spans)[segment]
+        known = (elapsed >= first - REACH) & (elapsed <= last + REACH)
+        state = jnp.where(known, self.segments.interpolated(self.rows, elapsed, segment), jnp.nan)
+        position, velocity = Vec3.from_array(state[:3]), Vec3.from_array(state[3:])
+        if self.earth_fixed is None:
+            return position, velocity
+        offset = jnp.where(jnp.asarray(self.earth_fixed)[segment], ut1_offset, 0.0)
+        turn = earth_frame(epoch + time, offset) @ earth_frame(epoch + time, 0.0).conjugate()
+        return turn.to_reference(position), turn.to_reference(velocity)
 
 
 class ElementSet(NamedTuple):
@@ -84,5 +139,8 @@ class ElementSet(NamedTuple):
 
 def from_teme(states: np.ndarray, dates: Any) -> np.ndarray:
     """Rows of position and velocity, turned into GCRF."""
-    frame = teme_frame(dates)
+    return turned(states, teme_frame(dates))
+
+
+def turned(states: np.ndarray, frame: Quaternion) -> np.ndarray:
     return np.hstack([frame.to_reference(Vec3.from_array(half)).to_array() for half in np.hsplit(states, 2)])

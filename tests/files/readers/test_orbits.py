@@ -140,12 +140,12 @@ def test_a_faulty_oem_is_refused_or_warned_of(tmp_path):
     whole, (keys, rows) = kvn(segment(range(0, 901, 60))), segment(range(0, 901, 60))
     in_metres = [[row[0], *(str(float(value) * 1e3) for value in row[1:])] for row in rows]
     for text, message in [
-        (whole.replace("EME2000", "ITRF2014"), "line 5: REF_FRAME 'ITRF2014' is not supported"),
+        (whole.replace("EME2000", "RTN"), "line 5: REF_FRAME 'RTN' is not supported"),
         (whole.replace("EARTH", "MARS"), "CENTER_NAME 'MARS' is not supported"),
         (kvn((keys, in_metres)), "line 10: this state is 6,"),
         (kvn((keys, rows[::-1])), "line 11: this row is no later"),
         (kvn((keys, [*rows[:-1], rows[-1][:4]])), "line 25: found 3 values"),
-        (kvn(segment(range(0, 301, 30)), segment(range(600, 901, 30))), "with no gap"),
+        (kvn(segment(range(0, 301, 30)), segment(range(960, 1261, 30))), "with no gap"),
         (kvn(segment(range(0, 20_000, 2000))), "export rows closer together"),
         (kvn(segment(range(0, 301, 30))), "to 2026-03-01T12:05:00Z, but the flight"),
         (OMM_KVN, "use orbit.omm"),
