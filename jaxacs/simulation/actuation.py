@@ -138,7 +138,8 @@ class Actuation:
             inputs = (jnp.arange(substeps, dtype=jnp.int32), [_by_substep(train, substeps) for train in trains])
             (running, motion, work), after = scan_in(simulation.dtype, substep, start, inputs, substeps)
             between = jax.tree.map(lambda steps: steps[:-1], after)
-        return running, self.body.jolted(motion, clock), work, between
+        idle = {name: Drive(actuator, 0.0, Health()) for name, actuator in self.actuators.items()}
+        return running, self.body.jolted(motion, idle, clock), work, between
 
     def _actuate(
         self,

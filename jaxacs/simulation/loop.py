@@ -74,7 +74,7 @@ class Loop:
         if initial.relative_to != "inertial":
             frame = surroundings.orbit_frame if initial.relative_to == "orbit" else self.target(clock)
             attitude, rate = frame.attitude @ attitude, rate + attitude.to_body(frame.rate)
-        motion = Motion(attitude, rate, {name: part.initial_motion() for name, part in self.body.attachments.items()})
+        motion = Motion(attitude, rate, self.body.initial_parts(clock))
         sensing = self.sensing.init(motion, surroundings, clock)
         memory = self.software.init(*self.before_the_start(sensing, motion, clock))
         return cast(LoopState(motion, sensing, memory, self.actuation.init()), self.dtype)

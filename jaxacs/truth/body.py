@@ -6,14 +6,17 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import jax
+import jax.numpy as jnp
+
 from jaxacs.core.geometry.symmetric import mirrored
 from jaxacs.core.geometry.vectors import Mat3, Vec3
 from jaxacs.core.modelling.model import Model
-from jaxacs.core.numerics import total
+from jaxacs.core.numerics import cast, total
 from jaxacs.core.records import Target
 from jaxacs.core.timing.clock import Clock
 from jaxacs.truth.disturbances import Disturbance
-from jaxacs.truth.motion import Acceleration, Attachment, Coupling, Drive, Motion
+from jaxacs.truth.motion import INERTIA_VARIATION, Acceleration, Attachment, Coupling, Drive, Motion
 from jaxacs.truth.orbit import Orbit
 from jaxacs.truth.sky.almanac import Almanac, DatedSurroundings
 from jaxacs.truth.spacecraft import Spacecraft
@@ -21,6 +24,7 @@ from jaxacs.truth.surroundings import Environment, Surroundings
 from jaxacs.truth.translation import FreeMass, Recoil, summed
 
 Drives = Mapping[str, Drive]
+Couplings = Mapping[str, Coupling]
 
 
 def hub_inertia(spacecraft: Spacecraft, attachments: Mapping[str, Attachment]) -> Mat3:
@@ -77,32 +81,53 @@ class Body:
             return Surroundings(self.orbit, self.environment, clock)
         return DatedSurroundings(self.orbit, self.environment, clock, self.almanac)
 
-    def derivative(self, motion: Motion, drives: Drives, clock: Clock) -> Motion:
-        """Euler's equation for the hub, then each attachment's own with the hub's acceleration put back in."""
-        couplings = self.couplings(motion, drives, clock)
-        inertia, rate = self.spacecraft.inertia, motion.rate
-        changes = [coupling.inertia for coupling in couplings.values() if coupling.inertia is not None]
-        torques = [coupling.torque for coupling in couplings.values()]
-        if self.spacecraft.inertia_variation is not None:
-            variation, variation_rate = self.spacecraft.variation_at(clock)
-            changes.append(Mat3.diagonal(variation))
-            inertia += changes[-1]
-            torques.append(-variation_rate * rate)
+    def initial_parts(self, clock: Clock) -> dict[str, Any]:
+        """The `parts` of a motion that starts at this instant."""
+        parts = {name: part.initial_motion() for name, part in self.attachments.items()}
+        if self.spacecraft.rate_follows_inertia:
+            parts[INERTIA_VARIATION] = self.spacecraft.variation_at(clock)
+        return parts
 
-        momentum = sum((coupling.momentum for coupling in couplings.values()), inertia @ rate)
-        # Summed apart, so that the stages of a step share the sum of those torques that hold throughout.
-        internal = total(torques, Vec3.zero())
-        figure = sum((each.reshaping for each in couplings.values() if each.reshaping is not None), inertia)
-        torque = internal + total(self._external_torques(motion, figure, drives, clock), Vec3.zero())
-        torque += momentum.cross(rate)
-        if recoil := self._recoil(couplings, drives, rate):
-            changes.append(recoil.free_inertia * -1)
-            torque += recoil.torque
-        inverse = mirrored(mirrored(sum(changes, self.hub_inertia)).inverse()) if changes else self.inverse_hub_inertia
-        angular = inverse @ torque
-        acceleration = Acceleration(angular, recoil.acceleration(angular)) if recoil else Acceleration(angular)
-        parts = {name: coupling.derivative(acceleration) for name, coupling in couplings.items()}
-        return Motion(motion.attitude.derivative(rate), angular, parts)
+    def derivative(self, motion: Motion, drives: Drives, clock: Clock) -> Motion:
+        """What the solver integrates.
+
+        Where the rate follows the inertia, `motion` is the vehicle's as it would be with the same momentum and the
+        inertia that the step began with. Those variables never jump, and their equations have no J̇, which a solver
+        could not sample at a step or a steep ramp. `after_step` leads back to the real motion.
+        """
+        if not self.spacecraft.rate_follows_inertia:
+            variation = None if self.spacecraft.inertia_variation is None else self.spacecraft.variation_at(clock)
+            return self._euler(motion, variation, drives, clock)
+
+        def as_the_step_began(real: Motion) -> Motion:
+            return self.with_variation(real, motion.parts[INERTIA_VARIATION], drives, clock)
+
+        real = self.with_variation(motion, self.spacecraft.variation_at(clock), drives, clock)
+        change = self._euler(real, real.parts[INERTIA_VARIATION], drives, clock)
+        change = change._replace(parts={**change.parts, INERTIA_VARIATION: Vec3.zero()})
+        return jax.jvp(as_the_step_began, *cast(((real,), (change,)), clock.noise.dtype))[1]
+
+    def after_step(self, motion: Motion, drives: Drives, clock: Clock) -> Motion:
+        """The real motion at the end of the step that `clock` spans, from what the solver reached.
+
+        A variation that leaves the hub no inertia about some axis makes the rate NaN, which fails the case.
+        """
+        if self.spacecraft.inertia_variation is None:
+            return motion
+        variation = self.spacecraft.variation_at(Clock(clock.index + 1, clock.period, clock.noise))
+        if self.spacecraft.rate_follows_inertia:
+            motion = self.with_variation(motion, variation, drives, clock)
+        has_inertia = (self.hub_inertia + Mat3.diagonal(variation)).is_positive_definite()
+        return motion._replace(rate=motion.rate.map(lambda rate: jnp.where(has_inertia, rate, jnp.nan)))
+
+    def with_variation(self, motion: Motion, variation: Vec3, drives: Drives, clock: Clock) -> Motion:
+        """The motion just after the inertia's variation has jumped to this value. Each momentum is kept."""
+        couplings = self.couplings(motion, drives, clock)
+        recoil = self._recoil(couplings, drives, motion.rate)
+        impulse = (motion.parts[INERTIA_VARIATION] - variation) * motion.rate
+        jump = self._inverse_inertia(couplings, variation, recoil) @ impulse
+        parts = _left_behind(motion.parts, couplings, recoil, jump)
+        return Motion(motion.attitude, motion.rate + jump, {**parts, INERTIA_VARIATION: variation})
 
     def couplings(self, motion: Motion, drives: Drives, clock: Clock) -> dict[str, Coupling]:
         def acting_on(host: str) -> list[Drive]:
@@ -118,13 +143,41 @@ class Body:
 
         return {name: coupling(name, part) for name, part in self.attachments.items()}
 
-    def jolted(self, motion: Motion, clock: Clock) -> Motion:
-        """The motion after the impulses that end the control period which `clock` begins."""
+    def jolted(self, motion: Motion, drives: Drives, clock: Clock) -> Motion:
+        """The motion after the impulses on the hub that end the control period which `clock` begins."""
         for name, disturbance in self.disturbances.items():
-            motion = disturbance.jolt(motion, self.target, clock.stream(f"disturbances.{name}"))
+            before, motion = motion, disturbance.jolt(motion, self.target, clock.stream(f"disturbances.{name}"))
+            if motion.rate is not before.rate and motion.parts is before.parts:
+                couplings = self.couplings(motion, drives, clock)
+                recoil = self._recoil(couplings, drives, motion.rate)
+                motion = motion._replace(parts=_left_behind(motion.parts, couplings, recoil, motion.rate - before.rate))
         return motion
 
-    def _recoil(self, couplings: Mapping[str, Coupling], drives: Drives, rate: Vec3) -> Recoil | None:
+    def _euler(self, motion: Motion, variation: Vec3 | None, drives: Drives, clock: Clock) -> Motion:
+        """Euler's equation for the hub, without J̇, then each attachment's own with the hub's acceleration put in."""
+        couplings, rate = self.couplings(motion, drives, clock), motion.rate
+        inertia = self.spacecraft.inertia if variation is None else self.spacecraft.inertia + Mat3.diagonal(variation)
+        momentum = sum((coupling.momentum for coupling in couplings.values()), inertia @ rate)
+        # Summed apart, so that the stages of a step share the sum of those torques that hold throughout.
+        internal = total((coupling.torque for coupling in couplings.values()), Vec3.zero())
+        figure = sum((each.reshaping for each in couplings.values() if each.reshaping is not None), inertia)
+        torque = internal + total(self._external_torques(motion, figure, drives, clock), Vec3.zero())
+        torque += momentum.cross(rate)
+        if recoil := self._recoil(couplings, drives, rate):
+            torque += recoil.torque
+        angular = self._inverse_inertia(couplings, variation, recoil) @ torque
+        return Motion(motion.attitude.derivative(rate), angular, _derivatives(couplings, recoil, angular))
+
+    def _inverse_inertia(self, couplings: Couplings, variation: Vec3 | None, recoil: Recoil | None) -> Mat3:
+        """Of the hub, as it is now."""
+        changes = [coupling.inertia for coupling in couplings.values() if coupling.inertia is not None]
+        if variation is not None:
+            changes.append(Mat3.diagonal(variation))
+        if recoil:
+            changes.append(recoil.free_inertia * -1)
+        return mirrored(mirrored(sum(changes, self.hub_inertia)).inverse()) if changes else self.inverse_hub_inertia
+
+    def _recoil(self, couplings: Couplings, drives: Drives, rate: Vec3) -> Recoil | None:
         shifts = [coupling.shift for coupling in couplings.values() if coupling.shift is not None]
         if not shifts or self.spacecraft.mass is None:
             return None
@@ -147,6 +200,21 @@ class Body:
         return torques
 
 
+def _derivatives(couplings: Couplings, recoil: Recoil | None, angular: Vec3) -> dict[str, Any]:
+    """Of each attachment's state, for this angular acceleration of the hub."""
+    acceleration = Acceleration(angular, recoil.acceleration(angular)) if recoil else Acceleration(angular)
+    return {name: coupling.derivative(acceleration) for name, coupling in couplings.items()}
+
+
+def _left_behind(parts: Mapping[str, Any], couplings: Couplings, recoil: Recoil | None, jump: Vec3) -> dict[str, Any]:
+    """The `parts` after a `jump` in the hub's rate, which a rotor's spin, a mode or a liquid does not follow.
+
+    Over an instant, all that counts in their equations is the term in the hub's acceleration.
+    """
+    _, changes = jax.jvp(lambda angular: _derivatives(couplings, recoil, angular), (jump,), (jump,))
+    return {**parts, **{name: jax.tree.map(jnp.add, parts[name], change) for name, change in changes.items()}}
+
+
 VectorField = Callable[[Motion, Drives, Clock], Motion]
 Integrator = Callable[[VectorField, Motion, Drives, Clock], Motion]
 
@@ -158,6 +226,6 @@ class Plant(Model):
 
     def advance(self, body: Body, motion: Motion, drives: Drives, clock: Clock, integrate: Integrator) -> Motion:
         """The motion at the end of the integration step that `clock` spans."""
-        moved = integrate(body.derivative, motion, drives, clock)
+        moved = body.after_step(integrate(body.derivative, motion, drives, clock), drives, clock)
         parts = {name: part.renormalised(moved.parts[name]) for name, part in body.attachments.items()}
-        return Motion(moved.attitude.renormalised(), moved.rate, parts)
+        return Motion(moved.attitude.renormalised(), moved.rate, {**moved.parts, **parts})

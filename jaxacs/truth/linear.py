@@ -38,7 +38,8 @@ class LinearPlant(Plant):
 
     def advance(self, body: Body, motion: Motion, drives: Drives, clock: Clock, integrate: Any) -> Motion:
         target_at: Any = body.target
-        initial = {name: part.initial_motion() for name, part in body.attachments.items()}
+        # The inertia's variation is no small deviation, so it stays as it is.
+        initial = {**motion.parts, **{name: part.initial_motion() for name, part in body.attachments.items()}}
 
         def parts_at(changes: Mapping[str, Any]) -> Mapping[str, Any]:
             return jax.tree.map(jnp.add, initial, changes)
@@ -46,18 +47,23 @@ class LinearPlant(Plant):
         def derivative(deviation: _Deviation, held: Drives, now: Clock) -> _Deviation:
             target, (angles, rates) = target_at(now), deviation.hub
 
-            def response(near: _Deviation) -> tuple[Any, Any]:
+            def response(near: _Deviation) -> tuple[Any, Any, Any]:
                 attitude = target.attitude @ Quaternion(1.0, near.hub.angles * 0.5)
                 rate = target.rate + target.rate.cross(near.hub.angles) + near.hub.rates
-                change = body.derivative(Motion(attitude, rate, parts_at(near.parts)), held, now)
-                return change.rate, change.parts
+                moving = Motion(attitude, rate, parts_at(near.parts))
+                change, gained = body.derivative(moving, held, now), None
+                if body.spacecraft.rate_follows_inertia:
+                    gained = body.with_variation(moving, body.spacecraft.variation_at(now), held, now).rate - rate
+                return change.rate, change.parts, gained
 
             expansion = jax.jvp(response, (jax.tree.map(jnp.zeros_like, deviation),), (deviation,))
-            acceleration, parts = jax.tree.map(jnp.add, *expansion)
+            acceleration, parts, gained = jax.tree.map(jnp.add, *expansion)
+            if gained is not None:  # the angles follow the real rate, not the solver's
+                rates += gained
             carried = target.acceleration + target.acceleration.cross(angles) + target.rate.cross(rates)
             return _Deviation(EulerState(rates, acceleration - carried), parts)
 
         hub = EulerState.of(TrackingError.between(motion.attitude, motion.rate, target_at(clock)))
         moved = integrate(derivative, _Deviation(hub, jax.tree.map(jnp.subtract, motion.parts, initial)), drives, clock)
         attitude, rate = moved.hub.inertial(target_at(clock.at(clock.period)))
-        return Motion(attitude, rate, parts_at(moved.parts))
+        return body.after_step(Motion(attitude, rate, parts_at(moved.parts)), drives, clock)

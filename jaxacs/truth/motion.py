@@ -14,9 +14,14 @@ from jaxacs.core.timing.clock import Clock
 from jaxacs.truth.health import Health
 from jaxacs.truth.translation import FreeMass, Shift
 
+INERTIA_VARIATION = "spacecraft.inertia_variation"  # no attachment's name has a dot
+
 
 class Motion(NamedTuple):
-    """The inertial attitude, the rate in body axes, and the state of each attachment by name."""
+    """The inertial attitude, the rate in body axes, and the state of each attachment by name.
+
+    Where the rate follows a varying inertia, `parts` also has the `INERTIA_VARIATION` that this rate goes with.
+    """
 
     attitude: Quaternion
     rate: Vec3

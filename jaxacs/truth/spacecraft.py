@@ -9,7 +9,7 @@ from jaxacs.core.geometry.vectors import Mat3, Vec3
 from jaxacs.core.modelling.fields import number, setting
 from jaxacs.core.modelling.forms import INERTIA, PER_AXIS
 from jaxacs.core.modelling.model import Model
-from jaxacs.core.numerics import Scalar
+from jaxacs.core.numerics import Scalar, cast
 from jaxacs.core.timing.clock import Clock
 from jaxacs.core.timing.signals import Varying, signal, vector_at
 
@@ -28,7 +28,8 @@ class Spacecraft(Model):
     allow_unphysical_inertia: bool = setting("Waive the triangle inequality.", default=False)
     inertia_variation: Varying | None = signal("Added to the diagonal.", "kg*m**2", PER_AXIS, default=None)
     inertia_rate_torque: bool = setting(
-        "Include the term −J̇ω, which conserves momentum as the inertia varies.", default=True
+        "Keep the momentum as the inertia varies or jumps. If false, the term −J̇ω is left out, as some papers do.",
+        default=True,
     )
 
     def check(self, scenario: Any) -> None:
@@ -49,8 +50,12 @@ class Spacecraft(Model):
         # The triangle inequality says that ½tr(J)·I − J is semidefinite. The margin admits a flat plate.
         return positive & (Mat3.diagonal(self.inertia.trace() * (0.5 + 1e-6)) - self.inertia).is_positive_definite()
 
-    def variation_at(self, clock: Clock) -> tuple[Vec3, Vec3]:
-        """The change of the diagonal, and the rate of that change as far as the dynamics feel it."""
+    @property
+    def rate_follows_inertia(self) -> bool:
+        """Whether the inertia varies, and the rate with it so that the momentum is kept."""
+        return self.inertia_variation is not None and self.inertia_rate_torque
+
+    def variation_at(self, clock: Clock) -> Vec3:
+        """The change of the diagonal."""
         varying = 0.0 if self.inertia_variation is None else self.inertia_variation
-        change, rate = clock.stream("spacecraft").differentiate(lambda now: vector_at(varying, now))
-        return change, rate if self.inertia_rate_torque else Vec3.zero()
+        return cast(vector_at(varying, clock.stream("spacecraft")), clock.noise.dtype)

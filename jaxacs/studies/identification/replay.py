@@ -70,8 +70,8 @@ def replay(vehicle: Scenario, unknowns: Unknowns, script: Script, point: Any, ow
     actual = _as_driven(unknowns.applied(vehicle, point), roles, own[STRAY_TORQUE])
     simulation = actual.simulation
     almanac = almanac_of(simulation, actual.orbit, actual.environment)
-    parts = (actual.spacecraft, actual.attachments, actual.disturbances)
-    body = Body(*parts, actual.orbit, actual.environment, None, almanac)
+    models = (actual.spacecraft, actual.attachments, actual.disturbances)
+    body = Body(*models, actual.orbit, actual.environment, None, almanac)
     actuation = Actuation(actual, vehicle.vehicle, body)
     noise = Noise(simulation.seed, simulation.case, dtype=simulation.dtype)
 
@@ -82,7 +82,8 @@ def replay(vehicle: Scenario, unknowns: Unknowns, script: Script, point: Any, ow
         running, motion, _, _ = actuation.step(running, motion, Commands(commands, commands, ()), clock)
         return cast((running, motion), float), jnp.stack([columns[name] for name in roles.observed])
 
-    start = (actuation.init(), _start(actual, body, script, own, roles))
+    parts = body.initial_parts(Clock(script.numbers[0], simulation.control_period, noise))
+    start = (actuation.init(), _start(actual, parts, script, own, roles))
     return jax.lax.scan(period, cast(start, float), (script.numbers, script.commands))[1]
 
 
@@ -103,8 +104,7 @@ def _as_driven(vehicle: Scenario, roles: Roles, stray_torque: jax.Array) -> Scen
     return vehicle.replaced("actuators", actuators).replaced("disturbances", disturbances)
 
 
-def _start(actual: Scenario, body: Body, script: Script, own: jax.Array, roles: Roles) -> Motion:
-    parts = {name: part.initial_motion() for name, part in body.attachments.items()}
+def _start(actual: Scenario, parts: dict[str, Any], script: Script, own: jax.Array, roles: Roles) -> Motion:
     others = iter(own[STRAY_TORQUE.stop :])
     for name, value in {**script.starts, **{name: next(others) for name in roles.free}}.items():
         parts[name] = parts[name]._replace(**{str(state_column(actual.actuators[name])): value})
