@@ -206,6 +206,7 @@ class Observation:
     """What a controller is told at one sample.
 
     `measurements` are by sensor, `alarms` by monitor, and `diagnosis` by actuator, for those that are watched.
+    `fresh` is by quantity, for those that the estimate takes from a sensor.
     """
 
     clock: Clock
@@ -216,6 +217,11 @@ class Observation:
     measurements: Mapping[str, Measurement] = field(default_factory=dict)
     diagnosis: Mapping[str, Diagnosis] = field(default_factory=dict)
     alarms: Mapping[str, Any] = field(default_factory=dict)
+    fresh: Mapping[str, Any] = field(default_factory=dict)
+
+    def is_fresh(self, quantity: str) -> Any:
+        """Whether the reading of "attitude", "rate" or "magnetic_field" is new, as it always is without a sensor."""
+        return self.fresh.get(quantity, True)
 
     @cached_property
     def error(self) -> TrackingError:

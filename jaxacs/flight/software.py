@@ -10,6 +10,7 @@ from jaxacs.core.modelling.columns import flattened
 from jaxacs.core.numerics import Scalar
 from jaxacs.core.records import Diagnosis, Ephemeris, Estimate, Measurement, Observation, Readings, Vehicle
 from jaxacs.core.timing.clock import Clock
+from jaxacs.core.timing.delay import periods_late
 from jaxacs.flight.allocation import Allocator
 from jaxacs.flight.auxiliaries import Auxiliary, run_beside
 from jaxacs.flight.controllers import Controller
@@ -126,7 +127,7 @@ class Software:
         belief, estimate = self.estimator.step(memory.estimator, readings, self._at_face_value(inputs))
         target = signed_like(estimate.attitude, reference.target(clock.stream("reference"), navigate), reference)
         known = (estimate, target, self.vehicle, ephemeris, measurements, given.diagnosis or {})
-        return belief, Observation(clock.stream("onboard"), *known)
+        return belief, Observation(clock.stream("onboard"), *known, fresh=self._freshness(inputs))
 
     def _at_face_value(self, inputs: Inputs) -> Estimate:
         known = {quantity: value for quantity in BELIEVED if (value := getattr(inputs.given, quantity)) is not None}
@@ -134,6 +135,16 @@ class Software:
             if sheet.quantity in BELIEVED:
                 known[sheet.quantity] = inputs.measurements[name].value
         return replace(Estimate(Quaternion.identity(), Vec3.zero(), inputs.telemetry), **known)
+
+    def _freshness(self, inputs: Inputs) -> dict[str, Any]:
+        """Of the readings that `_at_face_value` takes."""
+        fresh = {}
+        for name, sheet in self.vehicle.sensors.items():
+            fresh[sheet.quantity] = inputs.measurements[name].fresh
+            if sheet.period is None and (delay := periods_late(sheet.latency, self.vehicle.period)):
+                # It is a plain delay, whose line starts out full of readings of the initial state.
+                fresh[sheet.quantity] |= inputs.clock.index < delay
+        return fresh
 
     def _monitor(self, memory: Memory, observation: Observation) -> tuple[dict[str, Any], Observation]:
         states, diagnosis, alarms = {}, dict(observation.diagnosis), {}

@@ -11,18 +11,24 @@ from jaxacs.core.numerics import Scalar, select
 from jaxacs.core.records import Demand, Observation, Vehicle
 from jaxacs.core.timing.lag import lagged
 from jaxacs.flight.controllers import Controller
+from jaxacs.flight.freshness import ReadingAge
 from jaxacs.flight.magnetics import Coils, coil_cautions, measured_field, per_squared_field, require_actuator
 
 
 class BDotState(NamedTuple):
+    """The filtered `field` at the last reading, and the `dipole` that was then asked for."""
+
     coils: Coils
     field: Vec3
+    dipole: Vec3
+    age: ReadingAge
 
 
 class BDot(Controller):
     """m = −gain·Ḃ/|B|², which damps the rate across the field: τ ≈ −gain·ω⊥.
 
-    Ḃ is the change in the measured field since the last sample. The law ignores the reference.
+    Ḃ is the change between the last two readings, over the time between them. The dipole is held until the next
+    reading, and is zero in a dropout. The law ignores the reference.
     """
 
     type = "bdot"
@@ -44,12 +50,14 @@ class BDot(Controller):
             )
 
     def init(self, vehicle: Vehicle) -> BDotState:
-        return BDotState(Coils.of(vehicle), Vec3.zero())
+        return BDotState(Coils.of(vehicle), Vec3.zero(), Vec3.zero(), ReadingAge.none())
 
     def step(self, state: BDotState, observation: Observation) -> tuple[BDotState, Demand]:
-        field, period, lag = measured_field(observation), observation.clock.period, self.time_constant
-        before = select(observation.clock.index == 0, field, state.field)
+        age, interval = state.age.step(observation.is_fresh("magnetic_field"), observation.clock)
+        field, period, lag = measured_field(observation), interval.duration, self.time_constant
+        before = select(interval.valid, state.field, field)
         now = field if lag is None else before.map(lambda old, new: lagged(old, new, lag, period)[0], field)
         dipole = per_squared_field((before - now) * (self.gain / period), field)
+        now, dipole = interval.updated((now, dipole), (state.field, state.dipole))
         commands, _ = state.coils.share(dipole, observation.vehicle)
-        return BDotState(state.coils, now), Demand(Vec3.zero(), commands)
+        return BDotState(state.coils, now, dipole, age), Demand(Vec3.zero(), commands)

@@ -15,6 +15,7 @@ from jaxacs.core.modelling.fields import number, setting
 from jaxacs.core.numerics import Scalar
 from jaxacs.core.records import Delivery, Demand, Observation, Vehicle
 from jaxacs.flight.controllers.wrapper import Wrapper
+from jaxacs.flight.freshness import ReadingAge
 from jaxacs.flight.networks import Learner
 
 _INPUTS = 12
@@ -22,12 +23,30 @@ _INPUTS = 12
 _SHORTEST, _LONGEST = 2, 100
 
 
+class TorqueBalance(NamedTuple):
+    """The gyro's last `rate`, the mean torque `explained` since, and the torque that its change left `unexplained`."""
+
+    rate: Vec3
+    explained: Vec3
+    unexplained: Vec3
+    age: ReadingAge
+
+    def after(self, observation: Observation, sent: Vec3) -> "TorqueBalance":
+        """One period later, in which this torque was `sent`."""
+        age, interval = self.age.step(observation.is_fresh("rate"), observation.clock)
+        inertia, rate = observation.vehicle.inertia, observation.estimate.rate
+        explained = interval.mean(self.explained, sent - self.rate.cross(inertia @ self.rate))
+        unexplained = (inertia @ (rate - self.rate) / interval.duration - explained) * interval.valid
+        rate, unexplained = interval.updated((rate, unexplained), (self.rate, self.unexplained))
+        return TorqueBalance(rate, explained, unexplained, age)
+
+
 class NeuralState(NamedTuple):
-    """The base law's state and the cells; then, of the sample before, the rate, the torque sent and the residual."""
+    """The base law's state, the cells and the balance; then, of the sample before, the torque sent and the residual."""
 
     base: Any
     cells: jax.Array
-    rate: Vec3
+    balance: TorqueBalance
     sent: Vec3
     residual: Vec3
 
@@ -65,7 +84,9 @@ class Neural(Wrapper, Learner):
         super().check(scenario)
 
     def init(self, vehicle: Vehicle) -> NeuralState:
-        return NeuralState(self.base.init(vehicle), jnp.zeros(self.memory), Vec3.zero(), Vec3.zero(), Vec3.zero())
+        zero = Vec3.zero()
+        balance = TorqueBalance(zero, zero, zero, ReadingAge.none())
+        return NeuralState(self.base.init(vehicle), jnp.zeros(self.memory), balance, zero, zero)
 
     def step(self, state: NeuralState, observation: Observation) -> tuple[NeuralState, Demand]:
         base, demand = self.base.step(state.base, observation)
@@ -88,26 +109,24 @@ class Neural(Wrapper, Learner):
 
     def _recall(self, state: NeuralState, observation: Observation) -> NeuralState:
         """The state with this sample in its memory, and with this sample's residual."""
+        state = state._replace(balance=state.balance.after(observation, state.sent))
         weights, inputs = self.weights, self._inputs(state, observation)
         pull = jnp.tanh(weights["cells"] @ jnp.concatenate([inputs, state.cells]))
         cells = state.cells + (pull - state.cells) * jax.nn.sigmoid(-weights["log_periods"])
         seen = jnp.concatenate([inputs, cells])
         output = weights["output"] @ jnp.concatenate([seen, jnp.tanh(weights["hidden"] @ seen)])
         residual = Vec3.from_array(jnp.tanh(output)) * self.max_torque
-        return state._replace(cells=cells, rate=observation.estimate.rate, residual=residual)
+        return state._replace(cells=cells, residual=residual)
 
     def _inputs(self, state: NeuralState, observation: Observation) -> jax.Array:
-        clock, inertia, rate = observation.clock, observation.vehicle.inertia, observation.estimate.rate
-        explained = state.sent - state.rate.cross(inertia @ state.rate)
-        unexplained = (inertia @ (rate - state.rate) / clock.period - explained) * (clock.index > 0)
         # The rate that the network's whole torque builds up over its unit of angle.
-        rate_scale = jnp.sqrt(self.max_torque * self.error_scale * 3 / inertia.trace())
+        rate_scale = jnp.sqrt(self.max_torque * self.error_scale * 3 / observation.vehicle.inertia.trace())
         error = observation.error.attitude.shortest().vector * (2 / self.error_scale)
         vectors = (
             error,
             observation.error.rate / rate_scale,
             state.sent / self.max_torque,
-            unexplained / self.max_torque,
+            state.balance.unexplained / self.max_torque,
         )
         # Softly limited, so that a half turn does not drown what matters near the target.
         return jnp.stack([part / jnp.sqrt(1 + part * part / 16) for vector in vectors for part in vector])

@@ -102,7 +102,7 @@ class NeuralAdaptive(Compensator, Learner):
         crossed = jnp.zeros((3, len(spread)), spread.dtype)
         return Coefficients(jnp.zeros_like(spread), jnp.eye(3, dtype=spread.dtype), crossed, jnp.diag(spread**2))
 
-    def corrected(self, belief: Coefficients, miss: Vec3, period: float) -> tuple[Coefficients, Vec3]:
+    def corrected(self, belief: Coefficients, miss: Vec3, period: Scalar) -> tuple[Coefficients, Vec3]:
         change, of_momentum, crossed, of_change = belief
         axes = jnp.eye(3, dtype=change.dtype)
         noise_share = Mat3.from_array(of_momentum + axes).inverse()

@@ -14,6 +14,7 @@ from jaxacs.core.modelling.model import walk
 from jaxacs.core.numerics import Scalar, limited
 from jaxacs.core.records import Delivery, Demand, Observation, Vehicle
 from jaxacs.flight.controllers.wrapper import Wrapper
+from jaxacs.flight.freshness import ReadingAge
 
 
 class CompensatorState(NamedTuple):
@@ -28,12 +29,14 @@ class CompensatorState(NamedTuple):
     asked: Vec3
     added: Vec3
     sent: Vec3
+    age: ReadingAge
 
 
 class Compensator(Wrapper):
     """Shows its base law the nominal rigid body, by cancelling the wheels' ω × h and an estimate of all the rest.
 
-    The estimate learns from how far Jω misses what the torque sent should have made of it.
+    The estimate learns from how far Jω misses what the torque sent should have made of it. Between the gyro's
+    readings it only predicts, and in a dropout it learns nothing.
     """
 
     max_torque: Scalar | None = number(
@@ -46,8 +49,11 @@ class Compensator(Wrapper):
         """The belief before the first sample."""
 
     @abc.abstractmethod
-    def corrected(self, belief: Any, miss: Vec3, period: float) -> tuple[Any, Vec3]:
-        """The belief once Jω has been read `miss` above what was expected, and the part of that which is noise."""
+    def corrected(self, belief: Any, miss: Vec3, period: Scalar) -> tuple[Any, Vec3]:
+        """The belief once Jω has been read `miss` above what was expected, and the part of that which is noise.
+
+        `period` is the time since the reading before.
+        """
 
     @abc.abstractmethod
     def forecast(self, state: CompensatorState, observation: Observation, torque: Vec3) -> tuple[Any, Vec3]:
@@ -61,7 +67,8 @@ class Compensator(Wrapper):
         super().check(scenario)
 
     def init(self, vehicle: Vehicle) -> CompensatorState:
-        return CompensatorState(self.base.init(vehicle), self.prior(vehicle), *[Vec3.zero()] * 4)
+        zero = Vec3.zero()
+        return CompensatorState(self.base.init(vehicle), self.prior(vehicle), zero, zero, zero, zero, ReadingAge.none())
 
     def step(self, state: CompensatorState, observation: Observation) -> tuple[CompensatorState, Demand]:
         state = self._read(state, observation)
@@ -90,9 +97,11 @@ class Compensator(Wrapper):
         return {**self.base.columns(state.base, self._shown(after, observation)), **own}
 
     def _read(self, state: CompensatorState, observation: Observation) -> CompensatorState:
-        clock, reading = observation.clock, observation.vehicle.inertia @ observation.estimate.rate
-        belief, noise = self.corrected(state.belief, (reading - state.momentum) * (clock.index > 0), clock.period)
-        return state._replace(belief=belief, momentum=reading - noise)
+        age, interval = state.age.step(observation.is_fresh("rate"), observation.clock)
+        reading = observation.vehicle.inertia @ observation.estimate.rate
+        belief, noise = self.corrected(state.belief, (reading - state.momentum) * interval.valid, interval.duration)
+        belief, momentum = interval.updated((belief, reading - noise), (state.belief, state.momentum))
+        return state._replace(belief=belief, momentum=momentum, age=age)
 
     def _shown(self, state: CompensatorState, observation: Observation) -> Observation:
         """What the base law is told."""
@@ -122,7 +131,7 @@ class DisturbanceObserver(Compensator):
     def prior(self, vehicle: Vehicle) -> Vec3:
         return Vec3.zero()
 
-    def corrected(self, belief: Vec3, miss: Vec3, period: float) -> tuple[Vec3, Vec3]:
+    def corrected(self, belief: Vec3, miss: Vec3, period: Scalar) -> tuple[Vec3, Vec3]:
         angle = Vec3.of(self.bandwidth) * period
         share = miss / (1 + angle * self.damping + angle * angle / 4)
         return belief + share * angle * angle / period, miss - share * angle * self.damping * 2

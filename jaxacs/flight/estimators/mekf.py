@@ -24,9 +24,10 @@ from jaxacs.flight.estimators.covariance import FIRST_OFFSET, GyroNoise
 from jaxacs.flight.estimators.fix import can_fix
 from jaxacs.flight.estimators.guard import IGNORANCE, Guard, Watch
 from jaxacs.flight.estimators.knowledge import Knowledge
-from jaxacs.flight.estimators.strapdown import Reckoning, tumbling_drift, turn_between
+from jaxacs.flight.estimators.strapdown import Hold, Reckoning, reading_period, tumbling_drift, turn_between
 
 _COLD_GATE = 5.0
+_RATE_WALK = math.radians(0.2)
 # An error that comes with the rate is no white noise. It counts as the white noise that does as much in this time.
 _DRIFT_TIME = 30.0
 # The share of a tumble's drift that the nominal inertia may fail to predict.
@@ -36,8 +37,9 @@ _INERTIA_DOUBT = 0.3
 class Belief(NamedTuple):
     """The filter's state, as of the time that the slowest sensor's readings were taken.
 
-    `rate` is the gyro's reading then. Delay lines hold each sensor's later readings, and the inertial vectors
-    to compare them with. `reckoning` leads from that time to the present, if they differ. `watch` is the guard's.
+    `rate` is the gyro's reading then, and `hold` its age. Delay lines hold each sensor's later readings, and the
+    inertial vectors to compare them with. `reckoning` leads from that time to the present, if they differ.
+    `watch` is the guard's.
     """
 
     known: Knowledge
@@ -46,6 +48,7 @@ class Belief(NamedTuple):
     references: Any
     reckoning: Reckoning | None
     watch: Watch | None
+    hold: Hold
 
 
 class MEKF(Estimator):
@@ -118,10 +121,10 @@ class MEKF(Estimator):
         max=math.radians(60),
     )
     rate_walk: Scalar = number(
-        "With a gate: how fast it takes the body rate to wander while the gyro is stuck: a random walk, or "
+        "With a gate: how fast it takes the body rate to wander while the gyro is stuck or silent: a random walk, or "
         "the two-sided density of its acceleration.",
         "rad/s**1.5",
-        default=math.radians(0.2),
+        default=_RATE_WALK,
         above=0,
     )
 
@@ -153,7 +156,7 @@ class MEKF(Estimator):
                 yield f'type "mekf" makes no use of the sensor {other!r}, having no model of {sensor.quantity!r}'
         gyro, noise = scenario.sensors[name], self.gyro_noise(scenario.vehicle)
         if gyro.period is not None and gyro.period > noise.period:
-            yield f"it takes {name!r} to read at every control sample, so its covariance will be too small"
+            yield f"it takes the rate to be steady between readings of {name!r}, so its covariance will be too small"
         if not min(noise.angle_walk + noise.bias_walk):
             yield f"{name!r} has no noise, so the filter will come to ignore the other sensors; give it a random walk"
         elif not min(self.bias_variance(scenario.vehicle) + noise.bias_walk):
@@ -194,6 +197,7 @@ class MEKF(Estimator):
             delay_line(_references(readings), lag),
             Reckoning.steady(rate, lag - delays[gyro], vehicle.period) if lag > delays[gyro] else None,
             guard and guard.init(readings.measurements, fixed=handover is not None),
+            Hold(jnp.int32(-lag)),
         )
 
     def step(self, state: Belief, readings: Readings, direct: Estimate) -> tuple[Belief, Estimate]:
@@ -224,11 +228,18 @@ class MEKF(Estimator):
             waiting[name], due[name] = shift(line, readings.measurements[name], index)
         references, inertial = shift(state.references, _references(readings), index)
 
-        aids, guard, rate = self.aids(vehicle), self._guard(vehicle), due[_gyro(vehicle)].value
-        noise = self.gyro_noise(vehicle)
+        aids, guard, gyro = self.aids(vehicle), self._guard(vehicle), _gyro(vehicle)
+        rate, noise, hold = due[gyro].value, self.gyro_noise(vehicle), state.hold
         if guard and watch:
             watch, known, noise = guard.listen(watch, known, due, noise)
         turn, noise = self._turn(state.rate - known.bias, rate - known.bias, noise, vehicle.inertia)
+        if readings.measurements[gyro].fresh is not True:
+            sheet, clock = vehicle.sensors[gyro], readings.clock
+            turn @= small_turn(hold.catch_up(rate - state.rate, sheet, clock) * vehicle.period)
+            hold = hold.after(due[gyro].fresh)
+            # A rate that walks for a time t puts the variance walk²·t³/3 on the angle.
+            walk = self.rate_walk if guard else _RATE_WALK  # flight code without a gate has no such parameter
+            noise = noise._replace(angle_walk=noise.angle_walk + (walk * hold.overdue(sheet, clock)) ** 2)
         known = known.propagated(turn, noise, aids)
         if guard and watch:
             watch, known, covariance = guard.correct(watch, known, due, inertial, noise)
@@ -236,7 +247,7 @@ class MEKF(Estimator):
             sightings = known.sightings(aids, due, inertial, known.covariance.attitude)
             known, covariance = known.corrected(sightings, {name: due[name].fresh for name in aids}, noise)
         estimate = replace(direct, attitude=known.attitude, rate=direct.rate - known.bias, covariance=covariance)
-        return Belief(known, rate, waiting, references, state.reckoning, watch), estimate, noise
+        return Belief(known, rate, waiting, references, state.reckoning, watch, hold), estimate, noise
 
     def _predict(
         self, state: Belief, readings: Readings, late: Estimate, noise: GyroNoise, lag: int
@@ -257,7 +268,7 @@ class MEKF(Estimator):
         sheet, scale = vehicle.sensors[_gyro(vehicle)], self.process_noise_scale**2
         angle_walk = sheet.angle_walk
         if sheet.covariance is not None:
-            angle_walk += sheet.covariance.main_diagonal() * vehicle.period
+            angle_walk += sheet.covariance.main_diagonal() * reading_period(sheet, vehicle.period)
         return GyroNoise(angle_walk * scale, sheet.bias_walk * scale, vehicle.period)
 
     def bias_variance(self, vehicle: Vehicle) -> Vec3:

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 
+from jaxacs.core.extremes import maximum
 from jaxacs.core.geometry.rotations import Quaternion
 from jaxacs.core.geometry.turns import small_turn
 from jaxacs.core.geometry.vectors import Mat3, Vec3
+from jaxacs.core.numerics import Scalar, positive_part
+from jaxacs.core.records import Datasheet
 from jaxacs.core.timing.clock import Clock
 from jaxacs.core.timing.delay import shift
 
@@ -25,6 +28,32 @@ def tumbling_drift(before: Vec3, after: Vec3, inertia: Mat3, period: float) -> V
     """
     torque = (inertia @ after).cross(after) - (inertia @ before).cross(before)
     return inertia.inverse() @ torque * (period / 12)
+
+
+def reading_period(gyro: Datasheet, period: float) -> Scalar:
+    """The time between its readings, at this control `period`."""
+    return period if gyro.period is None else maximum(gyro.period, period)
+
+
+class Hold(NamedTuple):
+    """For how many `samples` a gyro's reading has been held, which is negative until the first can have come."""
+
+    samples: Any
+
+    def after(self, fresh: Any) -> Hold:
+        return Hold(jnp.where(fresh, 0, self.samples + 1))
+
+    def overdue(self, gyro: Datasheet, clock: Clock) -> Scalar:
+        """For how long the next reading has been."""
+        return positive_part(self.samples.astype(clock.noise.dtype) * clock.period - reading_period(gyro, clock.period))
+
+    def catch_up(self, change: Vec3, gyro: Datasheet, clock: Clock) -> Vec3:
+        """The rate that makes up, in one period, for having held a reading while it made this `change`.
+
+        That completes the trapezoid rule between the two readings. Nothing is known of the rate in a dropout.
+        """
+        is_regular = self.overdue(gyro, clock) < reading_period(gyro, clock.period)
+        return change * (jnp.where(is_regular, positive_part(self.samples), 0).astype(clock.noise.dtype) / 2)
 
 
 class Reckoning(NamedTuple):

@@ -49,7 +49,7 @@ class Plant(NamedTuple):
     """`arms` has a column for each unit. `disturbance` and `inertia_error` are standard deviations."""
 
     arms: jax.Array
-    period: float
+    period: Scalar
     window: Scalar
     disturbance: Scalar
     inertia_error: Scalar

@@ -81,7 +81,7 @@ class Inquiry(NamedTuple):
         return self.is_open & (self.puzzles == 0) & ~self.suspects[name].remains
 
     def heard(
-        self, balance: Balance, threshold: Scalar, vehicle: Vehicle, persistence: int, patience: Scalar
+        self, balance: Balance, threshold: Scalar, vehicle: Vehicle, persistence: int, patience: Scalar, period: Scalar
     ) -> tuple[Inquiry, dict[str, Any], Any, Any]:
         """The next inquiry; whether each unit is accused; whether only one is; and whether to start the sums afresh."""
         suspects, size = {}, balance.residual.dot(balance.residual)
@@ -99,7 +99,7 @@ class Inquiry(NamedTuple):
         accused = {name: (confirmed & one.remains) | (puzzles == persistence) for name, one in suspects.items()}
         is_solved = confirmed & (left == 1) & (puzzles < persistence)
 
-        patience = jnp.where(is_solved, 0, jnp.where(is_beyond | confirmed, patience, self.patience - vehicle.period))
+        patience = jnp.where(is_solved, 0, jnp.where(is_beyond | confirmed, patience, self.patience - period))
         afresh = jnp.where(is_open, (left == 0) | is_solved, is_beyond)
         after = select(afresh | ~is_open, Inquiry.of(vehicle), Inquiry(patience, streak, confirmed, puzzles, suspects))
         return after._replace(patience=patience, puzzles=puzzles), accused, is_solved, afresh

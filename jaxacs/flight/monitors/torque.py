@@ -16,14 +16,15 @@ from jaxacs.core.modelling.columns import flattened
 from jaxacs.core.modelling.fields import number, setting
 from jaxacs.core.numerics import Scalar, limited, namespace, select, some, total
 from jaxacs.core.records import Diagnosis, Observation, Vehicle
+from jaxacs.flight.freshness import ReadingAge
 from jaxacs.flight.monitors import Monitor
 from jaxacs.flight.monitors.balance import (
     SIGMAS,
+    Asked,
     Balance,
-    magnetic_torque,
+    LateMomentum,
     momentum_noise,
     pushers,
-    stretched_impulse,
     unseen_impulse,
 )
 from jaxacs.flight.monitors.joint_fit import Evidence, Fitted, JointFit, Plant
@@ -54,7 +55,7 @@ class Unit(NamedTuple):
 
 
 class Watch(NamedTuple):
-    """The last sample's `momentum`, the part of it that is the `body`'s, and its `turning` torque H × ω."""
+    """The last reading's `momentum`, the part of it that is the `body`'s, and its `turning` torque H × ω."""
 
     balance: Balance
     inquiry: Inquiry
@@ -65,6 +66,15 @@ class Watch(NamedTuple):
     turning: Vec3
     unseen: Scalar = 0.0
     residual: Scalar = 0.0
+
+
+class TorqueMonitorState(NamedTuple):
+    """The `watch` moves on at each of the gyro's readings, by what has been `asked` since the one before."""
+
+    watch: Watch
+    asked: Asked
+    age: ReadingAge
+    stored: LateMomentum | None
 
 
 class TorqueMonitor(Monitor):
@@ -81,7 +91,9 @@ class TorqueMonitor(Monitor):
     )
     torque_tolerance: Scalar = number("The share by which a healthy unit's torque may be off.", default=0.1, min=0)
     inertia_tolerance: Scalar = number("The share by which the vehicle's inertia may be off.", default=0.15, min=0)
-    persistence: int = setting("The samples in a row that it takes; fewer are a spike.", default=4, min=1, max=10_000)
+    persistence: int = setting(
+        "The gyro's readings in a row that it takes; fewer are a spike.", default=4, min=1, max=10_000
+    )
     least_effectiveness: Scalar = number("A unit with less is given up.", default=0.15, min=0, max=1)
 
     def watched(self, vehicle: Vehicle) -> tuple[str, ...]:
@@ -114,52 +126,65 @@ class TorqueMonitor(Monitor):
                     "apart; it then raises its alarm and suspects both, but isolates neither"
                 )
 
-    def init(self, vehicle: Vehicle) -> Watch:
+    def init(self, vehicle: Vehicle) -> TorqueMonitorState:
         units, zero = dict.fromkeys(self.watched(vehicle), Unit(jnp.int32(0))), Vec3.zero()
-        fit = JointFit.start(self._plant(vehicle), 0.0, jnp.zeros(len(units)))
-        return Watch(Balance.empty(vehicle), Inquiry.of(vehicle), fit, units, zero, zero, zero)
+        fit = JointFit.start(self._plant(vehicle, vehicle.period), 0.0, jnp.zeros(len(units)))
+        watch = Watch(Balance.empty(vehicle), Inquiry.of(vehicle), fit, units, zero, zero, zero)
+        return TorqueMonitorState(watch, Asked.nothing(vehicle), ReadingAge.none(), LateMomentum.of(vehicle))
 
     def step(
-        self, state: Watch, observation: Observation, commands: Mapping[str, Scalar]
-    ) -> tuple[Watch, dict[str, Diagnosis]]:
-        vehicle, empty, is_first = observation.vehicle, Balance.empty(observation.vehicle), observation.clock.index == 0
-        state, latest, evidence, unseen = self._measured(state, observation, commands)
-        fading, plant = jnp.exp(-vehicle.period / self.window), self._plant(vehicle)
-        balance = select(is_first, empty, jax.tree.map(lambda old, new: fading * old + new, state.balance, latest))
-        # It lingers, since the sums may have started while an impulse was on its way.
-        unseen = maximum(unseen, fading * state.unseen)
-        threshold = self._tolerance(balance, vehicle) + momentum_noise(vehicle) + unseen
-        threshold += self._disturbance(vehicle) * vehicle.period
-        inquiry, accused, is_solved, afresh = state.inquiry.heard(
-            balance, threshold, vehicle, self.persistence, _QUIET_WINDOWS * self.window
-        )
-        units, proof = {}, jnp.where(evidence.has_fault, _FURTHER_PROOF, _PROOF)
-        for place, (name, torque) in enumerate(pushers(vehicle).items()):
-            unit = state.units[name]._replace(suspect=accused[name])
-            anomaly = threshold / (torque.norm() * vehicle.period)
-            unit = select(is_solved & accused[name], unit._replace(isolated=True, offset_range=anomaly), unit)
-            fitted = state.fit.unit(place)
-            is_proven = fitted.effectiveness + proof * fitted.effectiveness_sigma < 1 - self.torque_tolerance
-            is_proven &= ~inquiry.points_elsewhere(name)
-            units[name] = self._judged(unit, fitted, is_proven, plant.disturbance / torque.norm(), vehicle.period)
-        # What it has learnt across a sudden fault is false, and until that is solved it may pass for any disturbance.
-        opens, offsets = afresh & ~state.inquiry.is_open, jnp.stack([unit.offset_range for unit in units.values()])
-        torque = jnp.where(opens, threshold / vehicle.period, plant.disturbance)
-        anew = JointFit.start(plant._replace(disturbance=torque), evidence.noise, offsets)
-        anew = anew.resuming(state.fit, jnp.stack([unit.isolated for unit in state.units.values()]))
-        fit = select(is_first | opens | is_solved, anew, state.fit.updated(plant, evidence))
-        state = state._replace(balance=select(afresh, empty, balance), inquiry=inquiry, fit=fit, units=units)
-        found = {name: unit.found for name, unit in units.items()}
-        return state._replace(unseen=unseen, residual=balance.residual.norm() / threshold), found
+        self, state: TorqueMonitorState, observation: Observation, commands: Mapping[str, Scalar]
+    ) -> tuple[TorqueMonitorState, dict[str, Diagnosis]]:
+        age, interval = state.age.step(observation.is_fresh("rate"), observation.clock)
+        asked = interval.mean(state.asked, Asked.of(observation, commands))
+        late, stored = state.stored.step(observation) if state.stored else (None, observation.stored_momentum)
+        watch = self._compared(state.watch, observation, stored, asked, interval.duration)
+        if interval.fresh is not True:
+            # A dropout leaves the findings as they were, and the balance goes on from the reading that ends it.
+            resumed = state.watch._replace(momentum=watch.momentum, body=watch.body, turning=watch.turning)
+            counts = interval.valid | (observation.clock.index == 0)
+            watch = interval.updated(select(counts, watch, resumed), state.watch)
+        return TorqueMonitorState(watch, asked, age, late), {name: unit.found for name, unit in watch.units.items()}
 
-    def columns(self, state: Watch) -> Mapping[str, Scalar]:
-        columns = {"residual": state.residual}
-        for name, unit in state.units.items():
+    def columns(self, state: TorqueMonitorState) -> Mapping[str, Scalar]:
+        columns = {"residual": state.watch.residual}
+        for name, unit in state.watch.units.items():
             shown = dict(zip(("effectiveness", "offset"), unit.diagnosis, strict=True))
             columns |= flattened(name, {"suspect": unit.suspect, "isolated": unit.isolated, **shown})
         return columns
 
-    def _judged(self, unit: Unit, fitted: Fitted, is_proven: Any, negligible: Scalar, period: float) -> Unit:
+    def _compared(self, state: Watch, observation: Observation, stored: Vec3, asked: Asked, period: Scalar) -> Watch:
+        """With a reading that comes a `period` after the last."""
+        vehicle, empty, is_first = observation.vehicle, Balance.empty(observation.vehicle), observation.clock.index == 0
+        state, latest, evidence, unseen = self._measured(state, observation, stored, asked, period)
+        fading, plant = jnp.exp(-period / self.window), self._plant(vehicle, period)
+        balance = select(is_first, empty, jax.tree.map(lambda old, new: fading * old + new, state.balance, latest))
+        # It lingers, since the sums may have started while an impulse was on its way.
+        unseen = maximum(unseen, fading * state.unseen)
+        threshold = self._tolerance(balance, vehicle) + momentum_noise(vehicle, period) + unseen
+        threshold += self._disturbance(vehicle) * period
+        inquiry, accused, is_solved, afresh = state.inquiry.heard(
+            balance, threshold, vehicle, self.persistence, _QUIET_WINDOWS * self.window, period
+        )
+        units, proof = {}, jnp.where(evidence.has_fault, _FURTHER_PROOF, _PROOF)
+        for place, (name, torque) in enumerate(pushers(vehicle).items()):
+            unit = state.units[name]._replace(suspect=accused[name])
+            anomaly = threshold / (torque.norm() * period)
+            unit = select(is_solved & accused[name], unit._replace(isolated=True, offset_range=anomaly), unit)
+            fitted = state.fit.unit(place)
+            is_proven = fitted.effectiveness + proof * fitted.effectiveness_sigma < 1 - self.torque_tolerance
+            is_proven &= ~inquiry.points_elsewhere(name)
+            units[name] = self._judged(unit, fitted, is_proven, plant.disturbance / torque.norm(), period)
+        # What it has learnt across a sudden fault is false, and until that is solved it may pass for any disturbance.
+        opens, offsets = afresh & ~state.inquiry.is_open, jnp.stack([unit.offset_range for unit in units.values()])
+        torque = jnp.where(opens, threshold / period, plant.disturbance)
+        anew = JointFit.start(plant._replace(disturbance=torque), evidence.noise, offsets)
+        anew = anew.resuming(state.fit, jnp.stack([unit.isolated for unit in state.units.values()]))
+        fit = select(is_first | opens | is_solved, anew, state.fit.updated(plant, evidence))
+        state = state._replace(balance=select(afresh, empty, balance), inquiry=inquiry, fit=fit, units=units)
+        return state._replace(unseen=unseen, residual=balance.residual.norm() / threshold)
+
+    def _judged(self, unit: Unit, fitted: Fitted, is_proven: Any, negligible: Scalar, period: Scalar) -> Unit:
         """Isolated if its loss is proven, and if isolated then with the diagnosis that the fit gives."""
         effectiveness, offset, sigma, offset_sigma = fitted
         streak = jnp.where(is_proven, unit.streak + 1, 0)
@@ -174,43 +199,44 @@ class TorqueMonitor(Monitor):
         return unit._replace(streak=streak, isolated=isolated, feeble_for=feeble_for, diagnosis=diagnosis)
 
     def _measured(
-        self, state: Watch, observation: Observation, commands: Mapping[str, Scalar]
+        self, state: Watch, observation: Observation, stored: Vec3, asked: Asked, period: Scalar
     ) -> tuple[Watch, Balance, Evidence, Scalar]:
         """The period's own balance, the same for the fit, and the impulse that may still be `unseen`."""
-        vehicle, rate, period = observation.vehicle, observation.estimate.rate, observation.vehicle.period
+        vehicle, rate = observation.vehicle, observation.estimate.rate
         body = observation.body_momentum
-        momentum = body + observation.stored_momentum
+        momentum = body + stored
         turning = momentum.cross(rate)
-        known = ((state.turning + turning) * 0.5 + magnetic_torque(observation, commands)) * period
+        known = ((state.turning + turning) * 0.5 + asked.magnetic) * period
         seen = residual = momentum - state.momentum - known
         gyroscopic = self.inertia_tolerance * body.norm() * rate.norm() * period
-        commanded, units, unsure, stretched, unseen = {}, {}, 0.0, 0.0, 0.0
+        commanded, units, unsure, unseen = {}, {}, 0.0, 0.0
         for place, (name, torque) in enumerate(pushers(vehicle).items()):
             channel, unit, fitted = vehicle.actuators[name], state.units[name], state.fit.unit(place)
-            commanded[name] = impulse = limited(commands[name], channel.low, channel.high) * period
+            commanded[name] = impulse = asked.within_limits[name] * period
             given = fitted.effectiveness * impulse + fitted.offset * period
             residual -= torque * jnp.where(unit.isolated, given, impulse)
             error = _DOUBT * (fitted.effectiveness_sigma * abs(impulse) + fitted.offset_sigma * period)
-            recent, late = unseen_impulse(vehicle, channel, unit.recent, impulse)
+            recent, late = unseen_impulse(vehicle, channel, unit.recent, impulse, period)
             units[name] = unit._replace(recent=recent)
             unsure += torque.norm() * jnp.where(unit.isolated, error, 0)
-            stretched += torque.norm() * stretched_impulse(channel, impulse)
             unseen += torque.norm() * late
+        stretched = asked.stretched * period
+        impulses = (torque * (asked.commands[name] * period) for name, torque in vehicle.torquers.items())
         doubt = self._disturbance(vehicle) * period + gyroscopic + unsure + stretched
         evidence = Evidence(
             seen,
             jnp.stack(list(commanded.values())),
-            total((torque * (commands[name] * period) for name, torque in vehicle.torquers.items()), Vec3.zero()),
+            total(impulses, Vec3.zero()),
             some(unit.isolated for unit in units.values()),
             gyroscopic**2 * (self.window / period) + stretched**2,
-            (momentum_noise(vehicle) / SIGMAS) ** 2 + unseen**2,
+            (momentum_noise(vehicle, period) / SIGMAS) ** 2 + unseen**2,
         )
         state, gained = state._replace(units=units, momentum=momentum, body=body, turning=turning), body - state.body
         return state, Balance(residual, commanded, period, gained, doubt), evidence, unseen
 
-    def _plant(self, vehicle: Vehicle) -> Plant:
+    def _plant(self, vehicle: Vehicle, period: Scalar) -> Plant:
         arms = jnp.stack([torque.to_array() for torque in pushers(vehicle).values()], axis=1)
-        return Plant(arms, vehicle.period, self.window, self._disturbance(vehicle) / 2, self.inertia_tolerance / 3)
+        return Plant(arms, period, self.window, self._disturbance(vehicle) / 2, self.inertia_tolerance / 3)
 
     def _tolerance(self, balance: Balance, vehicle: Vehicle) -> Scalar:
         asked = total((torque.norm() * abs(balance.commanded[name]) for name, torque in pushers(vehicle).items()), 0.0)

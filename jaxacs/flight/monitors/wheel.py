@@ -6,25 +6,30 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 
 from jaxacs.core.errors import unknown
-from jaxacs.core.extremes import minimum
+from jaxacs.core.extremes import maximum, minimum
+from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.modelling.fields import number, setting
 from jaxacs.core.modelling.metric import SPIN_RATE
-from jaxacs.core.numerics import Scalar, limited, select, sign
+from jaxacs.core.numerics import Scalar, limited, select, sign, total
 from jaxacs.core.records import Channel, Diagnosis, Observation, Rotor, Vehicle
 from jaxacs.core.timing.lag import lagged
 from jaxacs.flight.magnetics import require_actuator
 from jaxacs.flight.monitors import Monitor
+from jaxacs.flight.monitors.balance import gyro_delay, magnetic_torque
 from jaxacs.flight.monitors.output_fit import OutputFit, Period
 
 _SIGMAS = 6
 # From this share of `max_speed` on, the motor may already be cut, since the true limit is not known exactly.
 _NEAR_THE_LIMIT = 0.9
+# The change of a rate that is not read is reckoned on the nominal vehicle, and from the rate that is held.
+_UNSEEN_MARGIN = 2
 
 
 class Watch(NamedTuple):
     """Of one wheel, in rad/s: the last `reading`, its inertial `speed`, what is `expected` of that, and the `residual`.
 
-    `asked` and `slack` are fading sums of the change that was commanded, and of the doubt in it.
+    `asked` and `slack` are fading sums of the change that was commanded, and of the doubt in it. `unseen` is how far
+    the body's rate may have moved from a reading that is held, and `allowance` what that may have left in the residual.
     """
 
     fit: OutputFit
@@ -39,6 +44,8 @@ class Watch(NamedTuple):
     threshold: Scalar = 0.0
     asked: Scalar = 0.0
     slack: Scalar = 0.0
+    unseen: Scalar = 0.0
+    allowance: Scalar = 0.0
 
 
 class WheelMonitor(Monitor):
@@ -74,6 +81,9 @@ class WheelMonitor(Monitor):
         self, state: Mapping[str, Watch], observation: Observation, commands: Mapping[str, Scalar]
     ) -> tuple[dict[str, Watch], dict[str, Diagnosis]]:
         names = self.watched(observation.vehicle)
+        if (fresh := observation.is_fresh("rate")) is not True:
+            change = _change_of_rate(observation, commands)
+            state = {name: self._allowing(watch, fresh, change, observation.vehicle) for name, watch in state.items()}
         state = {name: self._watch(name, state[name], observation, commands[name]) for name in names}
         return state, {name: Diagnosis(*watch.diagnosis, watch.isolated) for name, watch in state.items()}
 
@@ -85,6 +95,13 @@ class WheelMonitor(Monitor):
             shown |= {"effectiveness": effectiveness, "offset": offset}
             columns |= {f"{name}.{column}": value for column, value in shown.items()}
         return columns
+
+    def _allowing(self, watch: Watch, fresh: Any, change: Scalar, vehicle: Vehicle) -> Watch:
+        """For a rate that is held or late, whose error passes for a change of the wheel's inertial speed."""
+        unseen = jnp.where(fresh, 0, watch.unseen + change)
+        error = _UNSEEN_MARGIN * (unseen + gyro_delay(vehicle) * change)
+        lingering = jnp.exp(-vehicle.period / self.window) * watch.allowance
+        return watch._replace(unseen=unseen, allowance=maximum(error, lingering))
 
     def _watch(self, name: str, before: Watch, observation: Observation, command: Scalar) -> Watch:
         wheel, clock = observation.vehicle.actuators[name], observation.clock
@@ -99,6 +116,8 @@ class WheelMonitor(Monitor):
         asked = fading * before.asked + period.drive
         slack = jnp.where(is_first, noise, fading * before.slack + period.doubt)
         residual, threshold = speed - expected, slack + self.torque_tolerance * abs(asked) + noise
+        if observation.is_fresh("rate") is not True:
+            threshold, noise = threshold + before.allowance, noise + before.allowance
         # Limited, so that a spike leaves next to nothing behind.
         expected += (1 - fading) * limited(residual, -threshold, threshold)
         streak = jnp.where(abs(residual) > threshold, before.streak + 1, 0)
@@ -110,7 +129,7 @@ class WheelMonitor(Monitor):
         effectiveness, offset = fit.reported(self.least_effectiveness, period)
         diagnosis = select(isolated, (effectiveness, offset * (wheel.inertia / clock.period)), (1.0, 0.0))
         observer = (reading, speed, motor, expected, residual, threshold, asked, slack)
-        return Watch(fit, streak, isolated, diagnosis, *observer)
+        return Watch(fit, streak, isolated, diagnosis, *observer, before.unseen, before.allowance)
 
     def _period(
         self, wheel: Channel, before: Watch, now: tuple[Scalar, Scalar], command: Scalar, noise: Scalar, duration: float
@@ -137,6 +156,17 @@ class WheelMonitor(Monitor):
             may_be_cut = (abs(middle) + abs(drive) > _NEAR_THE_LIMIT * limit) & (side * drive > 0)
             drive, doubt = select(may_be_cut, (side * explained, 0.0), (drive, doubt))
         return motor, Period(drive, doubt, friction, jnp.where(may_rest, grip, 0))
+
+
+def _change_of_rate(observation: Observation, commands: Mapping[str, Scalar]) -> Scalar:
+    """How much the body's rate changes in a period under the known torques, each taken to add to the others."""
+    vehicle, estimate = observation.vehicle, observation.estimate
+    gyroscopic = (observation.body_momentum + observation.stored_momentum).cross(estimate.rate)
+    torques = [torque * commands[name] for name, torque in vehicle.torquers.items()]
+    for name, gimbal in vehicle.gimbals("cmg").items():
+        torques.append(gimbal.at(estimate.telemetry[f"{name}.angle"])[1] * -estimate.telemetry[f"{name}.rate"])
+    applied, mobility = total(torques, Vec3.zero()) + magnetic_torque(observation, commands), vehicle.inertia.inverse()
+    return ((mobility @ applied).norm() + (mobility @ gyroscopic).norm()) * vehicle.period
 
 
 def _wheels(vehicle: Vehicle) -> tuple[str, ...]:

@@ -1,5 +1,6 @@
 """Stability margins of the sampled loop."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -10,11 +11,11 @@ from jaxacs.core.numerics import is_concrete
 from jaxacs.simulation.plugins.slips import plugin_errors
 from jaxacs.simulation.results import known_warnings
 from jaxacs.simulation.scenario import Scenario
-from jaxacs.synthesis.linear.law import linearise_law
+from jaxacs.synthesis.linear.law import linearise_cycle
 from jaxacs.synthesis.linear.omissions import generalities, omissions
 from jaxacs.synthesis.linear.periodic import dominant_frequency, lifted
 from jaxacs.synthesis.linear.plant import TRACED, linearise
-from jaxacs.synthesis.linear.sensing import linearise_sensing
+from jaxacs.synthesis.linear.sensing import freshness, linearise_sensing
 from jaxacs.synthesis.linear.system import System, frequency_grid, largest_gain
 
 _DECADES, _POINTS_PER_DECADE = 8, 60
@@ -79,9 +80,9 @@ def quiet_margins(scenario: Scenario, controller: str | None = None) -> Margins:
     """`margins`, for a caller that gives the `margin_cautions` itself."""
     if not is_concrete(scenario):
         raise InputError(TRACED)
-    law, plant = linearise_law(scenario, controller), linearise(scenario)
+    cycle, plant = linearise_cycle(scenario, controller, freshness(scenario)), linearise(scenario)
     plant = plant._replace(c=np.eye(6, plant.order), d=np.zeros((6, 3)))
-    laws = [law @ sensing for sensing in linearise_sensing(scenario)]
+    laws = [law @ sensing for law, sensing in zip(itertools.cycle(cycle), linearise_sensing(scenario))]
     found = margins_of(plant, laws, scenario.simulation.control_period)
     found.left_out = (*omissions(scenario), *generalities(scenario))
     return found

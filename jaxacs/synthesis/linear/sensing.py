@@ -47,12 +47,19 @@ def intervals(scenario: Scenario) -> dict[str, Fraction]:
     return {name: Fraction(min(2 ** math.ceil(math.log2(ratio)), MAX_CYCLE)) for name, ratio in ratios.items()}
 
 
+def freshness(scenario: Scenario) -> dict[str, np.ndarray]:
+    """By quantity, at which samples of the sensors' cycle a reading arrives, for those that do not at every one."""
+    period, sensors, due = scenario.simulation.control_period, scenario.actual().sensors, _due(intervals(scenario))
+    fresh = {sensors[name].quantity: np.roll(due[name], periods_late(sensors[name].latency, period)) for name in due}
+    return {quantity: arrives for quantity, arrives in fresh.items() if not arrives.all()}
+
+
 def linearise_sensing(scenario: Scenario) -> list[System]:
     """A discrete system for each sample of the sensors' cycle. Any estimator but the `mekf` is taken as `direct`."""
     if not (every := intervals(scenario)):
         return [System.gain(np.eye(6))]
     period, sensors = scenario.simulation.control_period, jax.tree.map(np.asarray, scenario.actual().sensors)
-    due = {name: np.diff([k // ratio for k in range(-1, _cycle(every))]) > 0 for name, ratio in every.items()}
+    due = _due(every)
     delays = {name: periods_late(sensors[name].latency, period) for name in every}
     named = {sensors[name].quantity: name for name in every}
     gyro, tracker = named.get("rate"), named.get("attitude")
@@ -77,7 +84,10 @@ def linearise_sensing(scenario: Scenario) -> list[System]:
         late = delays.get(gyro or "", 0)
         attitude, spin = attitudes[delays.get(tracker or "", 0)], spins[late]
         if settled:
-            belief = _filtered(belief, attitudes[-1], spins[-2:], settled.gains[k], carried, period)
+            # The filter spans the whole time between the gyro's readings by the trapezoid rule.
+            held = np.roll(due[gyro or ""], settled.lag - k)[::-1].argmax()
+            mean = (spins[-2] + spins[-1]) / 2 + (spins[-2] - spins[-1]) * held / 2
+            belief = _filtered(belief, attitudes[-1], mean, settled.gains[k], carried, period)
             attitude, spin = belief[0], spin - belief[1]
             for age in reversed(range(settled.lag)):
                 between = (spins[max(age, late)] + spins[max(age + 1, late)]) / 2
@@ -95,6 +105,11 @@ def _used(scenario: Scenario) -> list[str]:
     return list({quantity: name for name, quantity in quantities.items() if quantity in ("attitude", "rate")}.values())
 
 
+def _due(every: Mapping[str, Fraction]) -> dict[str, np.ndarray]:
+    """At which samples of the cycle each sensor takes a reading."""
+    return {name: np.diff([k // ratio for k in range(-1, _cycle(every))]) > 0 for name, ratio in every.items()}
+
+
 def _cycle(every: Mapping[str, Fraction]) -> int:
     return math.lcm(*(ratio.numerator for ratio in every.values()))
 
@@ -110,9 +125,9 @@ def _turned(attitude: np.ndarray, spin: np.ndarray, carried: np.ndarray, period:
     return half @ (half @ attitude + spin * period)
 
 
-def _filtered(belief: Any, seen: np.ndarray, spins: Any, gain: np.ndarray, carried: np.ndarray, period: float) -> list:
+def _filtered(belief: Any, seen: np.ndarray, spin: Any, gain: np.ndarray, carried: np.ndarray, period: float) -> list:
     attitude, bias = belief
-    attitude = _turned(attitude, (spins[0] + spins[1]) / 2 - bias, carried, period)
+    attitude = _turned(attitude, spin - bias, carried, period)
     corrections = np.vsplit((gain + _LEAK * np.eye(6, 3)) @ (seen - attitude), 2)
     return [attitude + corrections[0], bias * (1 - _LEAK) + corrections[1]]
 
