@@ -235,7 +235,8 @@ class MEKF(Estimator):
         turn, noise = self._turn(state.rate - known.bias, rate - known.bias, noise, vehicle.inertia)
         if readings.measurements[gyro].fresh is not True:
             sheet, clock = vehicle.sensors[gyro], readings.clock
-            turn @= small_turn(hold.catch_up(rate - state.rate, sheet, clock) * vehicle.period)
+            if sheet.period is not None:
+                turn @= small_turn(hold.catch_up(rate - state.rate, sheet, clock) * vehicle.period)
             hold = hold.after(due[gyro].fresh)
             # A rate that walks for a time t puts the variance walk²·t³/3 on the angle.
             walk = self.rate_walk if guard else _RATE_WALK  # flight code without a gate has no such parameter

@@ -23,6 +23,6 @@ class Disturbance(Model):
     def jolt(self, motion: Motion, target: Any, clock: Clock) -> Motion:
         """The motion after any impulse at the end of the control period that `clock` begins.
 
-        `target` gives the reference at a clock.
+        `target` gives the reference at a clock. If only the rate is changed, the impulse is taken to strike the hub.
         """
         return motion
