@@ -1,5 +1,7 @@
 """Each index against plain NumPy, on a trajectory that was recorded at every integration step."""
 
+import itertools
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -67,14 +69,21 @@ def by_hand(errors, spacing, index):
     last = round(index["end"] / spacing) if "end" in index else len(errors) - 1 - lag
     if lag:
         errors = errors[lag:] - errors[:-lag]
-    starts = range(first, last - length + 1) if index["sliding"] else range(first, last, length)
-    worst, squares = 0, 0
-    for start in starts:
-        window = errors[start : min(start + length, last) + 1]
-        mean = np.trapezoid(window, axis=0) / (len(window) - 1)
-        sizes = np.linalg.norm(window - mean if index["type"][0] == "r" else 0 * window + mean, axis=1)
-        worst, squares = max(worst, sizes.max()), squares + np.trapezoid(sizes**2)
-    return worst if index["statistic"] == "max" else np.sqrt(squares / (last - first))
+    ends = range(first + length, last + 1, 1 if index["sliding"] else length)
+    return over_windows(errors, length, [(first, [*ends, last])], index)
+
+
+def over_windows(errors, length, stretches, index):
+    """Each stretch has its first instant, and those at which its windows end."""
+    worst, squares, steps = 0, 0, 0
+    for first, ends in stretches:
+        for before, end in itertools.pairwise([first, *sorted(set(ends))]):
+            window = errors[end - length : end + 1]
+            mean = np.trapezoid(window, axis=0) / length
+            sizes = np.linalg.norm(window - mean if index["type"][0] == "r" else 0 * window + mean, axis=1)
+            worst, steps = max(worst, sizes.max()), steps + end - before
+            squares += np.trapezoid(sizes[before - end - 1 :] ** 2)
+    return {"max": worst, "rms": np.sqrt(squares / steps), "final": sizes[-1]}[index["statistic"]]
 
 
 @pytest.mark.parametrize("name", WINDOWED)
@@ -87,6 +96,58 @@ def test_windowed_index(flight, fine, name):
 @pytest.mark.parametrize("name", PLAIN)
 def test_plain_index(flight, fine, name):
     assert_allclose(flight.metrics[name], PLAIN[name][1](fine), rtol=1e-9)
+
+
+def swinging(duration, motion, indices, **changes):
+    """A vehicle at rest, whose error about x is its reference's: twice the signal `motion`."""
+    reference = {"type": "piecewise", "segments": {"only": {"w": 1, "x": motion}}}
+    own = {"initial": None, "simulation.duration": duration, "reference": reference, "indices": indices}
+    return scenario(changes=FREE | own | changes)
+
+
+def test_a_sine_has_no_mean_and_no_drift_over_its_period_wherever_the_flight_ends():
+    indices = {"mpe": {"type": "mpe", "window": 2}, "rpe": {"type": "rpe", "window": 2}}
+    indices |= {kind: {"type": kind, "window": 2, "separation": 1} for kind in ("pde", "pre")}
+    metrics = jaxacs.evaluate(swinging(6.7, {"type": "sine", "amplitude": 1e-4, "frequency": "0.5 Hz"}, indices))
+    assert [metrics[kind] for kind in indices] == pytest.approx([0, 2e-4, 0, 0], rel=1e-6, abs=1e-15)
+
+
+def test_an_error_in_the_last_stretch_alone_shows_and_no_whole_window_gives_nan():
+    indices = {"mpe": {"type": "mpe", "window": 2}, "pde": {"type": "pde", "window": 2, "separation": 2}}
+    indices["rpe"] = {"type": "rpe", "window": 2}
+    indices["share"] = indices["rpe"] | {"statistic": "share_above", "threshold": 1e-4}
+    short = {
+        f"{kind}-{sliding}": {"type": kind, "window": 2, "end": 1.9, "sliding": sliding}
+        for kind in ("mpe", "rpe")
+        for sliding in (False, True)
+    }
+    study = swinging(6.7, {"type": "step", "value": 1e-4, "start": 6.3}, indices | short)
+    metrics, mean = jaxacs.evaluate(study), 2e-4 * 0.45 / 2
+    assert [metrics[name] for name in indices] == pytest.approx([mean, mean, 2e-4 - mean, 0.45 / 6.7], rel=1e-6)
+    assert np.isnan([metrics[name] for name in short]).all()
+    assert sum("holds no whole window" in warning for warning in study.warnings()) == len(short)
+
+
+def test_windows_cover_each_stay_in_a_mode_from_end_to_end():
+    modes = {
+        name: {"law": {"type": "none"}, "exits": {"on": {"to": other, "when": "time", "above": 1}}}
+        for name, other in (("wait", "look"), ("look", "wait"))
+    }
+    indices = {
+        f"{kind}-{statistic}": {"type": kind, "window": 0.7, "mode": "look", "statistic": statistic}
+        for kind in ("mpe", "rpe")
+        for statistic in ("max", "rms", "final")
+    }
+    motion = {"type": "sine", "amplitude": 1e-3, "frequency": 2.3}
+    study = swinging(12, motion, indices, **{"controllers.pd": {"type": "modes", "modes": modes}})
+    for stay in np.random.default_rng(0).uniform(0.7, 4, 8):
+        flight = jaxacs.simulate(study.set("controllers.pd.modes.look.exits.on.above", stay))
+        errors = np.stack([flight[f"error_{axis}"] for axis in "xyz"], axis=1)
+        edges = np.flatnonzero(np.diff(flight["controller.mode"], prepend=0, append=0)).reshape(-1, 2)
+        stays = [(first, range(first + 7, stop)) for first, stop in edges if stop - first > 7]
+        stretches = [(first, [ends[0], *(end for end in ends if end % 7 == 0), ends[-1]]) for first, ends in stays]
+        for name, index in indices.items():
+            assert_allclose(flight.metrics[name], over_windows(errors, 7, stretches, index), rtol=1e-9, err_msg=name)
 
 
 def test_jitter_at_the_control_rate_is_seen_between_the_samples():

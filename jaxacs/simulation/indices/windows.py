@@ -10,35 +10,18 @@ import jax.numpy as jnp
 from jaxacs.core.errors import InputError
 from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.modelling.fields import setting
-from jaxacs.core.numerics import Scalar, select
+from jaxacs.core.numerics import select
 from jaxacs.core.sums import RunningSum
 from jaxacs.core.timing.delay import delay_line, shift
 from jaxacs.simulation.folds import Running, Sample
+from jaxacs.simulation.indices.placement import Windows
 from jaxacs.simulation.indices.pointing import KnowledgeIndex, PointingIndex
-from jaxacs.simulation.indices.statistics import Statistic
+from jaxacs.simulation.indices.statistics import PartialStatistic, Statistic
 from jaxacs.simulation.settings import Simulation
 
 MAX_HELD = 1_000_000
 _COSTLY_WINDOW = 2000
 _NO_INTEGRAL = (RunningSum(),) * 3
-
-
-class Windows(NamedTuple):
-    """Windows of `length` steps over the numbered `instants`. Each holds the instants at both of its ends."""
-
-    instants: range
-    length: int
-    sliding: bool
-
-    def ending(self, instant: Any, dtype: Any) -> tuple[Any, Any, Scalar]:
-        """Whether a window ends at `instant`, how many steps it has had, and its share of the statistic."""
-        done, steps = instant - self.instants.start, len(self.instants) - 1
-        if self.sliding:
-            length = min(self.length, steps)
-            return (done >= length) & (done <= steps), length, 1 / (steps - length + 1)
-        span = (done - 1) % self.length + 1
-        ends = (done > 0) & (done <= steps) & ((span == self.length) | (done == steps))
-        return ends, span, span.astype(dtype) / steps
 
 
 class WindowedIndex(PointingIndex):
@@ -67,13 +50,24 @@ class WindowedIndex(PointingIndex):
         return round(time / self.spacing(simulation))
 
     def windows(self, simulation: Simulation) -> Windows:
-        return Windows(self.instants(simulation), self.steps(self.window, simulation), self.sliding)
+        length = self.steps(self.window, simulation)
+        return Windows(self.instants(simulation), length, self.sliding, interrupted=self.mode is not None)
+
+    def cautions(self, scenario: Any) -> Iterator[str]:
+        if (windows := self.windows(scenario.simulation)).length > windows.steps:
+            interval = f"its interval of {windows.steps * self.spacing(scenario.simulation):g} s"
+            yield f"{interval} holds no whole window, so it is NaN; shorten `window`, or lengthen the interval"
+
+    def reduction(self, simulation: Simulation) -> Statistic:
+        statistic, windows = super().reduction(simulation), self.windows(simulation)
+        return statistic if windows.length <= windows.steps else PartialStatistic(*statistic)
 
 
 class _Mean(NamedTuple):
     """The statistic so far, the window's integral, the last error, and delay lines of what is needed again."""
 
     total: Any
+    uncounted: Any
     integral: tuple[RunningSum, ...]
     previous: Vec3
     areas: Any
@@ -89,20 +83,14 @@ class MeanIndex(WindowedIndex):
         """From how many steps ago the error is taken off, if at all."""
         return 0
 
-    def cautions(self, scenario: Any) -> Iterator[str]:
-        windows = self.windows(scenario.simulation)
-        if not self.sliding and 0 < (rest := (len(windows.instants) - 1) % windows.length) < windows.length / 4:
-            last = f"its last window has only {rest * self.spacing(scenario.simulation):g} s of {self.window:g} s"
-            yield f"{last}, so that mean smooths little; move `start` or `end`, or set sliding = true"
-
     def folded(self, scenario: Any, statistic: Statistic) -> Running:
         simulation = scenario.simulation
         windows, lag = self.windows(simulation), self.lag(simulation)
 
         def start() -> _Mean:
             zero = Vec3.zero()
-            areas = delay_line(zero, windows.length if self.sliding else 0)
-            return _Mean(statistic.start(), _NO_INTEGRAL, zero, areas, delay_line(zero, lag))
+            areas = delay_line(zero, windows.length if windows.overlap else 0)
+            return _Mean(statistic.start(), windows.start(), _NO_INTEGRAL, zero, areas, delay_line(zero, lag))
 
         def see(before: _Mean, sample: Sample, instant: Any) -> _Mean:
             error = self.error(sample)
@@ -110,51 +98,64 @@ class MeanIndex(WindowedIndex):
             error = error - old if lag else error
             area = select(instant > windows.instants.start, (before.previous + error) * 0.5, Vec3.zero())
             areas, leaving = shift(before.areas, area, instant)
-            ends, span, share = windows.ending(instant, simulation.dtype)
-            kept = (
-                _plus(before.integral, -leaving) if self.sliding else select(span == 1, _NO_INTEGRAL, before.integral)
-            )
+            uncounted, window = windows.ending(before.uncounted, instant, self.is_in_mode(sample, windows.length + lag))
+            if windows.overlap:
+                kept = _plus(before.integral, -leaving)
+            else:
+                kept = select(window.steps == 1, _NO_INTEGRAL, before.integral)
             integral = _plus(kept, area)
-            mean = Vec3(*(part.value for part in integral)).norm() / span
-            counted = statistic.counted(before.total, mean, share, instant)
-            total = select(ends & self.is_in_mode(sample, span + lag), counted, before.total)
-            return _Mean(total, integral, error, areas, earlier)
+            ended = select(window.end < instant, before.integral, integral) if windows.interrupted else integral
+            mean = Vec3(*(part.value for part in ended)).norm() / windows.length
+            counted = statistic.counted(before.total, mean, windows.share(window, simulation.dtype), window.end)
+            return _Mean(select(window.counts, counted, before.total), uncounted, integral, error, areas, earlier)
 
         return self.running(scenario, see, start, lambda last: statistic.finish(last.total))
 
 
+class _Relative(NamedTuple):
+    """The statistic so far, and a ring of the latest errors."""
+
+    total: Any
+    uncounted: Any
+    ring: Vec3
+
+
 class RelativeIndex(WindowedIndex):
     def cautions(self, scenario: Any) -> Iterator[str]:
+        yield from super().cautions(scenario)
         if self.sliding and (length := self.windows(scenario.simulation).length) > _COSTLY_WINDOW:
             yield f"sliding goes over all {length:,} steps of its window at every step, which will slow the flight"
 
     def folded(self, scenario: Any, statistic: Statistic) -> Running:
         simulation = scenario.simulation
         windows = self.windows(simulation)
-        size = windows.length + 1
+        size = windows.length + (2 if windows.interrupted else 1)
 
-        def see(before: tuple[Scalar, Vec3], sample: Sample, instant: Any) -> tuple[Scalar, Vec3]:
-            (total, ring), error = before, self.error(sample)
-            ring, _ = shift(ring, error, instant)
-            ends, span, share = windows.ending(instant, simulation.dtype)
+        def trapezoid(ages: jax.Array, steps: Any) -> jax.Array:
+            """The weights of a mean over the latest `steps`."""
+            return ((ages <= steps).astype(simulation.dtype) + ((ages > 0) & (ages < steps))) / (2 * steps)
+
+        def see(before: _Relative, sample: Sample, instant: Any) -> _Relative:
+            ring, _ = shift(before.ring, self.error(sample), instant)
+            uncounted, window = windows.ending(before.uncounted, instant, self.is_in_mode(sample, windows.length))
 
             def counted() -> Any:
-                ages = instant % size - jnp.arange(size, dtype=jnp.int32)
+                ages = window.end % size - jnp.arange(size, dtype=jnp.int32)
                 ages = jnp.where(ages < 0, ages + size, ages)
-                trapezoid = ((ages <= span).astype(simulation.dtype) + ((ages > 0) & (ages < span))) / (2 * span)
-                # Slots beyond a short window repeat the newest error, with no weight, so they change no extreme.
-                held = select(ages <= span, ring, error)
-                mean = held.map(lambda part: jnp.sum(part * trapezoid))
-                deviations = (error if self.statistic == "final" else held) - mean
-                after = statistic.counted(total, deviations.norm(), share * trapezoid, instant)
-                return after if self.mode is None else select(self.is_in_mode(sample, span), after, total)
+                last = ring.map(lambda part: jax.lax.dynamic_index_in_dim(part, window.end % size, keepdims=False))
+                # A slot beyond the window repeats its last error, with no weight, so it changes no extreme.
+                held = select(ages <= windows.length, ring, last) if windows.interrupted else ring
+                mean = held.map(lambda part: jnp.sum(part * trapezoid(ages, windows.length)))
+                deviations = (last if self.statistic == "final" else held) - mean
+                shares = windows.share(window, simulation.dtype) * trapezoid(ages, window.steps)
+                return statistic.counted(before.total, deviations.norm(), shares, window.end)
 
-            return jax.lax.cond(ends, counted, lambda: total), ring
+            return _Relative(jax.lax.cond(window.counts, counted, lambda: before.total), uncounted, ring)
 
-        def start() -> tuple[Scalar, Vec3]:
-            return statistic.start(), delay_line(Vec3.zero(), windows.length)
+        def start() -> _Relative:
+            return _Relative(statistic.start(), windows.start(), delay_line(Vec3.zero(), size - 1))
 
-        return self.running(scenario, see, start, lambda last: statistic.finish(last[0]))
+        return self.running(scenario, see, start, lambda last: statistic.finish(last.total))
 
 
 class MeanPerformance(MeanIndex):
