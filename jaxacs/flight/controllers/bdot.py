@@ -3,15 +3,15 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.modelling.fields import number
+from jaxacs.core.modelling.model import walk
 from jaxacs.core.numerics import Scalar, select
 from jaxacs.core.records import Demand, Observation, Vehicle
 from jaxacs.core.timing.lag import lagged
 from jaxacs.flight.controllers import Controller
 from jaxacs.flight.freshness import ReadingAge
+from jaxacs.flight.controllers.spin_up import spin_up_cautions
 from jaxacs.flight.magnetics import Coils, coil_cautions, measured_field, per_squared_field, require_actuator
 
 
@@ -40,14 +40,7 @@ class BDot(Controller):
 
     def cautions(self, scenario: Any) -> Iterator[str]:
         yield from coil_cautions(scenario.vehicle)
-        # Differencing and holding each delay the dipole by half a period.
-        period, rate = scenario.simulation.control_period, scenario.initial.rate.norm()
-        delay = rate * period + (0 if self.time_constant is None else np.arctan(rate * self.time_constant))
-        if delay > np.pi / 2:
-            yield (
-                f"at the initial rate the dipole lags the field by {np.degrees(delay):.0f}°, and beyond 90° it spins "
-                "the vehicle up; shorten control_period or time_constant"
-            )
+        yield from spin_up_cautions(scenario, next(path for path, model in walk(scenario) if model is self))
 
     def init(self, vehicle: Vehicle) -> BDotState:
         return BDotState(Coils.of(vehicle), Vec3.zero(), Vec3.zero(), ReadingAge.none())
