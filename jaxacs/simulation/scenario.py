@@ -16,6 +16,7 @@ from jaxacs.core.modelling.model import assign, find
 from jaxacs.core.numerics import is_concrete
 from jaxacs.simulation import calendar, checks
 from jaxacs.simulation.description import NOMINAL, TRUTH, ChangedPaths, Description
+from jaxacs.simulation.double_counting import double_counting_cautions
 from jaxacs.simulation.idealisations import sensing_cautions
 from jaxacs.simulation.library import Library
 from jaxacs.simulation.timeline import timeline_cautions
@@ -86,6 +87,7 @@ class Scenario(Description):
         yield from checks.span_cautions(self)
         yield from checks.step_cautions(self)
         yield from sensing_cautions(self)
+        yield from double_counting_cautions(self)
         yield from calendar.cautions(self)
         yield from timeline_cautions(self)
 
