@@ -15,6 +15,7 @@ _SHARES = {
     "temporal": "for {} of the time in each case flown, and so in {} of all cases",
     "mixed": "for {} of the time over all cases",
 }
+_FLY_AFRESH = "fly the campaign again with --force, on the same code everywhere"
 
 
 class Judged(NamedTuple):
@@ -48,6 +49,17 @@ def verdicts(summary: Mapping[str, Any]) -> list[Judged]:
 
 def step_cautions(check: Mapping[str, Any] | None) -> list[str]:
     """What the step check found wrong with one controller's figures, if anything."""
+    if check and (mismatch := check.get("mismatch")):
+        # JSON holds null for a value that is not finite.
+        stored, flown = (
+            "not finite" if mismatch[key] is None else f"{mismatch[key]:.9g}" for key in ("stored", "flown")
+        )
+        found = (
+            f"in one case {mismatch['metric']} is stored as {stored}, and is {flown} when flown here at the same step"
+        )
+        return [
+            f"{found}. The results come from other code, another plugin or engine, or a changed file; {_FLY_AFRESH}"
+        ]
     if not check or not (figures := [*check["moved"], *(f"whether {name} is met" for name in check["doubted"])]):
         return []
     if not check["cases"]:
@@ -84,7 +96,10 @@ def _judged(name: str, controller: str, verdict: Mapping[str, Any], summary: Map
     # Rounded outwards, so that a bound never reads as more than was shown.
     lower = _percent(math.floor(verdict["lower_bound"] * 1e6) / 1e6)
     upper = _percent(math.ceil(verdict["upper_bound"] * 1e6) / 1e6)
-    if name in (check := summary["controllers"][controller].get("step_check") or {}).get("doubted", ()):
+    check = summary["controllers"][controller].get("step_check") or {}
+    if check.get("mismatch"):
+        remark = f"the stored results are not what is flown here; {_FLY_AFRESH}"
+    elif name in check.get("doubted", ()):
         remark = f"it depends on the integration step; {step_remedy(check)}"
     elif not verdict["cases"]:
         remark = "no case meets a fault of an actuator, so none tests it; give one that starts within the flight"

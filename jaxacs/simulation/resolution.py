@@ -11,28 +11,32 @@ import numpy as np
 
 from jaxacs.core.modelling.model import walk
 from jaxacs.core.timing.signals import HeldRandom, Sine, Tabulated
+from jaxacs.flight.modulators.pulses import PWM
 from jaxacs.simulation.scenario import Scenario
 from jaxacs.simulation.settings import Simulation
 from jaxacs.simulation.solvers import fixed_step
 from jaxacs.truth.motion import Attachment
 
 # At this many radians a step, the steps miss a peak by 3 % at most.
-_MAX_PHASE, _MAX_DECAY, _MAX_LOSS = 0.5, 2.0, 0.01
+MAX_PHASE = 0.5
+_MAX_DECAY, _MAX_LOSS = 2.0, 0.01
 _LIFETIMES = 3
 _READ_AT_SAMPLES = ("sensors", "controllers", "estimator", "auxiliaries")
 
 
-def finer_substeps(scenario: Scenario, rates: Any = (), draws: Mapping[str, Any] | None = None) -> int | None:
+def finer_substeps(
+    scenario: Scenario, rates: Any = (), draws: Mapping[str, Any] | None = None, forcing: float = 0.0
+) -> int | None:
     """At least twice the scenario's `substeps`, and enough for its forcing and for motions that go as exp(rate·t).
 
     It is a multiple of them, so that every window stays a whole number of steps. None if none would do.
-    `draws` has a row for each case that it must suit.
+    `draws` has a row for each case that it must suit. `forcing` is any frequency that no model declares, in rad/s.
     """
     simulation = scenario.simulation
     rates, longest = np.asarray(rates, complex), min(_longest_steps(scenario, draws or {}), default=np.inf)
     ticks = [modulator.ticks(simulation.control_period) for modulator in scenario.modulators.values()]
     with np.errstate(divide="ignore"):
-        longest = min(longest, _MAX_PHASE / abs(rates.imag).max(initial=0))
+        longest = min(longest, MAX_PHASE / abs(rates.imag).max(initial=forcing))
         if not simulation.is_adaptive:
             longest = min(longest, _MAX_DECAY / abs(rates).max(initial=0))
     least = max(math.ceil(simulation.step / longest - 1e-9), 2)
@@ -44,7 +48,7 @@ def finer_substeps(scenario: Scenario, rates: Any = (), draws: Mapping[str, Any]
 
 
 def _longest_steps(scenario: Scenario, draws: Mapping[str, Any]) -> Iterator[float]:
-    """For each signal and each part that shakes, a step that cannot pass over one of its features unseen."""
+    """For each signal, train of pulses and part that shakes, a step that cannot pass over a feature unseen."""
     actual = scenario.actual()
 
     def values(path: str) -> np.ndarray:
@@ -55,12 +59,14 @@ def _longest_steps(scenario: Scenario, draws: Mapping[str, Any]) -> Iterator[flo
             continue
         if isinstance(model, Attachment):
             if fastest := model.fastest_forcing(lambda key, path=path: values(f"{path}.{key}")):
-                yield _MAX_PHASE / fastest
+                yield MAX_PHASE / fastest
         elif isinstance(model, Sine) and (fastest := abs(values(f"{path}.frequency")).max()):
-            yield _MAX_PHASE / float(fastest)
+            yield MAX_PHASE / float(fastest)
         elif isinstance(model, HeldRandom):
             yield values(f"{path}.period").min()
-        elif isinstance(model, Tabulated) and model.interpolation == "linear":
+        elif isinstance(model, PWM):
+            yield (model.cycle or model.period or math.inf) / 2
+        elif isinstance(model, Tabulated):
             times = values(f"{path}.times")  # two close times make only a steep edge, but three make a spike
             yield (times[..., 2:] - times[..., :-2]).min(initial=np.inf) / 2
 

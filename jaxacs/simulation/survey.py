@@ -17,7 +17,7 @@ _STAGES = 4
 
 
 def fly_surveyed(flight: Flight, seed: Any, draws: Mapping[str, Any], case: jax.Array) -> Outcome:
-    """As `fly_case`. Its one column, `slopes`, has the equations' Jacobian at a few instants, the start first."""
+    """As `fly_case`. Its columns are the flattened `states` at a few instants, and the equations' Jacobian there."""
     scored, periods = ScoredLoop(flight.drawn(draws, seed, case)), flight.actual.simulation.periods
     interval, start = math.ceil(periods / _STAGES), scored.start()
 
@@ -30,7 +30,7 @@ def fly_surveyed(flight: Flight, seed: Any, draws: Mapping[str, Any], case: jax.
     blank = jnp.zeros((len(indices), len(_flat(start[0].motion))), scored.loop.dtype)
     ((_, score), states), _ = jax.lax.scan(period, (start, blank), jnp.arange(periods + 1, dtype=jnp.int32))
     slopes = jax.lax.map(lambda stage: _slopes(scored.loop, start[0].motion, *stage), (states, indices))
-    return scored.finish(score, {"slopes": slopes})
+    return scored.finish(score, {"states": states, "slopes": slopes})
 
 
 def _slopes(loop: Loop, like: Motion, state: jax.Array, index: jax.Array) -> jax.Array:

@@ -1,8 +1,10 @@
 import json
+import zlib
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 
 import jaxacs
@@ -73,6 +75,23 @@ jets = {{ type = "pwpf", period = 0.025, gain = 4.5, time_constant = 0.15, on_le
 type = "pd"
 kp = 8
 kd = 8
+"""
+PUMP = """
+import jax.numpy as jnp
+from jaxacs.models import Disturbance, Vec3
+class Pump(Disturbance):
+    type = "test_pump"
+    def torque_on(self, motion, inertia, surroundings, clock):
+        return Vec3(0.3 * jnp.sin(120 * jnp.pi * clock.time), 0.0, 0.0)
+"""
+PUMPED = """
+simulation = { duration = 2, control_period = 0.2 }
+spacecraft.inertia = [4, 4, 4]
+controllers.law.type = "none"
+disturbances.pump.type = "test_pump"
+indices.ripple.type = "rate"
+monte_carlo.cases = 64
+requirements.steady = { metric = "ripple", limit = 1e-4, probability = 0.9 }
 """
 SCATTERED = """
 [dispersions]
@@ -166,6 +185,32 @@ def test_cases_that_differ_at_any_step_cast_no_doubt_even_on_a_narrow_pass(fly, 
     status, output, scores = fly("mc", text + SCATTERED, f"requirements.steady.limit={limit}", "--no-report")
     assert (status, scores["requirements"]["steady"]["failures"]) == (0, 52)
     assert "integration step" not in output
+
+
+def test_a_plugins_tone_that_both_steps_would_sample_at_its_zeros_is_not_passed(fly):
+    """On a free body, a torque A sin ωt gives a rate of up to 2A/Jω."""
+    Path("pump.py").write_text(PUMP)
+    status, _, scores = fly("mc", PUMPED, "--plugin=pump.py", "--no-report")
+    verdict = scores["requirements"]["steady"]
+    assert (status, verdict["verdict"], verdict["failures"]) == (1, "not_proven", 0)
+    assert scores["step_check"]["errors"]["ripple"] == pytest.approx(2 * 0.3 / (4 * 120 * np.pi), rel=0.02)
+    assert verdict["substeps_needed"] == scores["step_check"]["substeps"]
+
+
+def test_stored_results_that_the_same_step_does_not_give_are_not_blamed_on_the_step(cli, fly):
+    lenient = "requirements.steady.limit=0.1"
+    assert fly("mc", NUTATING, lenient, "simulation.step_check=false", "--no-report")[0] == 0
+    for part in list(Path("out/cases").glob("*.parquet")):
+        table = pq.read_table(part)
+        place = table.column_names.index("final_error")
+        pq.write_table(table.set_column(place, "final_error", [table[place].to_numpy() * 1.001]), part)
+        part.rename(part.with_stem(f"{part.stem[:-8]}{zlib.crc32(part.read_bytes()):08x}"))
+    status, output = cli("mc", "own.toml", "--out=out", f"--set={lenient}", "--resume", "--no-report")
+    scores = json.loads(Path("out/summary.json").read_text())["controllers"]["law"]
+    mismatch = scores["step_check"]["mismatch"]
+    assert (status, scores["requirements"]["steady"]["verdict"], mismatch["metric"]) == (1, "not_proven", "final_error")
+    assert mismatch["stored"] / mismatch["flown"] == pytest.approx(1.001)
+    assert "at the same step" in output and "integration step" not in output
 
 
 def _written(text):

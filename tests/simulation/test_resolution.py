@@ -37,6 +37,7 @@ def test_a_motion_that_soon_dies_or_a_better_tableau_needs_only_to_be_sampled():
         ({"type": "random", "spread": 1, "period": 0.0125}, 8),
         ({"type": "table", "times": [1.03, 1.04, 1.05], "values": [0, 1, 0]}, 10),
         ({"type": "table", "times": [1, 1.000001, 3, 3.000001], "values": [0, 1, 1, 0]}, 2),
+        ({"type": "table", "times": [1, 1.0125, 1.025], "values": [1, -1, 0], "interpolation": "hold"}, 8),
     ],
 )
 def test_no_feature_of_a_signal_falls_between_the_finer_steps(torque, substeps):
@@ -46,3 +47,11 @@ def test_no_feature_of_a_signal_falls_between_the_finer_steps(torque, substeps):
 def test_a_drawn_frequency_counts():
     slow = disturbed({"type": "sine", "amplitude": 1, "frequency": 1})
     assert finer_substeps(slow, draws={"disturbances.d.torque.frequency": np.array([3.0, 50.0])}) == 10
+
+
+@pytest.mark.parametrize(
+    ("timing", "substeps"), [({}, 2), ({"period": 0.05}, 4), ({"period": 0.005, "cycle": 0.02}, 10)]
+)
+def test_the_finer_step_sees_inside_each_cycle_of_pulses(timing, substeps):
+    pulsed = scenario(changes={"modulators.pulses": {"type": "pwm", "actuators": ["x"]} | timing})
+    assert finer_substeps(pulsed) == substeps

@@ -19,6 +19,7 @@ from jaxacs.studies.requirements import leeway
 from jaxacs.studies.results import Results
 from jaxacs.studies.step_check.changes import Changes, Columns, Reflight, moved
 from jaxacs.studies.step_check.doubts import is_overturned
+from jaxacs.studies.step_check.mismatch import Mismatch, first_mismatch
 from jaxacs.studies.study import Study
 
 _NEAREST, _FEWEST, _MOST = 8, 64, 2048
@@ -31,6 +32,7 @@ class StepCheck(NamedTuple):
 
     `doubted` names the requirements whose verdicts depend on the step. Where either names any, `substeps_needed`
     would do; it is None if no number was found to. A flight in 32 bits may owe it to `rounding` instead.
+    With a `mismatch`, the stored results are not what the same step gives here, so nothing is known of the step.
     """
 
     cases: int
@@ -40,6 +42,7 @@ class StepCheck(NamedTuple):
     doubted: tuple[str, ...]
     substeps_needed: int | None
     rounding: bool = False
+    mismatch: Mismatch | None = None
 
 
 def check_campaign(campaign: Campaign, results: Results, controller: str) -> StepCheck:
@@ -53,18 +56,25 @@ def check_campaign(campaign: Campaign, results: Results, controller: str) -> Ste
     coarse = functools.partial(results.among, metrics=list(metrics_of(study, controller)), controller=controller)
     special += map(_extremes, coarse(np.arange(min(count, _SEARCHED))).values())
 
-    def reflight(substeps: int) -> Reflight:
+    @functools.cache
+    def sample(substeps: int) -> tuple[int, np.ndarray, Mapping[str, Any]]:
         affordable = round(count * _SHARE_OF_COST * study.simulation.substeps / substeps)
         fair = min(max(affordable, _FEWEST), _MOST, count)
         others = np.setdiff1d(np.concatenate(special), np.arange(fair))
         draws = joined([campaign.draw(range(fair)), *(campaign.draw(range(case, case + 1)) for case in others)])
-        cases = np.concatenate([np.arange(fair), others])
+        return fair, np.concatenate([np.arange(fair), others]), draws
+
+    def reflight(substeps: int) -> Reflight:
+        fair, cases, draws = sample(substeps)
         rows = (draws_for(draws, controller), cases)
         return Reflight(campaign.engine.aside(), study, controller, study.monte_carlo.seed, rows, fair, substeps)
 
     def doubted(changes: Changes) -> list[str]:
         return [name for name, terms in requirements.items() if is_overturned(name, terms, column, changes)]
 
+    _, cases, draws = sample(2 * study.simulation.substeps)
+    if mismatch := first_mismatch(campaign, controller, draws, cases, coarse(cases)):
+        return StepCheck(len(cases), study.simulation.substeps, {}, (), tuple(requirements), None, mismatch=mismatch)
     return check_cases(study, reflight, coarse, requirements, doubted)
 
 
@@ -94,11 +104,12 @@ def check_cases(
     doubted: Callable[[Changes], list[str]],
 ) -> StepCheck:
     """On the cases that `reflight` flies at so many substeps, and that have the results `coarse` at the study's own."""
-    fine, substeps = None, finer_substeps(study)
-    # A motion that both steps damp away shows in no comparison, so the finer step must also suit the rates found.
+    fine, forcing, substeps = None, None, finer_substeps(study)
+    # What both steps damp away or pass over shows in no comparison, so the finer step must also suit the rates found.
     while substeps and (fine is None or substeps > fine.substeps):
         fine = reflight(substeps)
-        substeps = finer_substeps(study, fine.rates, fine.rows[0])
+        forcing = fine.forcing if forcing is None else forcing  # which no step changes
+        substeps = finer_substeps(study, fine.rates, fine.rows[0], forcing)
     if fine is None or substeps is None:
         return StepCheck(0, None, {}, tuple(metrics_of(study)), tuple(requirements), None)
     changes = fine.changes_from(coarse(fine.cases), requirements)

@@ -13,6 +13,7 @@ import numpy as np
 from jaxacs.engine import Engine
 from jaxacs.engine.task import joined, rows_of
 from jaxacs.simulation.flight import Flight
+from jaxacs.simulation.forcing import RUNS, fastest_forcing, forcing_at
 from jaxacs.simulation.resolution import finer_substeps
 from jaxacs.simulation.run import OK, Outcome
 from jaxacs.simulation.survey import fly_surveyed
@@ -28,7 +29,7 @@ _BATCH, _SURVEYED, _PROBED, _TWINS = 256, 64, 24, 8
 _NUDGE, _RANGES = 3e-4, 2
 _MATTERS, _OFTEN = 0.05, 0.25
 # In SI units. Below it lie rounding, and errors that have decayed to nothing.
-_NEGLIGIBLE = {"float64": 1e-8, "float32": 1e-5}
+NEGLIGIBLE = {"float64": 1e-8, "float32": 1e-5}
 
 
 class Changes(NamedTuple):
@@ -105,6 +106,25 @@ class Reflight:
         sound = np.concatenate([slopes[:, 0], *slopes[ok, 1:]]).astype(float)
         return np.linalg.eigvals(sound[np.isfinite(sound).all(axis=(1, 2))]).ravel()
 
+    @property
+    def forcing(self) -> float:
+        """The frequency of any forcing that is too fast for its step, in the last cases and the states they met."""
+        surveyed = np.arange(len(self.cases))[-_SURVEYED:]
+        states, ok = self._outcome.columns["states"], self.columns["ok"][surveyed]
+        states = np.where(ok[:, None, None], states, states[:, :1])
+        rows = np.resize(np.arange(len(surveyed)), _SURVEYED)
+        cases = rows_of((self._draws, self.cases.astype(np.uint32)), surveyed[rows])
+
+        def read(times: np.ndarray) -> np.ndarray:
+            times = times.reshape(_SURVEYED, RUNS // _SURVEYED, -1)
+            stages = np.rint(times[..., 0] / self.study.simulation.duration * (states.shape[1] - 1)).astype(int)
+            values = self.engine.map(
+                forcing_at, self._shared, (*cases, states[rows[:, None], stages], times), _SURVEYED
+            )
+            return values.reshape(RUNS, *values.shape[2:])
+
+        return fastest_forcing(read, self._finer.simulation)
+
     def refined(self) -> Reflight:
         return replace(self, substeps=finer_substeps(self._finer) or 2 * self.substeps)
 
@@ -112,7 +132,7 @@ class Reflight:
         """A chaotic or pulsed case differs under any disturbance. So where a case has changed, twins of it are flown
         with a nudged inertia, and the change is put down to the step only if it stands well clear of theirs."""
         fine = self.columns
-        raw = Changes(self.cases, self.fair, coarse, fine, fine, fine, _NEGLIGIBLE[self.study.simulation.precision])
+        raw = Changes(self.cases, self.fair, coarse, fine, fine, fine, NEGLIGIBLE[self.study.simulation.precision])
         crossed = sum((abs(raw.doubled.shortfalls(*each)) for each in requirements.items()), np.zeros(len(self.cases)))
         largest = np.max([raw.relative(name) for name in raw.errors], axis=0)
         if not crossed.any() and largest.max() <= _MATTERS:
@@ -136,6 +156,10 @@ class Reflight:
         return self.study.replaced("simulation", held.replaced("substeps", self.substeps))
 
     @cached_property
+    def _shared(self) -> tuple[Flight, np.uint32]:
+        return Flight.of(self._finer, self.controller), np.uint32(self.seed)
+
+    @cached_property
     def _draws(self) -> dict[str, Any]:
         """With an inertia for each case, so that their twins need no other program."""
         inertia = np.asarray(self.study.actual().get(_INERTIA))
@@ -152,11 +176,10 @@ class Reflight:
         return columns_of(self._fly(draws | {_INERTIA: nudged.astype(draws[_INERTIA].dtype)}, self.cases[rows]))
 
     def _fly(self, draws: Mapping[str, Any], cases: np.ndarray) -> Outcome:
-        shared = (Flight.of(self._finer, self.controller), np.uint32(self.seed))
         rows = (dict(draws), cases.astype(np.uint32))
         batch, parts = _BATCH if len(self.cases) > 1 else _TWINS, list[Outcome]()
         for first in range(0, len(cases), batch):  # in pieces, since the Jacobians of many modes are large
-            part = self.engine.map(fly_surveyed, shared, rows_of(rows, slice(first, first + batch)), batch)
+            part = self.engine.map(fly_surveyed, self._shared, rows_of(rows, slice(first, first + batch)), batch)
             surveyed = slice(max(len(cases) - _SURVEYED - first, 0), None)
             parts.append(part._replace(columns=jax.tree.map(np.copy, rows_of(part.columns, surveyed))))
         return joined(parts)
