@@ -35,10 +35,11 @@ def is_warned(study):
     "changes",
     [
         {"sensors.mag": MAGNETOMETER},
+        {"sensors.mag": MAGNETOMETER | {"period": 0.75}, "controllers.bdot.time_constant": 0.6},
         {"sensors.mag": MAGNETOMETER, "controllers.bdot.time_constant": 0.6},
         {"sensors.mag": MAGNETOMETER, "modulators.pulses": PULSES, "controllers.bdot.gain": 1},
     ],
-    ids=["latency", "filter", "pulses"],
+    ids=["latency", "period", "filter", "pulses"],
 )
 def test_it_warns_from_the_rate_at_which_flights_begin_to_spin_up(changes):
     study = spinning(changes)
