@@ -18,7 +18,7 @@ def spin_up_cautions(scenario: Any, path: str) -> Iterator[str]:
     rate = np.linalg.norm(scenario.sampled("initial.rate"), axis=-1)
     lags = _lags(scenario, path, rate)
     rate, *angles = np.degrees(np.broadcast_arrays(rate, *lags.values()))
-    total = np.sum(angles, axis=0)
+    total = np.stack(angles).sum(axis=0)
     if total[worst := total.argmax()] <= 90:
         return
     found = f"at an initial rate of {rate[worst]:.3g} deg/s the dipole lags the field by {total[worst]:.0f}°"
