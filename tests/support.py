@@ -89,6 +89,11 @@ def slopes_and_differences(jit, function, x, step=1e-6, differentiate=jax.grad):
     return both(x)[0].T, central_difference(lambda at: both(np.asarray(at))[1], x, step)
 
 
+def contents(folder):
+    """Every file's bytes, to show that a folder was left as it was."""
+    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file() and path.suffix != ".lock"}
+
+
 def wait_until(condition, seconds=180):
     """Poll for something that another process does; the limit only keeps a broken test from hanging."""
     deadline = time.monotonic() + seconds

@@ -15,7 +15,9 @@ import typer
 
 from jaxacs.cli import commands, shield
 from jaxacs.cli.encoding import spell_out_what_cannot_be_encoded
+from jaxacs.cli.interrupts import INTERRUPTED, interruptible
 from jaxacs.core.errors import InputError, RunError, ScenarioWarning
+from jaxacs.files.plugins import plugin_scope
 
 REQUIREMENT_FAILED, BAD_INPUT, NOT_COMPLETED = 1, 2, 3
 _ORDER = (
@@ -86,7 +88,10 @@ def _status(arguments: Sequence[str]) -> int:
     try:
         if shield.is_needed(arguments):
             return shield.run(arguments)
-        build_app()(arguments, prog_name="jaxacs")
+        with interruptible(), plugin_scope():
+            build_app()(arguments, prog_name="jaxacs")
+    except KeyboardInterrupt:
+        return INTERRUPTED
     except SystemExit as stop:
         return int(stop.code or 0)
     except InputError as error:

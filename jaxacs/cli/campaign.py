@@ -21,6 +21,7 @@ from jaxacs.engine.record import merged
 from jaxacs.files.bundle import Bundle
 from jaxacs.files.csv_out import stream_csv
 from jaxacs.files.folder import Folder, read_json
+from jaxacs.files.identity import Identity, identity_of, records_code, require_same
 from jaxacs.files.remote import RemoteCampaign
 from jaxacs.files.source import Source
 from jaxacs.files.store import Encoded, Store, encode, stored_results, stored_traces, units_of
@@ -48,6 +49,11 @@ _AFTER_A_CRASH = (
     "The finished cases are kept in {}/cases. With --resume --chunk 1 it stores all before the one that crashes; "
     "build it with -g -fsanitize=address,undefined to find out why."
 )
+_EARLIER = "cases_by_unknown_code"
+_UNKNOWN_CODE = (
+    "{} was begun by a release that did not record its code. The few of its {:,} cases that were flown again agree, "
+    "but a change that touches none of those would be mixed in; to be sure, start afresh with --force"
+)
 
 
 def fly(
@@ -69,40 +75,44 @@ def fly(
     If `traced`, a few are flown again for the report's plots over time.
     """
     code, library = flight_code or (None, None)
-    source, begun = _begin(source, Bundle.of(source, plugins, names, code), folder, sized)
-    bundle = Bundle.of(source, plugins, names, code)
-    count, store = source.study.monte_carlo.cases, Store(folder)
-    for lost in store.repair():
+    identity, store = identity_of(source, names, {"--flight-code": code} if code else {}), Store(folder)
+    source, begun = _begin(source, identity, folder, store, sized)
+    count, earlier = source.study.monte_carlo.cases, _by_unknown_code(begun, store)
+    for lost in store.lost:
         warn(f"the stored cases {lost.start} to {lost[-1]} are damaged, and will be flown again")
     missing = store.missing(count)
     remaining = sum(map(len, missing))
-    campaign = Campaign(source.study.with_library(library), names, engine, max(remaining, 1), chunk)
+    to_fly = max(remaining, 1)
+    campaign = Campaign(source.study.with_library(library), names, engine, to_fly, chunk)
     with ExitStack() as connection:
         runner = campaign
         if scheduler:
-            runner = connection.enter_context(RemoteCampaign(scheduler, bundle, engine.record, remaining, chunk))
+            bundle = Bundle.of(source, names)
+            runner = connection.enter_context(RemoteCampaign(scheduler, bundle, engine.record, to_fly, chunk))
         began = time.perf_counter()
-        if missing:
+        if missing or earlier:
             with working("compiling"):
                 runner.compile()
-            stored, precision = store.parts(), source.study.simulation.precision
+            stored, precision = store.parts, source.study.simulation.precision
             with working("flying a few stored cases again"):
                 again = witnesses(stored, campaign.metrics)
                 runner.run(again, lambda done: require_agreement(stored, _encoded(done), precision))
+        if earlier and missing:
+            warn(_UNKNOWN_CODE.format(folder.path, earlier[_EARLIER]))
         flown_by, recording = dict(begun.get("flown_by", {})), threading.Lock()
 
         def record() -> None:
-            folder.write_json("campaign.json", {"cases": count, "identity": bundle.identity, "flown_by": flown_by})
+            folder.write_json("campaign.json", {"cases": count, "identity": identity, "flown_by": flown_by} | earlier)
 
         def deliver(done: Chunk | Encoded) -> None:
             with recording:  # it may have been begun on another engine, and a card may fail at any time
                 if (engines := merged([flown_by, runner.flown_by])) != flown_by:
                     flown_by.update(engines)
                     record()
+                folder.commit()  # not while another thread writes the record
             store.write(_encoded(done))
 
         record()
-        folder.save_scenario("scenario.toml", source)
         compiled = time.perf_counter()
         with progress_bar("cases", count, count - remaining) as advance:
             if missing:
@@ -110,6 +120,7 @@ def fly(
                 shield.in_case_of_a_crash(_AFTER_A_CRASH.format(folder.path))
                 chunks = split(missing, min(size, _RISKED_CASES) if library and not chunk else size)
                 runner.run(chunks, deliver, advance)
+        folder.commit()  # even if no case was missing
         timing = {"compile_seconds": compiled - began, "run_seconds": time.perf_counter() - compiled}
     timing["cases_flown"] = remaining
     described = describe(campaign) | flown_by | {"name": Path(source.name).stem, "plugins": list(map(str, plugins))}
@@ -121,7 +132,7 @@ def fly(
     with working("checking the step"):
         checks = {name: check_campaign(campaign, results, name) for name in names if source.study.simulation.step_check}
     timing["step_check_seconds"] = time.perf_counter() - flown
-    summary: dict[str, Any] = summarise(campaign, results, checks) | {"timing": timing}
+    summary: dict[str, Any] = summarise(campaign, results, checks) | {"timing": timing} | earlier
     if sobol_cases:
         for name, scores in summary["controllers"].items():
             with progress_bar(f"Sobol indices of {name}", len(source.study.dispersions) + 3) as advance:
@@ -244,17 +255,19 @@ def publish(
     say(f"Wrote {folder.path / 'report.html' if report else folder.path}")
 
 
-def _begin(source: Source, bundle: Bundle, folder: Folder, sized: bool) -> tuple[Source, dict[str, Any]]:
+def _begin(
+    source: Source, identity: Identity, folder: Folder, store: Store, sized: bool
+) -> tuple[Source, dict[str, Any]]:
     """Check this campaign against the folder's record of it. Returns the scenario at its final size, and the record."""
     record, begun = folder.path / "campaign.json", {}
-    if "campaign.json" in folder.patterns and record.exists():
+    if folder.resumed and "campaign.json" in folder.patterns and record.exists():
         begun = read_json(record, cases=int, identity=dict)
-        bundle.require_same(begun["identity"], folder.path)
+        require_same(begun["identity"], identity, folder.path)
         if not sized:
             source = source.changed({"monte_carlo.cases": max(begun["cases"], source.study.monte_carlo.cases)})
         if source.study.requirements and source.study.monte_carlo.cases > begun["cases"]:
             warn("extending a campaign until it passes does not keep its confidence; for a verdict, fly a fresh seed")
-        if source.study.monte_carlo.cases < (stored := Store(folder).extent()):
+        if source.study.monte_carlo.cases < (stored := store.extent()):
             raise InputError(
                 f"found {source.study.monte_carlo.cases:,}, but {folder.path} already reaches {stored:,}; "
                 "ask for at least that many",
@@ -262,9 +275,16 @@ def _begin(source: Source, bundle: Bundle, folder: Folder, sized: bool) -> tuple
             )
     elif folder.resumed:
         raise InputError(f"{folder.path} holds results that are not a campaign's; choose another folder", "--resume")
-    for name in ("campaign.json", "scenario.toml", "summary.json", "traces.json", "report.html"):
-        folder.file(name)  # a clash with a file of the user's is found now, not after the flying
+    folder.reserve("campaign.json", "summary.json", "traces.json", "report.html")
+    folder.save_scenario("scenario.toml", source)
     return source, begun
+
+
+def _by_unknown_code(begun: dict[str, Any], store: Store) -> dict[str, int]:
+    """The entry, if one is due, that keeps on record how many cases a release flew that did not record its code."""
+    if begun and not records_code(begun["identity"]):
+        return {_EARLIER: sum(len(part.cases) for part in store.parts)}
+    return {_EARLIER: begun[_EARLIER]} if _EARLIER in begun else {}
 
 
 def _encoded(done: Chunk | Encoded) -> Encoded:

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import math
-import signal
-import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -27,6 +25,7 @@ from jaxacs.studies.optimisation.risk import CONFIDENCE, Comparison
 from jaxacs.studies.optimisation.search import Optimised, Progress, Watcher
 from jaxacs.studies.study import Study
 
+FINDINGS = ("summary.json", "history.csv", "convergence.png")
 _VERDICTS = {
     "improved": "Improved.",
     "safer": "Fewer cases fail, or the limits are nearer to being met. The cost is not shown to be lower.",
@@ -40,7 +39,7 @@ def watching(
     title: str, steps: int, save: Callable[[Progress, Mapping[str, Any]], None], done: int = 0
 ) -> Iterator[Watcher]:
     """Show progress, and `save` the best values whenever they are reviewed, so that not even a kill loses them."""
-    with progress_bar(f"{title} (the first step compiles)", steps, done) as advance, _terminate_as_interrupt():
+    with progress_bar(f"{title} (the first step compiles)", steps, done) as advance:
 
         def watch(progress: Progress, best: Mapping[str, Any]) -> None:
             if progress.validated:
@@ -48,18 +47,6 @@ def watching(
             advance(1)
 
         yield watch
-
-
-@contextmanager
-def _terminate_as_interrupt() -> Iterator[None]:
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, previous)
 
 
 def changes(study: Study, result: Optimised, paths: Iterable[str]) -> dict[str, dict[str, Any]]:

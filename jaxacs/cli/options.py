@@ -123,13 +123,17 @@ def chosen_scheduler(address: str | None, choice: str) -> Scheduler | None:
 
 
 def output_folder(
-    source: Source, command: str, out: Path | None, force: bool, resume: bool = False
+    source: Source, command: str, out: Path | None, force: bool, resume: bool = False, also_read: Sequence[Path] = ()
 ) -> AbstractContextManager[Folder]:
-    """Hold the results folder. `--force` spares the run's own input, should it lie there."""
+    """Hold the results folder. The scenario, its data files, the plugins and what is `also_read` are safe."""
     from jaxacs.files.folder import claim
+    from jaxacs.files.plugins import loaded_plugins
 
+    inputs = [Path(source.name), *source.files.values(), *also_read]
+    for plugin in loaded_plugins():
+        inputs += [plugin.path, *(path for path, _ in plugin.modules.values())]
     path = out or Path("results") / f"{Path(source.name).stem}-{command}"
-    return claim(path, force=force, resume=resume, keep=(Path(source.name), *source.files.values()))
+    return claim(path, force=force, resume=resume, inputs=inputs)
 
 
 def warn(message: str) -> None:

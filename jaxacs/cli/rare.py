@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from jaxacs.cli.options import warn
-from jaxacs.cli.terminal import progress_bar, say, say_engine, show_table
+from jaxacs.cli.terminal import progress_bar, say, say_engine, show_table, working
 from jaxacs.core.errors import InputError
 from jaxacs.core.modelling.model import unit_at
 from jaxacs.engine.record import merged
@@ -16,6 +16,7 @@ from jaxacs.engine.threads import share_out
 from jaxacs.files.bundle import Bundle
 from jaxacs.files.csv_out import write_csv
 from jaxacs.files.folder import Folder, read_json
+from jaxacs.files.identity import Identity, identity_of, records_code, require_same
 from jaxacs.files.journal import Journal
 from jaxacs.files.remote_search import Order, RemoteSearch
 from jaxacs.files.source import Source
@@ -33,13 +34,12 @@ from jaxacs.studies.rare.target import Target
 from jaxacs.studies.rare.traits import Trait
 
 _RECORD, _TRAITS_SHOWN = "search.json", 8
-_WRITTEN = ("scenario.toml", "summary.json", "curve.csv", "probability.png", "failures.png", "nearest.toml")
+_WRITTEN = ("summary.json", "curve.csv", "probability.png", "failures.png", "nearest.toml")
 
 
 def search(
     source: Source,
     flights: Flights,
-    plugins: Sequence[Path],
     folder: Folder,
     runs: int,
     tolerance: float,
@@ -48,7 +48,8 @@ def search(
 ) -> tuple[RareEvent, dict[str, Any]]:
     """Do whichever jobs the folder lacks. Returns what was found, and how."""
     target, engine, seed = flights.target, flights.engine, source.study.monte_carlo.seed
-    bundle, began = Bundle.of(source, plugins, [target.controller]), time.perf_counter()
+    options, began = {"--requirement": target.name, "--runs": runs, "--tolerance": tolerance}, time.perf_counter()
+    _begin(source, identity_of(source, [target.controller]), options, folder)
 
     def dispatch(jobs: Sequence[Job], deliver: Callable[[str, Any], None]) -> None:
         share_out(lambda job: deliver(job.name, job.do(flights)), jobs, engine.workers)
@@ -56,9 +57,10 @@ def search(
     with ExitStack() as stack:
         remote = None
         if scheduler:
-            order = Order(bundle, target.name, scheduler.engine)
+            order = Order(Bundle.of(source, [target.controller]), target.name, scheduler.engine)
             remote = stack.enter_context(RemoteSearch(scheduler.address, order, engine.record))
-        _begin(source, bundle, {"--requirement": target.name, "--runs": runs, "--tolerance": tolerance}, folder)
+            with working("compiling on the workers"):
+                remote.compile()
         advance = stack.enter_context(progress_bar("runs, of at most", runs))
         journal = Journal(folder, remote.dispatch if remote else dispatch, advance, warn)
         journal.require_same_physics(flights)
@@ -143,20 +145,25 @@ def show(
         say(f"{shlex.join(['jaxacs', 'sim', str(path), *extras])}    # {outcome}")
 
 
-def _begin(source: Source, bundle: Bundle, options: Mapping[str, Any], folder: Folder) -> None:
+def _begin(source: Source, identity: Identity, options: Mapping[str, Any], folder: Folder) -> None:
     """Check this search against the folder's record of it, or make that record."""
-    if _RECORD in folder.patterns and (folder.path / _RECORD).exists():
+    if folder.resumed and _RECORD in folder.patterns and (folder.path / _RECORD).exists():
         begun = read_json(folder.path / _RECORD, identity=dict, options=dict)
-        bundle.require_same(begun["identity"], folder.path)
+        require_same(begun["identity"], identity, folder.path)
         for option, value in options.items():
             if (before := begun["options"].get(option)) != value:
                 remedy = "give that again, or start afresh with --force"
                 raise InputError(f"found {value}, but {folder.path} was begun with {before}; {remedy}", option)
+        if not records_code(begun["identity"]):
+            identity = begun["identity"]  # so that it warns for as long as the folder holds those jobs
+            warn(
+                f"{folder.path} was begun by a release that did not record its code. A change that touches none of the "
+                "cases that are flown again would be mixed in; to be sure, start afresh with --force"
+            )
     elif folder.resumed:
         raise InputError(f"{folder.path} holds results that are not a search's; choose another folder", "--resume")
-    for name in (*_WRITTEN, *(f"failure-{number + 1}.toml" for number in range(WANTED))):
-        folder.file(name)  # a clash with a file of the user's is found now, not after the flying
-    folder.write_json(_RECORD, {"identity": bundle.identity, "options": options})
+    folder.reserve(*_WRITTEN, *(f"failure-{number + 1}.toml" for number in range(WANTED)))
+    folder.write_json(_RECORD, {"identity": identity, "options": options})
     folder.save_scenario("scenario.toml", source)
 
 

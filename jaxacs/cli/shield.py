@@ -9,10 +9,11 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from jaxacs.cli.interrupts import INTERRUPTED
 from jaxacs.core.errors import RunError
 
 _LOG, _FINISHED = "JAXACS_SHIELD_LOG", "finished"
-_PATIENCE_SECONDS, _INTERRUPTED = 5, 130
+_PATIENCE_SECONDS = 5
 
 
 def is_needed(arguments: Sequence[str]) -> bool:
@@ -33,7 +34,7 @@ def run(arguments: Sequence[str]) -> int:
             child.send_signal(signal.SIGINT)
             with suppress(subprocess.TimeoutExpired):  # code that never returns cannot take the hint
                 child.wait(_PATIENCE_SECONDS)
-            return _INTERRUPTED
+            return INTERRUPTED
         finally:
             child.kill()
             signal.signal(signal.SIGTERM, before)

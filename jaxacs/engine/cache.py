@@ -29,7 +29,9 @@ Code = TypeVar("Code", Kernel, CardKernel)
 _RECORDS = {kind.__name__: kind for kind in (Kernel, Call, Routine, CardKernel, Launch, HostLoop, OnHost, Layout)}
 _RELEASES = [version(package) for package in ("jax", "jaxlib", "diffrax", "equinox", "llvmlite", "numpy", "scipy")]
 # Taken at import, so that it describes the code that runs even if a file is edited later.
-_CODE = hashlib.sha256(b"\0".join(map(Path.read_bytes, sorted(Path(__file__).parents[1].rglob("*.py"))))).hexdigest()
+CODE_DIGEST = hashlib.sha256(
+    b"\0".join(path.read_bytes().replace(b"\r\n", b"\n") for path in sorted(Path(__file__).parents[1].rglob("*.py")))
+).hexdigest()
 
 
 def remembered(task: Task, target: Target, make: Callable[[Task, Target], tuple[Code, Any]]) -> tuple[Code, Any]:
@@ -62,7 +64,7 @@ def _path(task: Task, target: Any) -> Path | None:
         program = (names, [fixed for _, fixed in nodes], task[1:])
     else:
         return None
-    description = repr((program, target, _RELEASES, _CODE))
+    description = repr((program, target, _RELEASES, CODE_DIGEST))
     return Path(folder) / "kernels" / hashlib.sha256(description.encode()).hexdigest()
 
 

@@ -1,104 +1,157 @@
-"""A results folder: one writer at a time, nothing overwritten unasked, and nothing of the user's removed."""
+"""A results folder: one writer at a time, nothing replaced by a run that is refused, and no input overwritten."""
 
 from __future__ import annotations
 
 import json
 import math
 import re
-from collections.abc import Iterator, Mapping
+import shutil
+import threading
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import filelock
 import numpy as np
 
 from jaxacs.core.errors import InputError
+from jaxacs.files.identity import file_digest, identity_of
+from jaxacs.files.lock import locked
+from jaxacs.files.source import Source
 from jaxacs.files.text import read_text, write_text
-
-if TYPE_CHECKING:
-    from jaxacs.files.source import Source
 
 FORMAT_VERSION = 1
 _MAX_JSON_MEGABYTES = 200
 _MANIFEST = ".jaxacs.json"
-_LOCK = ".jaxacs.lock"
+_STAGING = ".jaxacs.new"
+_DRAWS = "draws.csv"
+_EDITABLE = (".csv", ".mat", ".toml")  # a change to any other file of ours is damage, which a run may repair
 _PATTERN = re.compile(r"(?!.*\*\*)(?![./]*\Z)[^\0]{1,255}")  # what a glob takes
 
 
 class Folder:
-    """Lists each file in a manifest before it is written, so that `--force` knows which are its own."""
+    """New files wait in a subfolder until `commit`, so a run that fails before then leaves the folder as it was.
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self.resumed = False  # whether it holds results that this run adds to
-        manifest = path / _MANIFEST
-        self.patterns: list[str] = read_json(manifest, files=list)["files"] if manifest.exists() else []
-        if not all(isinstance(pattern, str) and _PATTERN.fullmatch(pattern) for pattern in self.patterns):
-            raise _damaged(manifest)
+    A manifest lists the files that are jaxacs's own, which alone `--force` removes, and the checksums of those that
+    people edit. `resumed` says that the folder holds results that this run adds to.
+    """
+
+    def __init__(self, path: Path, force: bool, resume: bool, inputs: Iterable[Path]) -> None:
+        self.path, self._force = path, force
+        self._inputs = {_inode(file) for file in inputs if file.exists()}
+        self.patterns, self._checksums = _read_manifest(path / _MANIFEST)
+        self._reserved, self._obsolete = list[str](), list[Path]()
+        self._committed, self._committing = False, threading.Lock()
+        # A dry run's draws are no results, so that the campaign itself can follow it.
+        holds_results = any(file.name != _DRAWS for file in self._own_files())
+        self.resumed = resume and holds_results
+        if holds_results and not resume:
+            if not force:
+                raise InputError(
+                    f"{path} already holds results; give --force to replace them, or choose another", "--out"
+                )
+            self.discard(file for file in self._own_files() if file.name != _DRAWS or not self._is_edited(file))
+
+    def reserve(self, *names: str) -> None:
+        """Refuse now whatever may not be written later. A name may be a pattern, as in `cases/*.parquet`."""
+        for name in names:
+            if name not in self._reserved:
+                for found in self.path.glob(name):
+                    self._require_replaceable(found, is_ours=name in self.patterns)
+                self._reserved.append(name)
+                if self._committed:
+                    self._write_manifest()
 
     def file(self, name: str) -> Path:
-        """Where to write `name`, which from now on counts as ours. It may be a pattern, as in `cases/*.parquet`."""
-        if name not in self.patterns:
-            if found := next(self.path.glob(name), None):
-                raise InputError(f"{found} is not a file of jaxacs's; move it, or choose another folder", "--out")
-            self.patterns.append(name)
-            write_json(self.path / _MANIFEST, {"files": self.patterns})
-        (self.path / name).parent.mkdir(exist_ok=True)
-        return self.path / name
+        """Where to write `name` now."""
+        self.reserve(name)
+        folder = self.path if self._committed else self.path / _STAGING
+        folder.mkdir(exist_ok=True)
+        return folder / name
 
     def write_json(self, name: str, content: Mapping[str, Any]) -> None:
         write_json(self.file(name), content)
 
     def save_scenario(self, name: str, source: Source) -> Path:
-        """Write a scenario, with the data files that it names."""
-        for data in source.portable(self.path)[1]:
-            self.file(data)
-        source.save(self.file(name))
-        return self.path / name
+        """Write a scenario with copies of its data files, so that it runs from anywhere. Returns where it will lie."""
+        path = self.path / name
+        if name in self.patterns and self._is_input(path) and identity_of(Source.open(path)) == identity_of(source):
+            return path  # the run was started from this very copy, which still describes it
+        self.reserve(*source.portable(self.path)[1])
+        source.save(self.file(name), moving_to=self.path)
+        return path
 
-    def own_files(self) -> list[Path]:
+    def discard(self, files: Iterable[Path]) -> None:
+        """Have `commit` remove these, but for the run's inputs."""
+        self._obsolete += [file for file in files if not self._is_input(file)]
+
+    def commit(self) -> None:
+        """Put the new files in the place of the old. A long run calls this once it has a first result to keep."""
+        with self._committing:
+            if self._committed:
+                return
+            for file in self._obsolete:
+                file.unlink(missing_ok=True)
+                with suppress(OSError):
+                    file.parent.rmdir()  # succeeds only for a subfolder now empty
+            if not self.resumed:
+                self.patterns = [file.relative_to(self.path).as_posix() for file in self._own_files()]
+            self._write_manifest()
+            for file in (self.path / _STAGING).glob("[!.]*"):
+                file.replace(self.path / file.name)
+            self._committed = True
+
+    def close(self) -> None:
+        shutil.rmtree(self.path / _STAGING, ignore_errors=True)
+        if self._committed:
+            written = (self.path / name for name in self._reserved if name.endswith(_EDITABLE))
+            self._write_manifest({file.name: file_digest(file) for file in written if file.is_file()})
+
+    def _write_manifest(self, written: Mapping[str, str] | None = None) -> None:
+        """What this run may yet write has no checksum, so that a kill does not make it look edited."""
+        self.patterns = list(dict.fromkeys([*self.patterns, *self._reserved]))
+        others = set(self.patterns) - set(self._reserved)
+        checksums = {name: digest for name, digest in self._checksums.items() if name in others}
+        write_json(self.path / _MANIFEST, {"files": self.patterns, "checksums": checksums | dict(written or {})})
+
+    def _require_replaceable(self, file: Path, is_ours: bool) -> None:
+        if self._is_input(file):
+            raise InputError(
+                f"{file} is an input of this run, and would be overwritten; choose another folder", "--out"
+            )
+        if not is_ours:
+            raise InputError(f"{file} is not a file of jaxacs's; move it, or choose another folder", "--out")
+        if not self._force and self._is_edited(file):
+            remedy = "move it away first" if self.resumed else "move it away, or give --force to replace it"
+            raise InputError(f"{file} may have been edited since jaxacs wrote it; {remedy}", "--out")
+
+    def _is_input(self, file: Path) -> bool:
+        return file.exists() and _inode(file) in self._inputs
+
+    def _is_edited(self, file: Path) -> bool:
+        """The first releases kept no checksums. Draws are made to be edited, so they get the benefit of the doubt."""
+        if file.name not in self._checksums:
+            return file.name == _DRAWS
+        return file.is_file() and file_digest(file) != self._checksums[file.name]
+
+    def _own_files(self) -> list[Path]:
         inside = (
             pattern for pattern in self.patterns if ".." not in Path(pattern).parts and not Path(pattern).is_absolute()
         )
         return [path for pattern in inside for path in self.path.glob(pattern) if path.is_file()]
 
-    def holds_results(self) -> bool:
-        """A dry run's draws do not count, so that the campaign itself can follow it."""
-        return any(path.name != "draws.csv" for path in self.own_files())
-
-    def clear(self, keep: tuple[Path, ...] = ()) -> None:
-        """Remove what jaxacs wrote here, but for the files in `keep`."""
-        kept = {path.resolve() for path in keep}
-        for path in self.own_files():
-            if path.resolve() not in kept:
-                path.unlink()
-                with suppress(OSError):
-                    path.parent.rmdir()  # succeeds only for a subfolder now empty
-        self.patterns = [path.relative_to(self.path).as_posix() for path in self.own_files()]
-        write_json(self.path / _MANIFEST, {"files": self.patterns})
-
 
 @contextmanager
-def claim(path: Path, *, force: bool = False, resume: bool = False, keep: tuple[Path, ...] = ()) -> Iterator[Folder]:
-    """Hold a folder for writing. The operating system releases it if the process is killed."""
-    try:
-        path.mkdir(parents=True, exist_ok=True)
-        lock = filelock.FileLock(path / _LOCK, timeout=0).acquire()
-    except filelock.Timeout:
-        raise InputError(f"another run is writing to {path}; wait for it, or choose another folder", "--out") from None
-    except OSError as error:
-        raise InputError(f"cannot write to {path}: {error.strerror}; choose another folder", "--out") from None
-    with lock:
-        folder = Folder(path)
-        folder.resumed = resume and folder.holds_results()
-        if folder.holds_results() and not resume:
-            if not force:
-                raise InputError(
-                    f"{path} already holds results; give --force to replace them, or choose another", "--out"
-                )
-            folder.clear(keep)
-        yield folder
+def claim(path: Path, *, force: bool = False, resume: bool = False, inputs: Iterable[Path] = ()) -> Iterator[Folder]:
+    """Hold a folder for writing, and commit it if the block ends well. No file among `inputs` is touched."""
+    with locked(path):
+        folder = Folder(path, force, resume, inputs)
+        shutil.rmtree(path / _STAGING, ignore_errors=True)  # of a run that was killed
+        try:
+            yield folder
+            folder.commit()
+        finally:
+            folder.close()
 
 
 def write_json(path: Path, content: Mapping[str, Any]) -> None:
@@ -124,6 +177,20 @@ def read_json(path: Path, **needed: type) -> dict[str, Any]:
 def require_readable(version: object, path: Path) -> None:
     if str(version) != str(FORMAT_VERSION):
         raise InputError(f"has format version {version}, newer than this release reads; upgrade jaxacs", file=str(path))
+
+
+def _read_manifest(path: Path) -> tuple[list[str], dict[str, str]]:
+    manifest = read_json(path, files=list) if path.exists() else {"files": []}
+    patterns, checksums = manifest["files"], manifest.get("checksums", {})
+    if not isinstance(checksums, dict) or not all(isinstance(one, str) and _PATTERN.fullmatch(one) for one in patterns):
+        raise _damaged(path)
+    return patterns, checksums
+
+
+def _inode(file: Path) -> tuple[int, int]:
+    """The same by whatever path, link or letter case the file is reached."""
+    status = file.stat()
+    return status.st_dev, status.st_ino
 
 
 def _damaged(path: Path) -> InputError:

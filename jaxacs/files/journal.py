@@ -29,16 +29,19 @@ class Journal:
     def __init__(
         self, folder: Folder, dispatch: Dispatch, advance: Callable[[int], None], warn: Callable[[str], None]
     ) -> None:
-        self._folder = folder.file("progress/*.safetensors").parent
+        self._folder, self._progress = folder, folder.path / "progress"
         self._dispatch, self._advance, self._warn = dispatch, advance, warn
-        for leftover in self._folder.glob(folder.file("progress/.*.safetensors.partial").name):
-            leftover.unlink()
+        self._damaged: set[str] = set()
+        folder.reserve("progress/*.safetensors", "progress/.*.safetensors.partial")
+        folder.discard(self._progress.glob(".*.safetensors.partial"))
 
     def __call__(self, jobs: Sequence[Job]) -> list[Any]:
         results = {job.name: found for job in jobs if (found := self._stored(job.name, job.kind))}
         self._advance(int(sum(found.runs for found in results.values())))
 
         def keep(name: str, result: Any) -> None:
+            self._folder.commit()
+            self._progress.mkdir(exist_ok=True)
             write_tensors(self._path(name), _KIND, result._asdict(), {})
             results[name] = result
             self._advance(result.runs)
@@ -48,18 +51,19 @@ class Journal:
 
     def require_same_physics(self, flights: Flights) -> None:
         """Refuse to go on unless the cases that a stored repeat has kept fly as they did."""
-        stored = (self._stored(path.stem, Repeat) for path in sorted(self._folder.glob("repeat-*.safetensors")))
+        stored = (self._stored(path.stem, Repeat) for path in sorted(self._progress.glob("repeat-*.safetensors")))
         if repeat := next((one for one in stored if one and len(one.heights)), None):
             again = flights.score(Points(repeat.normals, repeat.noise.astype(np.uint32))).heights
             if not np.allclose(again, repeat.heights, *TOLERANCES[flights.target.study.simulation.precision]):
                 raise InputError(
-                    f"the physics has changed since {self._folder.parent} was begun: its cases fly differently now. Go "
+                    f"the physics has changed since {self._folder.path} was begun: its cases fly differently now. Go "
                     "on with the code, the libraries and the engine that began it, or start afresh with --force",
                     "--resume",
                 )
 
     def _stored(self, name: str, kind: Any) -> Any:
-        if not (path := self._path(name)).exists():
+        path = self._path(name)
+        if not self._folder.resumed or name in self._damaged or not path.exists():
             return None
         try:
             arrays: Mapping[str, np.ndarray] = read_tensors(path, _KIND, remedy := "it will be flown again")[0]
@@ -67,9 +71,9 @@ class Journal:
             if remedy not in damage.message:  # it is sound, but of a later release
                 raise
             self._warn(str(damage))
-            path.unlink()
+            self._damaged.add(name)
             return None
         return kind(**{field: arrays[field][()] for field in kind._fields})
 
     def _path(self, name: str) -> Path:
-        return self._folder / f"{name}.safetensors"
+        return self._progress / f"{name}.safetensors"

@@ -30,13 +30,18 @@ class RemoteSearch:
 
     def __init__(self, address: str, order: Order, record: EngineRecord) -> None:
         self._cluster, self._record, self.flown_by = Cluster(address), record, dict[str, str]()
-        self._order = order._replace(sharers=self._cluster.sharers)
+        self._order = order
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *error: object) -> None:
         self._cluster.close()
+
+    def compile(self) -> None:
+        """On each worker, so that one that cannot fly this search refuses before anything is stored."""
+        self._order = self._order._replace(sharers=self._cluster.sharers)
+        self._cluster.ask_each(_get_ready, self._order)
 
     def dispatch(self, jobs: Sequence[Job], deliver: Callable[[str, Any], None]) -> None:
         def receive(answer: tuple[str, Any, Account]) -> None:
@@ -47,7 +52,16 @@ class RemoteSearch:
             self._cluster.run(_do, self._order, jobs, receive)
 
 
+def _get_ready(order: Order) -> None:
+    _flights(order)
+
+
 def _do(order: Order, job: Job) -> tuple[str, Any, Account]:
+    flights = _flights(order)
+    return job.name, job.do(flights), flights.engine.record.account
+
+
+def _flights(order: Order) -> Flights:
     key = json.dumps([order.bundle.identity, *order[1:]], default=str)
     with _opening:
         if key not in _opened:
@@ -55,5 +69,4 @@ def _do(order: Order, job: Job) -> tuple[str, Any, Account]:
             target = Target(order.bundle.opened(), order.requirement, order.bundle.controllers[0])
             _opened.clear()
             _opened[key] = Flights(target, Engine(order.engine, lambda _: None, order.sharers))
-        flights = _opened[key]
-    return job.name, job.do(flights), flights.engine.record.account
+        return _opened[key]

@@ -102,14 +102,19 @@ class Source:
         for keys, path in self.files.items():
             in_place = folder is not None and path.resolve().parent == folder.resolve()
             name = path.resolve().name if in_place else re.sub(r"[^\w.-]", "_", ".".join(keys) + path.suffix)
+            while not in_place and name.lower() in map(str.lower, copies):  # as for the controllers "a b" and "A_b"
+                name = f"_{name}"
             names[".".join(keys)] = name
             copies |= {} if in_place else {name: path}
         version = "" if "format_version" in self.tables else f"format_version = {FORMAT_VERSION}\n\n"
         return version + self.changed(names).text, copies
 
-    def save(self, path: Path) -> None:
-        """Write it with copies of its data files beside it, so that it runs from anywhere."""
-        text, copies = self.portable(path.parent)
+    def save(self, path: Path, moving_to: Path | None = None) -> None:
+        """Write it with copies of its data files beside it, so that it runs from anywhere.
+
+        They may all be `moving_to` another folder, where some of the data files already lie.
+        """
+        text, copies = self.portable(moving_to or path.parent)
         for name, original in copies.items():
             with atomically(path.parent / name) as temporary:
                 shutil.copyfile(original, temporary)

@@ -56,46 +56,42 @@ def encode(chunk: Chunk) -> Encoded:
 
 
 class Store:
-    """The chunks of one campaign, in a folder that this process holds."""
+    """The chunks of one campaign, in a folder that this process holds.
+
+    `parts` are the sound ones that it held at first, and `lost` the cases of the others, which a commit removes.
+    """
 
     def __init__(self, folder: Folder) -> None:
-        self.path = folder.path
+        self._folder = folder
         for kind in ("cases", "history"):
-            folder.file(f"{kind}/{_PART_PATTERN}")
-            folder.file(f"{kind}/.{_PART_PATTERN}.partial")
-
-    def write(self, chunk: Encoded) -> None:
-        for kind, data in chunk.files.items():
-            name = f"{chunk.cases.start:09d}-{chunk.cases.stop:09d}-{zlib.crc32(data):08x}.parquet"
-            with atomically(self.path / kind / name) as temporary:
-                temporary.write_bytes(data)
-
-    def repair(self) -> list[range]:
-        """Remove whatever is damaged or half written, and return the cases that were lost with it."""
-        for leftover in self.path.glob(f"*/.{_PART_PATTERN}.partial"):
-            leftover.unlink()
-        cases, histories = self.parts(), _parts(self.path / "history")
+            folder.reserve(f"{kind}/{_PART_PATTERN}", f"{kind}/.{_PART_PATTERN}.partial")
+            folder.discard(folder.path.glob(f"{kind}/.{_PART_PATTERN}.partial"))
+        cases, histories = (_parts(folder.path / kind) if folder.resumed else [] for kind in ("cases", "history"))
         with_history = {part.cases for part in histories if part.is_intact()}
-        sound = {
-            part.cases
+        self.parts = [
+            part
             for part in cases
             if part.is_intact() and (part.cases in with_history or part.cases.start >= HISTORY_CASES)
-        }
-        for part in (*cases, *histories):
-            if part.cases not in sound:
-                part.path.unlink()
-        return [part.cases for part in cases if part.cases not in sound]
+        ]
+        sound = {part.cases for part in self.parts}
+        self.lost = [part.cases for part in cases if part.cases not in sound]
+        folder.discard(part.path for part in (*cases, *histories) if part.cases not in sound)
 
-    def parts(self) -> list[Part]:
-        return _parts(self.path / "cases")
+    def write(self, chunk: Encoded) -> None:
+        """Once the folder is committed."""
+        for kind, data in chunk.files.items():
+            name = f"{chunk.cases.start:09d}-{chunk.cases.stop:09d}-{zlib.crc32(data):08x}.parquet"
+            (self._folder.path / kind).mkdir(exist_ok=True)
+            with atomically(self._folder.path / kind / name) as temporary:
+                temporary.write_bytes(data)
 
     def missing(self, count: int) -> list[range]:
-        """The cases, of the first `count`, that are not stored."""
-        return list(_gaps(self.parts(), count))
+        """The cases, of the first `count`, that were not stored."""
+        return list(_gaps(self.parts, count))
 
     def extent(self) -> int:
-        """One more than the highest case stored."""
-        return max((part.cases.stop for part in self.parts()), default=0)
+        """One more than the highest case that was stored."""
+        return max((part.cases.stop for part in self.parts), default=0)
 
 
 def open_results(folder: str | PathLike[str]) -> Results:

@@ -26,6 +26,17 @@ def cli(capsys, tmp_path, monkeypatch):
 
 
 @pytest.fixture
+def cluster(monkeypatch):
+    """A Dask scheduler and one worker, in this process."""
+    from distributed import LocalCluster
+
+    monkeypatch.setattr("jaxacs.runtime.leave_accelerators_alone", lambda: None)
+    options = {"processes": False, "protocol": "tcp", "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(n_workers=1, threads_per_worker=2, **options) as local:
+        yield local
+
+
+@pytest.fixture
 def start(tmp_path):
     """Start Python in a process of its own, which ends with the test."""
     started = []

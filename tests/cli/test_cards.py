@@ -138,17 +138,7 @@ def test_the_benchmark_runs(card):
     assert figures["A: a reverse gradient"] > 0
 
 
-@pytest.fixture
-def cluster():
-    from distributed import LocalCluster
-
-    options = {"processes": False, "protocol": "tcp", "host": "127.0.0.1", "dashboard_address": None}
-    with LocalCluster(n_workers=1, threads_per_worker=2, **options) as local:
-        yield local
-
-
-def test_a_clusters_workers_fly_on_their_cards(cli, card, cluster, monkeypatch):
-    monkeypatch.setattr("jaxacs.runtime.leave_accelerators_alone", lambda: None)  # the workers are in this process
+def test_a_clusters_workers_fly_on_their_cards(cli, card, cluster):
     cli(*MC, "--cases=900", "--engine=cuda", "--out=remote", "--scheduler", cluster.scheduler_address)
     cli(*MC, "--cases=900", "--engine=kernel", "--out=local")
     assert (summary("remote")["engine"], len(list(Path("remote/cases").glob("*.parquet")))) == ("cuda", 4)

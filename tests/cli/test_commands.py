@@ -48,6 +48,8 @@ def test_each_example_is_listed_prints_and_checks_without_a_warning(cli, name):
         ("mc study.toml --seed -1", "at least 0"),
         ("mc study.toml --plugin missing.py", "missing.py"),
         ("mc study.toml --out study.toml", "choose another folder"),
+        ("mc study.toml --scheduler tcp://127.0.0.1:port", "give tcp://HOST:PORT"),
+        ("identify study.toml", "telemetry"),
         ("report .", "holds no campaign"),
     ],
 )

@@ -87,6 +87,13 @@ def test_killed_training_resumes_to_the_same_weights(run, monkeypatch):
     status, output = run(*arguments, "broken", "--resume", "--seed", 1)
     assert status == 2
     assert "another scenario" in output
+    Path("more.py").write_text("GAIN = 2")
+    assert "Changed: --plugin" in run(*arguments, "broken", "--resume", "--plugin=more.py")[1]
+    with monkeypatch.context() as patch:
+        patch.setattr("jaxacs.files.identity.CODE_DIGEST", "other")
+        assert "Changed: the code of jaxacs" in run(*arguments, "broken", "--resume")[1]
+    status, output = run("train", "whole/trained.toml", "--out=whole", "--force")
+    assert (status, "is an input of this run" in output) == (2, True), output
     assert run(*arguments, "broken", "--resume")[0] == 0
     whole, broken = (read(Path(name, "weights.safetensors")) for name in ("whole", "broken"))
     assert whole["output"].any()

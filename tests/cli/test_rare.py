@@ -55,6 +55,9 @@ def test_an_interrupted_search_resumes_to_the_same_result(cli, monkeypatch):
     for change, message in {"--seed=1": "monte_carlo.seed", "--runs=60000": "was begun with 200000"}.items():
         status, output = cli(*BRIEF, "--out=out", "--resume", change)
         assert status == 2 and message in output
+    with monkeypatch.context() as patch:
+        patch.setattr("jaxacs.files.identity.CODE_DIGEST", "other")
+        assert "Changed: the code of jaxacs" in cli(*BRIEF, "--out=out", "--resume")[1]
     sound, arrays = first.read_bytes(), read_tensors(first, "search", "")[0]
     write_tensors(first, "search", arrays | {"heights": 1.001 * arrays["heights"]}, {})
     assert "the physics has changed" in cli(*BRIEF, "--out=out", "--resume")[1]
@@ -73,6 +76,9 @@ def test_a_cluster_gives_the_same_result(cli, monkeypatch):
     with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
         assert cli(*BRIEF, "--out=far", "--scheduler", cluster.scheduler_address)[0] == 0
         assert sum(worker.state.executed_count for worker in cluster.workers.values()) > 16
+        monkeypatch.setattr("jaxacs.engine.cache.CODE_DIGEST", "a worker's")
+        status, output = cli(*BRIEF, "--out=far", "--force", "--scheduler", cluster.scheduler_address)
+        assert (status, "has other code" in output) == (3, True), output
     cli(*BRIEF, "--out=near")
     assert figures("far") == figures("near")
 

@@ -5,12 +5,14 @@
 
 import json
 import shutil
+import tomllib
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 import safetensors.numpy
+import tomlkit
 
 import jaxacs
 from jaxacs.cli import main
@@ -70,18 +72,27 @@ def test_weights_and_a_designed_controller_fly_as_they_did(name, file):
     assert {key: float(scores[key]) for key in expected} == pytest.approx(expected, rel=1e-9)
 
 
-def test_training_goes_on_from_a_checkpoint(exported):
+def test_training_goes_on_from_a_checkpoint(exported, capsys):
     before = safetensors.numpy.load_file("trained/checkpoint.safetensors")
     assert main(["train", str(RELEASE.with_name("study.toml")), "--out=trained", "--resume", "--steps=10"]) == 0
+    assert "did not record its code" in capsys.readouterr().err
     after = safetensors.numpy.load_file("trained/checkpoint.safetensors")
     assert len(after["history"]) > len(before["history"])
     np.testing.assert_array_equal(after["history"][: len(before["history"])], before["history"])
 
 
-def test_a_campaign_can_be_extended(exported):
-    assert (
-        main(["mc", str(RELEASE.with_name("study.toml")), "--controller=pd", "--out=campaign", "--resume", "--cases=8"])
-        == 0
-    )
-    cases = jaxacs.open_results("campaign").cases
-    assert (len(cases), cases.itae[:4].tolist()) == (8, exported.itae.tolist())
+def test_a_campaign_can_be_extended_but_says_that_its_code_is_unknown(exported, capsys):
+    resume = ["mc", str(RELEASE.with_name("study.toml")), "--controller=pd", "--out=campaign", "--resume"]
+    for count in (6, 8):
+        assert main([*resume, f"--cases={count}", "--no-report"]) == 0
+        assert "did not record its code" in capsys.readouterr().err
+    results = jaxacs.open_results("campaign")
+    assert (len(results.cases), results.cases.itae[:4].tolist()) == (8, exported.itae.tolist())
+    assert results.summary["cases_by_unknown_code"] == 4
+
+
+def test_a_campaign_is_not_extended_with_its_tables_in_another_order(exported, capsys):
+    tables = tomllib.loads(RELEASE.with_name("study.toml").read_text(encoding="utf-8"))
+    Path("other.toml").write_text(tomlkit.dumps(tables | {"sensors": dict(reversed(tables["sensors"].items()))}))
+    assert main(["mc", "other.toml", "--controller=pd", "--out=campaign", "--resume", "--cases=8"]) == 2
+    assert "Changed: the order of sensors" in capsys.readouterr().err

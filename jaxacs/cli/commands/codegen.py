@@ -39,16 +39,17 @@ def command(
         options.chosen_controllers(source, [controller] if controller else None)[0],
         options.chosen_engine(engine),
     )
-    with located(file=source.name), working("translating"):
-        study = source.study.designed(name)
-        translation = translated(study, name)
-        files = sources(study, Path(source.name).name, translation)
-    operations = translation.step.procedure.operations
-    with working("flying the test vectors"):
-        files["vectors.txt"] = "\n".join([*vectors(study, translation, chosen), ""])
-    with working("compiling, for the sizes"):
-        bytes_ = sizes(files)
     with options.output_folder(source, "codegen", out, force) as folder:
+        folder.reserve("flight.c", "flight.h")
+        with located(file=source.name), working("translating"):
+            study = source.study.designed(name)
+            translation = translated(study, name)
+            files = sources(study, Path(source.name).name, translation)
+        operations = translation.step.procedure.operations
+        with working("flying the test vectors"):
+            files["vectors.txt"] = "\n".join([*vectors(study, translation, chosen), ""])
+        with working("compiling, for the sizes"):
+            bytes_ = sizes(files)
         for file, text in files.items():
             write_text(folder.file(file), text)
         about = {"controller": name, "precision": study.simulation.precision, "operations": operations}

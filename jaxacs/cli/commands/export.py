@@ -21,7 +21,11 @@ def command(
 
     stored = open_results(results)
     in_place = out is None or out.resolve() == results.resolve()
-    with claim(out or results, force=force, resume=in_place) as folder:
-        for name, export in {"cases.csv": export_csv, "cases.mat": export_matlab}.items():
+    inputs = () if in_place else (*results.glob("*"), *results.glob("*/*"))
+    exports = {"cases.csv": export_csv, "cases.mat": export_matlab}
+    with claim(out or results, force=force, resume=in_place, inputs=inputs) as folder:
+        folder.reserve(*exports)
+        for name, export in exports.items():
             export(stored, folder.file(name))
+            folder.commit()  # a table that is too large for MATLAB still gets its CSV
             say(f"Wrote {folder.path / name}")

@@ -22,10 +22,10 @@ def command(
     from jaxacs.studies.identification.findings import identify
 
     chosen = options.chosen_engine(engine)
-    # Before the folder is taken, so that --force clears nothing for telemetry that will not do.
-    with located(file=source.name), working("fitting the model to the telemetry"):
-        result = identify(source.study, engine=chosen)
     with options.output_folder(source, "identify", out, force) as folder:
+        folder.reserve("identified.toml", "summary.json", "held_out.png")
+        with located(file=source.name), working("fitting the model to the telemetry"):
+            result = identify(source.study, engine=chosen)
         folder.save_scenario("identified.toml", source.changed(identifying.changes(source.study, result)))
         folder.write_json("summary.json", {"command": "identify", **identifying.described(result), **chosen.summary})
         plot_held_out(result.held_out, identifying.units(result), folder.file("held_out.png"))

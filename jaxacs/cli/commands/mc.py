@@ -54,7 +54,8 @@ def command(
     names = options.chosen_controllers(source, controller)
     library = options.chosen_library(source, flight_code)
     names += [library.name] if library else []
-    with options.output_folder(source, "dry-run" if dry_run else "mc", out, force, resume) as folder:
+    also_read = [flight_code] if flight_code else []
+    with options.output_folder(source, "dry-run" if dry_run else "mc", out, force, resume, also_read) as folder:
         if dry_run:
             campaign.rehearse(source.study.with_library(library), names, folder, chosen, chunk)
             return

@@ -47,7 +47,7 @@ def command(
         flights = Flights(target, options.chosen_engine(engine, scheduler))
     with options.output_folder(source, "rare", out, force, resume) as folder:
         cluster = options.chosen_scheduler(scheduler, engine)
-        found, about = rare.search(source, flights, plugin or [], folder, runs, tolerance, gradient, cluster)
+        found, about = rare.search(source, flights, folder, runs, tolerance, gradient, cluster)
         replays = rare.publish(source, found, target, folder, about)
     rare.show(found, target, about, replays, plugin or [], flights.engine.choice, source.units.limits[target.name])
     if found.verdict != "pass" and source.study.requirements[target.name].binds(target.controller):

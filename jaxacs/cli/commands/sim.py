@@ -48,7 +48,9 @@ def command(
     study, names = source.study.with_library(library), [*names, library.name] if library else names
     export = Export.of(ephemeris or (), epoch, source.study.simulation)
     title = source.name if case is None else f"{source.name}, case {case}"
-    with options.output_folder(source, "sim" if case is None else f"case-{case}", out, force) as folder:
+    run, also_read = "sim" if case is None else f"case-{case}", [flight_code] if flight_code else []
+    with options.output_folder(source, run, out, force, also_read=also_read) as folder:
+        folder.reserve("trajectory.csv", "summary.json", "flight.html")
         asked = study if case is None else case_of(study, case, engine=chosen)
         study = asked.designed(*names)
         setups = {name: Flight.of(study, name) for name in names}

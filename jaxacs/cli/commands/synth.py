@@ -37,25 +37,19 @@ def command(
     from jaxacs.core.errors import located
 
     names = options.chosen_controllers(source, controller)
-    # A full folder is refused at once, but cleared only when every design has succeeded.
-    held = options.output_folder(source, "synth", out, force, resume=force)
-    with held, working("Designing"), located(file=source.name):
-        if fit_weight:
-            source = source.changed(fitted_weights(source.study, names))
-        outcomes = {name: examine(source.study, name) for name in names}
-
-    with tempfile.TemporaryDirectory() as scratch:
-        designed = _designed(source, outcomes, Path(scratch))
-        _ = designed.study  # so that what is written is known to load
-        with options.output_folder(source, "synth", out, force) as folder:
-            folder.save_scenario("designed.toml", designed)
+    with options.output_folder(source, "synth", out, force) as folder, tempfile.TemporaryDirectory() as scratch:
+        with working("Designing"), located(file=source.name):
             if fit_weight:
-                folder.save_scenario("fitted.toml", source)
-            summaries = {name: outcome.summary for name, outcome in outcomes.items()}
-            folder.write_json("summary.json", {"command": "synth", "controllers": summaries})
-            for name, outcome in outcomes.items():
-                for ending, plot in outcome.plots.items():
-                    plot(folder.file(f"{_stem(name, names)}-{ending}.png"))
+                source = source.changed(fitted_weights(source.study, names))
+            outcomes = {name: examine(source.study, name) for name in names}
+        folder.save_scenario("designed.toml", _designed(source, outcomes, Path(scratch)))
+        if fit_weight:
+            folder.save_scenario("fitted.toml", source)
+        summaries = {name: outcome.summary for name, outcome in outcomes.items()}
+        folder.write_json("summary.json", {"command": "synth", "controllers": summaries})
+        for name, outcome in outcomes.items():
+            for ending, plot in outcome.plots.items():
+                plot(folder.file(f"{_stem(name, names)}-{ending}.png"))
 
     for name, outcome in outcomes.items():
         show_table(name, ["type", source.study.controllers[name].type], outcome.rows, left=2)

@@ -38,37 +38,36 @@ def command(
     flags = {"train.mode": "supervised" if telemetry else mode, "train.controller": controller}
     flags |= {"train.steps": steps, "train.cases": cases, "monte_carlo.seed": seed}
     source = options.open_scenario(scenario, assignments, plugin, flags)
-    from jaxacs.cli.optimising import changes, conclude, show_changes, watching, write_findings
+    from jaxacs.cli.optimising import FINDINGS, changes, conclude, show_changes, watching, write_findings
     from jaxacs.cli.terminal import say_engine
-    from jaxacs.files.checkpoint import fingerprint, load_checkpoint, save_checkpoint
+    from jaxacs.files.checkpoint import Checkpoint
     from jaxacs.files.readers.weights import save_weights
     from jaxacs.files.telemetry import read_telemetry
-    from jaxacs.studies.telemetry.recordings import recordings_of
-    from jaxacs.studies.training import train, training_goal, training_problem
+    from jaxacs.studies.training import train, training_goal
 
     study: Any = source.study
     chosen = options.chosen_engine(engine)
     recordings = [part for path in telemetry for part in read_telemetry(path, study)] if telemetry else None
     with located(file=source.name):
         settings, name = training_goal(study)
-        if recordings is not None or (study.telemetry and settings.mode == "supervised"):
-            # So that unfit telemetry is refused before --force clears anything.
-            training_problem(study, recordings or recordings_of(study)[0])
-    run, path = fingerprint(source, telemetry or ()), f"controllers.{name}.weights"
-    given = study.controllers[name].with_weights().weights
-    with options.output_folder(source, "train", out, force, resume) as folder, located(file=source.name):
-        checkpoint = folder.file(_CHECKPOINT)
-        if resume and folder.holds_results() and not checkpoint.exists():
+    path, given = f"controllers.{name}.weights", study.controllers[name].with_weights().weights
+    held = options.output_folder(source, "train", out, force, resume, also_read=telemetry or ())
+    with held as folder, located(file=source.name):
+        checkpoint = Checkpoint(folder.path / _CHECKPOINT, source, telemetry or ())
+        if folder.resumed and not checkpoint.path.exists():
             raise InputError(f"{folder.path} holds results but no checkpoint; choose another folder", "--resume")
-        progress = load_checkpoint(checkpoint, run) if resume and checkpoint.exists() else None
+        progress = checkpoint.load(options.warn) if folder.resumed else None
+        folder.reserve(_CHECKPOINT, _WEIGHTS, "trained.toml", *FINDINGS, *source.portable(folder.path)[1])
 
         def save(values: Mapping[str, Any]) -> None:
+            folder.commit()  # first, since the scenario is read back with its weights in their place
             save_weights(values.get(path, given), folder.file(_WEIGHTS))
             trained = source.changed({**values, path: (folder.path / _WEIGHTS).absolute()})
             folder.save_scenario("trained.toml", trained)
 
         def save_all(latest: Any, values: Mapping[str, Any]) -> None:
-            save_checkpoint(checkpoint, latest, run)
+            folder.commit()
+            checkpoint.save(latest)
             save(values)
             folder.write_json("summary.json", {"command": "train", "complete": False, "steps": latest.step})
 

@@ -28,7 +28,7 @@ def command(
     flags = {"tune.method": method, "tune.steps": steps, "tune.cases": cases, "tune.controller": controller}
     source = options.open_scenario(scenario, assignments, plugin, flags | {"monte_carlo.seed": seed})
     from jaxacs.cli import margins
-    from jaxacs.cli.optimising import changes, conclude, show_changes, watching, write_findings
+    from jaxacs.cli.optimising import FINDINGS, changes, conclude, show_changes, watching, write_findings
     from jaxacs.cli.terminal import say_engine, working
     from jaxacs.core.errors import located
     from jaxacs.studies.tuning import tune, tuning_problem
@@ -37,10 +37,12 @@ def command(
     with located(file=source.name):
         problem, settings = tuning_problem(study)
     with options.output_folder(source, "tune", out, force) as folder, located(file=source.name):
+        folder.reserve("tuned.toml", *FINDINGS)
 
         def save(progress: Any, values: Mapping[str, Any]) -> None:
             folder.save_scenario("tuned.toml", source.changed(values))
             folder.write_json("summary.json", {"command": "tune", "complete": False, "steps": progress.step})
+            folder.commit()
 
         with watching(f"Tuning {problem.controller}", settings.steps, save) as watch:
             result = tune(study, watch=watch, engine=chosen)

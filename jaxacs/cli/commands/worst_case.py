@@ -39,6 +39,7 @@ def command(
         name = check_search(study, metric, controller, starts, steps, quantile)
     search: dict[str, Any] = {"starts": starts, "steps": steps, "quantile": quantile, "lowest": lowest}
     with options.output_folder(source, "worst-case", out, force) as folder, located(file=source.name):
+        folder.reserve("worst.toml", "summary.json")
         with progress_bar(f"Searching {name}", 2 * steps) as advance:
             worst = worst_case(
                 study, metric, name, **search, gradient=gradient, watch=lambda: advance(1), engine=chosen
