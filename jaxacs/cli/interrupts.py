@@ -12,6 +12,8 @@ from types import FrameType
 INTERRUPTED = 130
 # Enough to finish a file and release the folder, and well within the 10 s that Docker leaves before it kills.
 _GRACE_SECONDS = 3
+# `tune` and `train` go on to score their best, which may compile again. After SIGTERM nobody is there to insist.
+_WIND_UP_SECONDS = 30
 _SHOW_CURSOR = "\x1b[?25h"  # which a progress bar hides
 
 
@@ -30,9 +32,15 @@ def interruptible() -> Iterator[None]:
         raised.set()
         raise KeyboardInterrupt
 
+    def limit_the_wind_up() -> None:
+        if not finished.wait(_WIND_UP_SECONDS):
+            _end_process()
+
     def watch(wakeups: socket.socket) -> None:
         with wakeups:
             while number := wakeups.recv(1):
+                if number[0] == signal.SIGTERM:
+                    threading.Thread(target=limit_the_wind_up, daemon=True).start()
                 if number[0] in stops and not finished.wait(_GRACE_SECONDS):
                     if not raised.is_set() or _is_unwinding():
                         _end_process()

@@ -175,7 +175,7 @@ def _under_this_code(task: Callable[..., Any]) -> Callable[..., Any]:
 
         if getattr(cache, "CODE_DIGEST", None) != ours:
             raise RunError(
-                "a worker's jaxacs has other code than this one, so nothing of its is stored; "
+                "a worker's jaxacs has other code than this one, so none of its results are stored; "
                 "install this very copy there, and start the workers again"
             )
         return task(*arguments)

@@ -178,18 +178,26 @@ def test_without_flock_a_folder_is_still_held_and_a_lock_from_elsewhere_is_named
     assert cli(*MC)[0] == 0
 
 
-@pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGINT])
-@pytest.mark.parametrize("work", ["compile()", "share_out(compile, [0])"])
+@pytest.mark.parametrize(
+    ("stop", "work"),
+    [(signal.SIGTERM, "compile()"), (signal.SIGINT, "share_out(compile, [0])"), (signal.SIGTERM, "wind_up()")],
+)
 def test_a_signal_stops_a_command_that_is_held_in_native_code(start, tmp_path, stop, work):
     """Like XLA's compiler, the hash lets go of the interpreter and looks for no signal. It would take many minutes."""
     script = f"""
-import hashlib, pathlib, runpy, threading, jaxacs.cli, jaxacs.files.examples
+import contextlib, hashlib, pathlib, runpy, threading, time, jaxacs.cli, jaxacs.files.examples
 share_out = runpy.run_path(jaxacs.__path__[0] + "/engine/threads.py")["share_out"]  # without importing JAX
 def compile(*_):
     threading.Timer(0.1, pathlib.Path("begun").touch).start()
     hashlib.pbkdf2_hmac("sha512", b"", b"", 2**31 - 1)
+def wind_up():
+    with contextlib.suppress(KeyboardInterrupt):
+        pathlib.Path("begun").touch()
+        time.sleep(600)
+    compile()
 jaxacs.files.examples.examples = lambda: {work}
 jaxacs.cli.interrupts._GRACE_SECONDS = 0.2
+jaxacs.cli.interrupts._WIND_UP_SECONDS = {1 if work == "wind_up()" else 600}
 raise SystemExit(jaxacs.cli.main(["examples"]))
 """
     process = start("-c", script)

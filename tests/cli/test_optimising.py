@@ -73,6 +73,7 @@ def test_a_limit_that_is_not_met_is_a_failed_requirement(run):
 @pytest.mark.parametrize(("stop", "expected"), [(lambda: os.kill(os.getpid(), signal.SIGTERM), 130), (kill, 137)])
 def test_a_stopped_tune_keeps_its_best(run, monkeypatch, stop, expected):
     stop_at(monkeypatch, 5, stop)
+    monkeypatch.setattr("jaxacs.cli.interrupts._WIND_UP_SECONDS", 600)  # a busy machine must not end the tests
     assert run("tune", "study.toml", "--out", "a")[0] == expected
     assert (summary("a")["complete"], summary("a")["steps"]) == (False, 5)
     assert jaxacs.load("a/tuned.toml").get("controllers.pd.kp") > 8
