@@ -20,8 +20,9 @@ from jaxacs.engine import Engine
 from jaxacs.engine.record import merged
 from jaxacs.files.bundle import Bundle
 from jaxacs.files.csv_out import stream_csv
-from jaxacs.files.folder import Folder, read_json
+from jaxacs.files.folder import Folder
 from jaxacs.files.identity import Identity, identity_of, records_code, require_same
+from jaxacs.files.json_files import read_json
 from jaxacs.files.remote import RemoteCampaign
 from jaxacs.files.source import Source
 from jaxacs.files.store import Encoded, Store, encode, stored_results, stored_traces, units_of

@@ -15,9 +15,10 @@ from jaxacs.engine.record import merged
 from jaxacs.engine.threads import share_out
 from jaxacs.files.bundle import Bundle
 from jaxacs.files.csv_out import write_csv
-from jaxacs.files.folder import Folder, read_json
+from jaxacs.files.folder import Folder
 from jaxacs.files.identity import Identity, identity_of, records_code, require_same
 from jaxacs.files.journal import Journal
+from jaxacs.files.json_files import read_json
 from jaxacs.files.remote_search import Order, RemoteSearch
 from jaxacs.files.source import Source
 from jaxacs.report.quantities import Unit, digits, labelled, shown, unit_for

@@ -12,7 +12,7 @@ import scipy.io
 from jaxacs.core.errors import InputError
 from jaxacs.files.csv_numbers import pc
 from jaxacs.files.csv_out import stream_csv
-from jaxacs.files.folder import FORMAT_VERSION
+from jaxacs.files.json_files import FORMAT_VERSION
 from jaxacs.files.text import atomically
 from jaxacs.studies.results import Results, flat_columns
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import json
-import math
 import re
 import shutil
 import threading
@@ -12,18 +10,15 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from jaxacs.core.errors import InputError
 from jaxacs.files.identity import file_digest, identity_of
+from jaxacs.files.json_files import damaged, read_json, write_json
 from jaxacs.files.lock import locked
 from jaxacs.files.source import Source
-from jaxacs.files.text import read_text, write_text
 
-FORMAT_VERSION = 1
-_MAX_JSON_MEGABYTES = 200
 _MANIFEST = ".jaxacs.json"
 _STAGING = ".jaxacs.new"
+_REPLACED = ".jaxacs.old"
 _DRAWS = "draws.csv"
 _EDITABLE = (".csv", ".mat", ".toml")  # a change to any other file of ours is damage, which a run may repair
 _PATTERN = re.compile(r"(?!.*\*\*)(?![./]*\Z)[^\0]{1,255}")  # what a glob takes
@@ -32,6 +27,7 @@ _PATTERN = re.compile(r"(?!.*\*\*)(?![./]*\Z)[^\0]{1,255}")  # what a glob takes
 class Folder:
     """New files wait in a subfolder until `commit`, so a run that fails before then leaves the folder as it was.
 
+    The results that they replace are set aside until `close`, since a draw may prove impossible only late.
     A manifest lists the files that are jaxacs's own, which alone `--force` removes, and the checksums of those that
     people edit. `resumed` says that the folder holds results that this run adds to.
     """
@@ -40,7 +36,8 @@ class Folder:
         self.path, self._force = path, force
         self._inputs = {_inode(file) for file in inputs if file.exists()}
         self.patterns, self._checksums = _read_manifest(path / _MANIFEST)
-        self._reserved, self._obsolete = list[str](), list[Path]()
+        self._reserved, self._obsolete = list[str](), set[Path]()
+        self._first_manifest = {"files": self.patterns, "checksums": self._checksums}
         self._committed, self._committing = False, threading.Lock()
         # A dry run's draws are no results, so that the campaign itself can follow it.
         holds_results = any(file.name != _DRAWS for file in self._own_files())
@@ -83,17 +80,17 @@ class Folder:
 
     def discard(self, files: Iterable[Path]) -> None:
         """Have `commit` remove these, but for the run's inputs."""
-        self._obsolete += [file for file in files if not self._is_input(file)]
+        self._obsolete |= {file for file in files if not self._is_input(file)}
 
     def commit(self) -> None:
         """Put the new files in the place of the old. A long run calls this once it has a first result to keep."""
         with self._committing:
             if self._committed:
                 return
+            self._obsolete = set(filter(Path.exists, self._obsolete))
             for file in self._obsolete:
-                file.unlink(missing_ok=True)
-                with suppress(OSError):
-                    file.parent.rmdir()  # succeeds only for a subfolder now empty
+                (file.parent / _REPLACED).mkdir(exist_ok=True)
+                file.replace(file.parent / _REPLACED / file.name)
             if not self.resumed:
                 self.patterns = [file.relative_to(self.path).as_posix() for file in self._own_files()]
             self._write_manifest()
@@ -101,8 +98,29 @@ class Folder:
                 file.replace(self.path / file.name)
             self._committed = True
 
-    def close(self) -> None:
+    def roll_back(self) -> bool:
+        """Bring back the results that `commit` replaced. Returns whether there were any."""
+        if not (self._committed and self._obsolete) or self.resumed:
+            return False
+        for file in [file for name in self._reserved for file in self.path.glob(name)]:
+            file.unlink()
+        write_json(self.path / _MANIFEST, self._first_manifest)
+        for file in self._obsolete:
+            (file.parent / _REPLACED / file.name).replace(file)
+        self._committed = False
+        return True
+
+    def clear_scratch(self) -> None:
+        """Remove what is staged or set aside."""
+        subfolders = {(self.path / pattern).parent for pattern in self.patterns if _is_inside(pattern)}
         shutil.rmtree(self.path / _STAGING, ignore_errors=True)
+        for folder in {self.path, *subfolders, *(file.parent for file in self._obsolete)}:
+            shutil.rmtree(folder / _REPLACED, ignore_errors=True)
+            with suppress(OSError):
+                folder.rmdir()  # succeeds only for a subfolder now empty
+
+    def close(self) -> None:
+        self.clear_scratch()
         if self._committed:
             written = (self.path / name for name in self._reserved if name.endswith(_EDITABLE))
             self._write_manifest({file.name: file_digest(file) for file in written if file.is_file()})
@@ -135,9 +153,7 @@ class Folder:
         return file.is_file() and file_digest(file) != self._checksums[file.name]
 
     def _own_files(self) -> list[Path]:
-        inside = (
-            pattern for pattern in self.patterns if ".." not in Path(pattern).parts and not Path(pattern).is_absolute()
-        )
+        inside = filter(_is_inside, self.patterns)
         return [path for pattern in inside for path in self.path.glob(pattern) if path.is_file()]
 
 
@@ -146,62 +162,31 @@ def claim(path: Path, *, force: bool = False, resume: bool = False, inputs: Iter
     """Hold a folder for writing, and commit it if the block ends well. No file among `inputs` is touched."""
     with locked(path):
         folder = Folder(path, force, resume, inputs)
-        shutil.rmtree(path / _STAGING, ignore_errors=True)  # of a run that was killed
+        folder.clear_scratch()  # of a run that was killed
         try:
             yield folder
             folder.commit()
+        except InputError as error:
+            if folder.roll_back():
+                error.message += f". {path} is back as it was before this run"
+            raise
         finally:
             folder.close()
-
-
-def write_json(path: Path, content: Mapping[str, Any]) -> None:
-    """Strict JSON, with a format version, and null for a number that is not finite."""
-    write_text(
-        path, json.dumps(_strict({"format_version": FORMAT_VERSION, **content}), indent=2, ensure_ascii=False) + "\n"
-    )
-
-
-def read_json(path: Path, **needed: type) -> dict[str, Any]:
-    """What `write_json` wrote, which must hold a value of the type given under each key that is `needed`."""
-    try:
-        content = json.loads(read_text(path, _MAX_JSON_MEGABYTES))
-        version = content["format_version"]
-    except (ValueError, KeyError, TypeError, RecursionError):
-        raise _damaged(path) from None
-    require_readable(version, path)
-    if not all(isinstance(content.get(key), kind) for key, kind in needed.items()):
-        raise _damaged(path)
-    return content
-
-
-def require_readable(version: object, path: Path) -> None:
-    if str(version) != str(FORMAT_VERSION):
-        raise InputError(f"has format version {version}, newer than this release reads; upgrade jaxacs", file=str(path))
 
 
 def _read_manifest(path: Path) -> tuple[list[str], dict[str, str]]:
     manifest = read_json(path, files=list) if path.exists() else {"files": []}
     patterns, checksums = manifest["files"], manifest.get("checksums", {})
     if not isinstance(checksums, dict) or not all(isinstance(one, str) and _PATTERN.fullmatch(one) for one in patterns):
-        raise _damaged(path)
+        raise damaged(path)
     return patterns, checksums
+
+
+def _is_inside(pattern: str) -> bool:
+    return ".." not in Path(pattern).parts and not Path(pattern).is_absolute()
 
 
 def _inode(file: Path) -> tuple[int, int]:
     """The same by whatever path, link or letter case the file is reached."""
     status = file.stat()
     return status.st_dev, status.st_ino
-
-
-def _damaged(path: Path) -> InputError:
-    return InputError("is missing or damaged; restore it, or run again into a new folder", file=str(path))
-
-
-def _strict(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        return {key: _strict(entry) for key, entry in value.items()}
-    if hasattr(value, "dtype"):
-        value = np.asarray(value).tolist()
-    if isinstance(value, list | tuple):
-        return [_strict(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -15,7 +15,8 @@ import pyarrow.parquet as pq
 
 from jaxacs.core.errors import InputError
 from jaxacs.core.modelling.metric import Units
-from jaxacs.files.folder import FORMAT_VERSION, Folder, read_json, require_readable
+from jaxacs.files.folder import Folder
+from jaxacs.files.json_files import FORMAT_VERSION, read_json, require_readable
 from jaxacs.files.source import MAX_MEGABYTES
 from jaxacs.files.text import atomically, read_text
 from jaxacs.files.toml import tables_of

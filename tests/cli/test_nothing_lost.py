@@ -12,6 +12,7 @@ import pytest
 import jaxacs
 from jaxacs.files.folder import claim
 from jaxacs.files.store import Store
+from jaxacs.studies.sampling import Sampler
 from tests.support import CAMPAIGN, contents, wait_until
 
 SMALL = ("--cases=40", "--controller=pd", "--set=simulation.step_check=false", "--no-report", "--out=out")
@@ -126,12 +127,31 @@ def test_an_export_replaces_neither_an_edited_table_nor_the_campaign_that_it_rea
         ("rare --scheduler=tcp://127.0.0.1:port", "give tcp://HOST:PORT"),
         ("mc --set=dispersions.actuators.x.max_torque={type='normal',mean=-9,std=0.1}", "dispersions"),
         ("sim --case=1 --set=dispersions.actuators.x.max_torque={type='normal',mean=-9,std=0.1}", "dispersions"),
+        ("rare --runs=50000 --set=dispersions.actuators.x.max_torque={type='normal',mean=-9,std=0.1}", "dispersions"),
         ("identify", "telemetry"),
     ],
 )
 def test_bad_input_that_is_found_late_leaves_earlier_results_alone(cli, arguments, message):
     earlier_results()
     assert_refused(cli, [*arguments.split(), "study.toml", "--out=out", "--force"], message)
+
+
+def test_so_does_a_draw_that_proves_impossible_once_chunks_are_stored(cli, monkeypatch):
+    cli(*MC, "--chunk=20")
+    draw, stored = Sampler.__call__, []
+
+    def draw_until_the_last(sampler, cases):
+        if cases.start == 39:
+            stored.extend(Path("out/cases").glob("000000000-000000001-*"))
+            raise jaxacs.InputError("no draw is possible", "dispersions")
+        return draw(sampler, cases)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Sampler, "__call__", draw_until_the_last)
+        assert_refused(cli, [*MC, "--force", "--seed=1", "--chunk=1"], "no draw is possible")
+    assert stored
+    assert cli(*MC, "--force")[0] == 0
+    assert not list(Path("out").rglob(".jaxacs.[on]*"))
 
 
 def test_so_does_a_clash_with_the_last_file_to_be_written(cli):
