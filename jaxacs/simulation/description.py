@@ -148,11 +148,6 @@ class Description(Model):
         """The paths at which some flight has a value other than the nominal one."""
         return list(self.truth)
 
-    def sampled(self, path: str) -> np.ndarray | None:
-        """What is really flown at a number's path: a row for the nominal flight, then any for a sample of cases."""
-        value = self.actual().get(path)
-        return None if value is None else np.asarray(value)[None]
-
     def epochs(self) -> list[Any]:
         """Dates between the least and the greatest of which every flight begins."""
         return [self.simulation.epoch, self.truth.get(EPOCH, self.simulation.epoch)]

@@ -22,7 +22,7 @@ from jaxacs.simulation.flight import Flight, draws_for
 from jaxacs.simulation.metrics import metrics_of
 from jaxacs.simulation.plugins.slips import plugin_errors
 from jaxacs.simulation.run import Outcome, status_names
-from jaxacs.studies.cautions import status_cautions, study_warnings, unused_in_campaign
+from jaxacs.studies.cautions import status_cautions, study_warnings, unused_in_campaign, warnings_of_draws
 from jaxacs.studies.requirements import with_time_shares
 from jaxacs.studies.results import Results
 from jaxacs.studies.sampling import Sampler
@@ -98,9 +98,10 @@ class Campaign:
                 self._runners[name] = self.engine.bind(fly_case, shared, row, batch, self._cases)
 
     def warnings(self) -> list[str]:
-        """Of what it does not test, as far as that is known once it is compiled."""
+        """Of its draws, and of what it does not test, as far as that is known once it is compiled."""
         flights = {name: Flight.of(self.study, name) for name in self.controllers}
-        found = unused_in_campaign(self._as_given, flights, self.draw(range(1)), self.engine)
+        found = warnings_of_draws(self._as_given, self.draw)
+        found += unused_in_campaign(self._as_given, flights, self.draw(range(1)), self.engine)
         for name, requirement in self.study.requirements.items():
             if not any(map(requirement.binds, self.controllers)):
                 found.append(f"requirements.{name}: it binds none of the controllers that fly, so it is not tested")

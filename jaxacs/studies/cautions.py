@@ -16,15 +16,19 @@ from jaxacs.engine import Engine
 from jaxacs.engine.task import rows_of
 from jaxacs.flight.modes import needs_design
 from jaxacs.simulation.batch import fly_case
+from jaxacs.simulation.checks import in_their_settings
 from jaxacs.simulation.description import TRUTH, Description, overlap
 from jaxacs.simulation.flight import Flight, draws_for
 from jaxacs.simulation.plugins.slips import plugin_errors
 from jaxacs.simulation.results import known_warnings
 from jaxacs.simulation.unused import unused_cautions
-from jaxacs.studies.sampling import dimensions, values_at
+from jaxacs.studies.sampling import Sampler, dimensions, values_at
 from jaxacs.studies.study import Study
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Enough for a warning to notice what one case in a thousand has.
+_SAMPLED_CASES = 4096
 
 
 def with_warnings(function: Function) -> Function:
@@ -44,6 +48,15 @@ def with_warnings(function: Function) -> Function:
 def study_warnings(study: Study, drawn: bool = True) -> list[str]:
     """All that can be told without flying. Unless its cases are to be `drawn`, its dispersions override nothing."""
     return [*known_warnings(study), *_overridden(study, drawn)]
+
+
+def warnings_of_draws(study: Study, sampler: Sampler) -> list[str]:
+    """What its models make of the first cases. None is drawn unless a model asks."""
+    if not (study.dispersions or study.monte_carlo.cases_from):
+        return []
+    draws = functools.cache(lambda: sampler(range(min(study.monte_carlo.cases, _SAMPLED_CASES))))
+    models = in_their_settings(jax.tree.map(np.asarray, study))
+    return [f"{path}: {text}" for path, model, setting in models for text in model.cautions_of_draws(setting, draws)]
 
 
 def status_cautions(statuses: Mapping[str, int]) -> Iterator[str]:

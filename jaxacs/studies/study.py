@@ -12,7 +12,6 @@ from jaxacs.core.errors import InputError, located
 from jaxacs.core.modelling.fields import Number, Pick, Scope, part, table
 from jaxacs.core.modelling.forms import as_array
 from jaxacs.core.modelling.model import Model, unit_at
-from jaxacs.core.timing.noise import stream_number
 from jaxacs.simulation.checks import require_names
 from jaxacs.simulation.description import EPOCH
 from jaxacs.simulation.indices.columns import check_columns
@@ -23,9 +22,6 @@ from jaxacs.studies.monte_carlo import MonteCarlo
 from jaxacs.studies.optimisation.tables import Train, Tune
 from jaxacs.studies.requirements import Requirement
 from jaxacs.studies.telemetry import Telemetry
-
-# Enough for a warning to notice what one case in a thousand has.
-_SAMPLED_CASES = 4096
 
 
 def _subject_unit(scope: Scope) -> str:
@@ -54,18 +50,6 @@ class Study(Scenario):
 
     def varied(self) -> list[str]:
         return [*super().varied(), *self.dispersions, *(self.monte_carlo.cases_from or ())]
-
-    def sampled(self, path: str) -> np.ndarray | None:
-        nominal, table = super().sampled(path), self.monte_carlo.cases_from
-        if path not in (table or self.dispersions):
-            return nominal
-        if table:
-            cases = table[path]
-        else:
-            spread, subject = self.dispersions[path], self.subject(path)
-            points = np.random.default_rng(stream_number(path)).random((_SAMPLED_CASES, spread.dimension(subject)))
-            cases = jax.jit(jax.vmap(lambda at: as_array(subject.field.convert(spread.draw(at, subject)))))(points)
-        return np.concatenate([cases[:1] if nominal is None else nominal, cases])
 
     def epochs(self) -> list[Any]:
         epochs = super().epochs()

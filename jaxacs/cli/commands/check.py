@@ -15,10 +15,11 @@ def command(
     from jaxacs.cli.terminal import say
     from jaxacs.report.explain import explain
     from jaxacs.simulation.idealisations import idealisations
-    from jaxacs.studies.cautions import unused_by_tracing
+    from jaxacs.studies.cautions import unused_by_tracing, warnings_of_draws
+    from jaxacs.studies.sampling import Sampler
 
     names = options.chosen_controllers(source, controller)
-    for warning in unused_by_tracing(source.study):
+    for warning in (*warnings_of_draws(source.study, Sampler(source.study)), *unused_by_tracing(source.study)):
         options.warn(warning)
     say(f"{source.name} is valid.\n")
     lines = explain(source.study, names, source.units)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections import OrderedDict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
@@ -37,6 +37,10 @@ class Model(eqx.Module):
 
     def cautions(self, scenario: Any) -> Iterator[str]:
         """Warnings about input that is legal but probably not what was meant."""
+        return iter(())
+
+    def cautions_of_draws(self, scenario: Any, draws: Callable[[], Mapping[str, Any]]) -> Iterator[str]:
+        """Further warnings, about a campaign. `draws` gives its first cases' values by path, with a row for each."""
         return iter(())
 
     def is_admissible(self, scenario: Any) -> Any:

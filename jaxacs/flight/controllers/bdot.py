@@ -1,17 +1,16 @@
 """Detumbling with magnetorquers and a magnetometer alone."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.modelling.fields import number
-from jaxacs.core.modelling.model import walk
 from jaxacs.core.numerics import Scalar, select
 from jaxacs.core.records import Demand, Observation, Vehicle
 from jaxacs.core.timing.lag import lagged
 from jaxacs.flight.controllers import Controller
-from jaxacs.flight.freshness import ReadingAge
 from jaxacs.flight.controllers.spin_up import spin_up_cautions
+from jaxacs.flight.freshness import ReadingAge
 from jaxacs.flight.magnetics import Coils, coil_cautions, measured_field, per_squared_field, require_actuator
 
 
@@ -40,7 +39,11 @@ class BDot(Controller):
 
     def cautions(self, scenario: Any) -> Iterator[str]:
         yield from coil_cautions(scenario.vehicle)
-        yield from spin_up_cautions(scenario, next(path for path, model in walk(scenario) if model is self))
+        yield from spin_up_cautions(scenario, self, {})
+
+    def cautions_of_draws(self, scenario: Any, draws: Callable[[], Mapping[str, Any]]) -> Iterator[str]:
+        if not any(spin_up_cautions(scenario, self, {})):
+            yield from spin_up_cautions(scenario, self, draws())
 
     def init(self, vehicle: Vehicle) -> BDotState:
         return BDotState(Coils.of(vehicle), Vec3.zero(), Vec3.zero(), ReadingAge.none())

@@ -70,7 +70,11 @@ def check_campaign(campaign: Campaign, results: Results, controller: str) -> Ste
         return Reflight(campaign.engine.aside(), study, controller, study.monte_carlo.seed, rows, fair, substeps)
 
     def doubted(changes: Changes) -> list[str]:
-        return [name for name, terms in requirements.items() if is_overturned(name, terms, column, changes)]
+        return [
+            name
+            for name, terms in requirements.items()
+            if is_overturned(name, terms, column, changes, results.tested(terms["metric"], controller))
+        ]
 
     _, cases, draws = sample(2 * study.simulation.substeps)
     if mismatch := first_mismatch(campaign, controller, draws, cases, coarse(cases)):

@@ -11,6 +11,7 @@ import jax
 import numpy as np
 
 from jaxacs.engine import Engine
+from jaxacs.engine.plugins import holds_plugin
 from jaxacs.engine.task import joined, rows_of
 from jaxacs.simulation.flight import Flight
 from jaxacs.simulation.forcing import RUNS, fastest_forcing, forcing_at
@@ -109,6 +110,8 @@ class Reflight:
     @property
     def forcing(self) -> float:
         """The frequency of any forcing that is too fast for its step, in the last cases and the states they met."""
+        if not holds_plugin(jax.tree.structure(self._shared)):  # our own models declare theirs
+            return 0.0
         surveyed = np.arange(len(self.cases))[-_SURVEYED:]
         states, ok = self._outcome.columns["states"], self.columns["ok"][surveyed]
         states = np.where(ok[:, None, None], states, states[:, :1])

@@ -13,8 +13,11 @@ from jaxacs.studies.verdicts import Claim
 _NEAREST, _LEAP = 8, 0.25
 
 
-def is_overturned(name: str, terms: Mapping[str, Any], column: Callable[[str], np.ndarray], changes: Changes) -> bool:
-    claim, short = Claim.of(terms), shortfalls(name, terms, column)
+def is_overturned(
+    name: str, terms: Mapping[str, Any], column: Callable[[str], np.ndarray], changes: Changes, tested: np.ndarray
+) -> bool:
+    """The verdict is of the cases that `tested` it."""
+    claim, short = Claim.of(terms), shortfalls(name, terms, column)[tested]
     tally = Tally.of(short)
 
     def verdict(more: float) -> str:
@@ -23,7 +26,7 @@ def is_overturned(name: str, terms: Mapping[str, Any], column: Callable[[str], n
         failures = int(np.clip(round(tally.failures + more), 0, len(short)))
         return claim.judge(Tally.counted(failures, len(short))).verdict
 
-    estimates = {0.0, *_further_failures(name, terms, column, changes, 1 - tally.failures / len(short))}
+    estimates = {0.0, *_further_failures(name, terms, column, changes, 1 - tally.failures / len(tested))}
     return len(estimates) > 1 and len(set(map(verdict, estimates))) > 1
 
 

@@ -6,6 +6,8 @@ import pytest
 from scipy.optimize import bisect
 
 import jaxacs
+from jaxacs.studies.cautions import warnings_of_draws
+from jaxacs.studies.sampling import Sampler
 from tests.support import scenario
 from tests.truth.orbiting import MAGNETIC
 
@@ -28,7 +30,8 @@ def spinning(changes, folder=Path()):
 
 
 def is_warned(study):
-    return any("spins the vehicle up" in warning for warning in study.warnings())
+    warnings = (*study.warnings(), *warnings_of_draws(study, Sampler(study)))
+    return any("spins the vehicle up" in warning for warning in warnings)
 
 
 @pytest.mark.parametrize(
