@@ -39,6 +39,7 @@ PUSH = np.array([0.02, -0.01, 0.03])
 SLEW = {"initial": None, "reference": {"type": "slew", "start": 10, "duration": 15, "roll": 0.7, "yaw": -0.5}}
 SLEW |= {"simulation.duration": 40}
 OBSERVER = {"type": "disturbance_observer", "bandwidth": 0.8, "base": {"type": "pd", "kp": 8, "kd": 10}}
+ADAPTIVE = OBSERVER | {"type": "neural_adaptive", "max_torque": 1, "body_features": 1, "actuator_features": 1}
 OBSERVED = SLEW | {"disturbances.push": {"type": "constant", "torque": PUSH}, "controllers.pd": OBSERVER}
 MONITORED = SLEW | {"controllers.pd.kp": 20, "controllers.pd.kd": 15}
 TIMINGS = [
@@ -101,9 +102,11 @@ def test_the_gradient_through_held_readings_matches_finite_differences():
 
 
 @pytest.mark.parametrize("timing", TIMINGS, ids=str)
-def test_an_observer_takes_no_held_reading_in_a_slew_for_a_torque(timing):
-    flight = jaxacs.simulate(scenario(GYRO, OBSERVED | timing))
-    assert abs(stacked(flight, "controller.disturbance_{}")[100:] - PUSH).max() < 0.2 * PUSH.max()
+@pytest.mark.parametrize("law", [OBSERVER, ADAPTIVE], ids=["observer", "adaptive"])
+def test_an_observer_takes_no_held_reading_in_a_slew_for_a_torque(law, timing):
+    flight = jaxacs.simulate(scenario(GYRO, OBSERVED | timing | {"controllers.pd": law}))
+    errors = np.linalg.norm(stacked(flight, "controller.disturbance_{}")[100:] - PUSH, axis=1)
+    assert np.sqrt(np.mean(errors**2)) < 0.1 * np.linalg.norm(PUSH)
 
 
 @pytest.mark.parametrize("gain", [20, 45])

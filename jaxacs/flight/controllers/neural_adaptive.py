@@ -16,9 +16,10 @@ from jaxacs.core.errors import InputError
 from jaxacs.core.geometry.vectors import Mat3, PerAxis, Vec3
 from jaxacs.core.modelling.fields import number, setting
 from jaxacs.core.modelling.forms import PER_AXIS
-from jaxacs.core.numerics import Scalar
+from jaxacs.core.numerics import Scalar, select
 from jaxacs.core.records import Channel, Observation, Vehicle
 from jaxacs.flight.controllers.observer import Compensator, CompensatorState
+from jaxacs.flight.freshness import Interval
 from jaxacs.flight.networks import Learner
 
 Input = Literal["rate", "acceleration", "velocity", "nadir", "field", "sun"]
@@ -102,13 +103,17 @@ class NeuralAdaptive(Compensator, Learner):
         crossed = jnp.zeros((3, len(spread)), spread.dtype)
         return Coefficients(jnp.zeros_like(spread), jnp.eye(3, dtype=spread.dtype), crossed, jnp.diag(spread**2))
 
-    def corrected(self, belief: Coefficients, miss: Vec3, period: Scalar) -> tuple[Coefficients, Vec3]:
+    def corrected(self, belief: Coefficients, miss: Vec3, interval: Interval) -> tuple[Coefficients, Vec3]:
         change, of_momentum, crossed, of_change = belief
         axes = jnp.eye(3, dtype=change.dtype)
+        if interval.fresh is not True:  # in a dropout the momentum starts over, as at the first sample
+            of_momentum, crossed = select(interval.valid, (of_momentum, crossed), (axes, jnp.zeros_like(crossed)))
         noise_share = Mat3.from_array(of_momentum + axes).inverse()
-        gain = noise_share.to_array() @ crossed
+        # No gain leaves the coefficients as they are, and costs less than choosing between two covariances of them.
+        gain = interval.updated(noise_share.to_array(), jnp.zeros_like(axes)) @ crossed
         change, of_change = change + miss.to_array() @ gain, of_change - crossed.T @ gain
-        return Coefficients(change, axes - noise_share.to_array(), gain, of_change), noise_share @ miss
+        of_momentum, crossed = interval.updated((axes - noise_share.to_array(), gain), (of_momentum, crossed))
+        return Coefficients(change, of_momentum, crossed, of_change), noise_share @ miss
 
     def forecast(self, state: CompensatorState, observation: Observation, torque: Vec3) -> tuple[Coefficients, Vec3]:
         features, doubt = self._features(observation, torque, state.sent)

@@ -14,7 +14,7 @@ from jaxacs.core.modelling.model import walk
 from jaxacs.core.numerics import Scalar, limited
 from jaxacs.core.records import Delivery, Demand, Observation, Vehicle
 from jaxacs.flight.controllers.wrapper import Wrapper
-from jaxacs.flight.freshness import ReadingAge
+from jaxacs.flight.freshness import Interval, ReadingAge
 
 
 class CompensatorState(NamedTuple):
@@ -49,10 +49,10 @@ class Compensator(Wrapper):
         """The belief before the first sample."""
 
     @abc.abstractmethod
-    def corrected(self, belief: Any, miss: Vec3, period: Scalar) -> tuple[Any, Vec3]:
+    def corrected(self, belief: Any, miss: Vec3, interval: Interval) -> tuple[Any, Vec3]:
         """The belief once Jω has been read `miss` above what was expected, and the part of that which is noise.
 
-        `period` is the time since the reading before.
+        `interval` is that since the reading before. While the next is awaited, the belief stays as it is.
         """
 
     @abc.abstractmethod
@@ -99,9 +99,8 @@ class Compensator(Wrapper):
     def _read(self, state: CompensatorState, observation: Observation) -> CompensatorState:
         age, interval = state.age.step(observation.is_fresh("rate"), observation.clock)
         reading = observation.vehicle.inertia @ observation.estimate.rate
-        belief, noise = self.corrected(state.belief, (reading - state.momentum) * interval.valid, interval.duration)
-        belief, momentum = interval.updated((belief, reading - noise), (state.belief, state.momentum))
-        return state._replace(belief=belief, momentum=momentum, age=age)
+        belief, noise = self.corrected(state.belief, (reading - state.momentum) * interval.valid, interval)
+        return state._replace(belief=belief, momentum=interval.updated(reading - noise, state.momentum), age=age)
 
     def _shown(self, state: CompensatorState, observation: Observation) -> Observation:
         """What the base law is told."""
@@ -131,10 +130,11 @@ class DisturbanceObserver(Compensator):
     def prior(self, vehicle: Vehicle) -> Vec3:
         return Vec3.zero()
 
-    def corrected(self, belief: Vec3, miss: Vec3, period: Scalar) -> tuple[Vec3, Vec3]:
-        angle = Vec3.of(self.bandwidth) * period
+    def corrected(self, belief: Vec3, miss: Vec3, interval: Interval) -> tuple[Vec3, Vec3]:
+        angle = Vec3.of(self.bandwidth) * interval.duration
         share = miss / (1 + angle * self.damping + angle * angle / 4)
-        return belief + share * angle * angle / period, miss - share * angle * self.damping * 2
+        belief = interval.updated(belief + share * angle * angle / interval.duration, belief)
+        return belief, miss - share * angle * self.damping * 2
 
     def forecast(self, state: CompensatorState, observation: Observation, torque: Vec3) -> tuple[Vec3, Vec3]:
         return state.belief, state.belief
