@@ -110,7 +110,7 @@ def unseen_impulse(
 ) -> tuple[Scalar, Scalar]:
     """The fading sum of a unit's `recent` impulses a `period` later, and how much of it the gyro may not show yet."""
     gyros = [sheet for sheet in vehicle.sensors.values() if sheet.quantity == "rate"]
-    delays = [gyro.latency + vehicle.period for gyro in gyros if gyro.latency]
+    delays: list[Scalar] = [gyro.latency + vehicle.period for gyro in gyros if gyro.latency]
     if channel.time_constant is not None:
         delays.append(channel.time_constant)
     if not delays:

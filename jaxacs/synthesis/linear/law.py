@@ -108,7 +108,7 @@ def _slopes(flight: Flight, cycle: Mapping[str, jax.Array]) -> tuple[jax.Array, 
     points = jnp.concatenate([origin, jnp.zeros(6)])[None] + np.pad(nudges * _DIRECTION, ((size, 0), (order, 0)))
 
     def linearised(counts: Mapping[int, Any], fresh: Mapping[str, Any]) -> tuple[Any, tuple[jax.Array, ...]]:
-        def slope(point: jax.Array, way: jax.Array) -> tuple[jax.Array, jax.Array, Any]:
+        def slope(point: jax.Array, way: Any) -> tuple[jax.Array, jax.Array, Any]:
             return jax.jvp(lambda near: flat(near, counts, fresh), (point,), (way,), has_aux=True)
 
         values, slopes, counted = jax.vmap(slope)(points, np.eye(size + 2, size))
