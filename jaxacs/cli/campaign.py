@@ -31,7 +31,6 @@ from jaxacs.files.witnesses import require_agreement, witnesses
 from jaxacs.report.compliance import compliance
 from jaxacs.report.quantities import labelled, left_out_of_mean, statistic
 from jaxacs.report.sensitivity import HEADER, sensitivity_rows
-from jaxacs.report.verdicts import step_cautions
 from jaxacs.simulation.library import Library
 from jaxacs.studies.campaign import HISTORY_CASES, Campaign, Chunk, draw_columns, split
 from jaxacs.studies.cautions import status_cautions, study_warnings
@@ -40,6 +39,7 @@ from jaxacs.studies.comparison import Comparison
 from jaxacs.studies.results import Results, flat_columns
 from jaxacs.studies.sensitivity import sensitivity
 from jaxacs.studies.step_check import check_campaign
+from jaxacs.studies.step_check.cautions import step_cautions
 from jaxacs.studies.study import Study
 from jaxacs.studies.summary import describe, summarise
 from jaxacs.studies.traces import traces

@@ -18,7 +18,7 @@ from jaxacs.core.modelling.model import unit_at
 from jaxacs.files.csv_out import write_csv
 from jaxacs.files.folder import Folder
 from jaxacs.report.convergence import plot_convergence
-from jaxacs.report.quantities import digits, labelled, listed, shown, unit_for
+from jaxacs.report.quantities import digits, labelled, listed, unit_for
 from jaxacs.simulation.metrics import metrics_of
 from jaxacs.studies.optimisation.fitting import RESIDUAL, RESIDUAL_UNIT
 from jaxacs.studies.optimisation.risk import CONFIDENCE, Comparison
@@ -92,18 +92,13 @@ def conclude(result: Optimised, written: str, resuming: str = "") -> None:
     cases = "windows" if RESIDUAL in result.held_out.metrics else "cases"
     _show(f"{result.controller}: {risk} over {result.held_out.cases:,} held-out {cases}", result.held_out, units)
     if result.verdict == "improved" and (result.shortcomings or not result.limits_met):
-        say(f"The cost is lower, but {'; '.join(result.shortcomings) or 'a limit is still not met'}.\n")
+        say(f"The cost is lower, but {'; '.join(result.shortcomings) or 'a limit on the margins is not met'}.\n")
     else:
         say(f"{_VERDICTS[result.verdict]}\n")
     if (flown := result.closed_loop) is not None:
         _show(f"{result.controller} in the closed loop, over {flown.cases:,} held-out cases", flown, units)
-        if flown.verdict == "not_improved":
-            warn("the better fit does not fly better; train with --mode loop, or tune the gains for these weights")
     for warning in result.warnings:
         warn(warning)
-    for name, limit in result.goal.limits.items():
-        if not (reached := result.held_out.metrics[name][bool(result.values)]) <= limit:
-            warn(f"the limit on {name} is not met: {shown(reached, units[name])}, against {shown(limit, units[name])}")
     say(written)
     if result.interrupted:
         warn(f"interrupted after step {len(result.history) - 1}; its best so far is written{resuming}")

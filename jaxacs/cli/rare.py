@@ -23,7 +23,7 @@ from jaxacs.files.remote_search import Order, RemoteSearch
 from jaxacs.files.source import Source
 from jaxacs.report.quantities import Unit, digits, labelled, shown, unit_for
 from jaxacs.report.rare import plot_probability, plot_traits
-from jaxacs.report.verdicts import in_words, step_cautions
+from jaxacs.report.verdicts import in_words
 from jaxacs.simulation.idealisations import idealisations
 from jaxacs.studies.cluster import Scheduler
 from jaxacs.studies.rare import RareEvent, investigate
@@ -135,8 +135,7 @@ def show(
         say(f"There is no second estimate: {found.without_importance}.")
     if found.probability and found.finer is not None:
         say(f"At a finer integration step: about {found.finer:.3g}.")
-    moved = found.step_check and found.step_check.cases and found.step_check._replace(doubted=())._asdict()
-    for warning in (*found.warnings, *step_cautions(moved or None)):
+    for warning in found.warnings:
         warn(warning)
     say_engine(about)
     extras = [f"--controller={found.controller}", *(f"--plugin={path}" for path in plugins)]

@@ -13,11 +13,12 @@ from jaxacs.report.scatters import POINTS
 from jaxacs.report.sections import Sections
 from jaxacs.report.sensitivity import sensitivity_rows
 from jaxacs.report.templating import template
-from jaxacs.report.verdicts import in_words, least_sure, step_cautions
+from jaxacs.report.verdicts import in_words, least_sure
 from jaxacs.studies.campaign import HISTORY_CASES
 from jaxacs.studies.comparison import Comparison
 from jaxacs.studies.findings import DRIVER_CASES
 from jaxacs.studies.results import Results
+from jaxacs.studies.step_check.cautions import step_cautions
 
 MOST_BYTES = 3_000_000
 _FILTERS = (digits, shown, labelled, statistic, time_unit, in_words, least_sure, step_cautions, sensitivity_rows)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from jaxacs.report.quantities import Unit, exactly
 from jaxacs.studies.bounds import Tally
+from jaxacs.studies.step_check.cautions import FLY_AFRESH, step_remedy
 from jaxacs.studies.verdicts import Claim
 
 _SHARES = {
@@ -15,7 +16,6 @@ _SHARES = {
     "temporal": "for {} of the time in each case flown, and so in {} of all cases",
     "mixed": "for {} of the time over all cases",
 }
-_FLY_AFRESH = "fly the campaign again with --force, on the same code everywhere"
 
 
 class Judged(NamedTuple):
@@ -47,38 +47,10 @@ def verdicts(summary: Mapping[str, Any]) -> list[Judged]:
     ]
 
 
-def step_cautions(check: Mapping[str, Any] | None) -> list[str]:
-    """What the step check found wrong with one controller's figures, if anything."""
-    if check and (mismatch := check.get("mismatch")):
-        # JSON holds null for a value that is not finite.
-        stored, flown = (
-            "not finite" if mismatch[key] is None else f"{mismatch[key]:.9g}" for key in ("stored", "flown")
-        )
-        found = (
-            f"in one case {mismatch['metric']} is stored as {stored}, and is {flown} when flown here at the same step"
-        )
-        return [
-            f"{found}. The results come from other code, another plugin or engine, or a changed file; {_FLY_AFRESH}"
-        ]
-    if not check or not (figures := [*check["moved"], *(f"whether {name} is met" for name in check["doubted"])]):
-        return []
-    if not check["cases"]:
-        return ["its fastest motion is beyond any integration step, so no figure can be trusted"]
-    cause = "the integration step is too long" + ", or float32 too coarse," * check.get("rounding", False)
-    return [f"{cause} for these figures: {', '.join(figures)}; {step_remedy(check)}"]
-
-
 def least_sure(checks: Mapping[str, Mapping[str, Any]], metric: str) -> str:
     """The controller whose step check found the largest error in this metric. Null is infinite."""
     errors = {name: check["errors"][metric] for name, check in checks.items() if metric in check["errors"]}
     return max(errors, key=lambda name: math.inf if errors[name] is None else errors[name])
-
-
-def step_remedy(check: Mapping[str, Any]) -> str:
-    if check["substeps_needed"]:
-        precision = ', and simulation.precision to "float64"' * check.get("rounding", False)
-        return f"set simulation.substeps to {check['substeps_needed']}{precision}"
-    return "no `substeps` that was tried would do, so try many more, or a shorter control period"
 
 
 def _complete(verdict: Mapping[str, Any], terms: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -98,7 +70,7 @@ def _judged(name: str, controller: str, verdict: Mapping[str, Any], summary: Map
     upper = _percent(math.ceil(verdict["upper_bound"] * 1e6) / 1e6)
     check = summary["controllers"][controller].get("step_check") or {}
     if check.get("mismatch"):
-        remark = f"the stored results are not what is flown here; {_FLY_AFRESH}"
+        remark = f"the stored results are not what is flown here; {FLY_AFRESH}"
     elif name in check.get("doubted", ()):
         remark = f"it depends on the integration step; {step_remedy(check)}"
     elif not verdict["cases"]:

@@ -53,7 +53,10 @@ def train(
         return result
     trained = Networks.of(result.values[space.path], space.path).origin
     before, after = loop.scores([space.origin, trained], loop.held_out)
-    return replace(result, closed_loop=Comparison.of(before, after, settings))
+    flown, warnings = Comparison.of(before, after, settings), result.warnings
+    if flown.verdict == "not_improved":
+        warnings += ("the better fit does not fly better; train with --mode loop, or tune the gains for these weights",)
+    return replace(result, closed_loop=flown, warnings=warnings)
 
 
 def training_problem(

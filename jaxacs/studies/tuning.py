@@ -1,7 +1,7 @@
 """Tuning a controller's numbers against the scenario's dispersions and faults."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from jaxacs.simulation.metrics import metrics_of
 from jaxacs.studies.cautions import with_warnings
 from jaxacs.studies.optimisation.descent import Move, descend
 from jaxacs.studies.optimisation.evolution import evolve
+from jaxacs.studies.optimisation.margins import TunedMargins
 from jaxacs.studies.optimisation.problem import ClosedLoop
 from jaxacs.studies.optimisation.search import Optimised, Watcher, optimise
 from jaxacs.studies.optimisation.spaces import Gains
@@ -53,7 +54,10 @@ def tune(scenario: Study, *, watch: Watcher | None = None, engine: Engine | str 
             return evolve(problem, steps, scenario.monte_carlo.seed)
         return descend(problem, last, steps, settings.learning_rate, _ADAM_DECAYS)
 
-    return optimise(scenario, problem.controller, problem, search, settings.steps, watch)
+    result = optimise(scenario, problem.controller, problem, search, settings.steps, watch)
+    margins = TunedMargins.of(scenario, result.scenario, problem.controller)
+    cautions = () if isinstance(margins, str) else margins.cautions()
+    return replace(result, margins=margins, warnings=(*result.warnings, *cautions))
 
 
 def tuning_problem(study: Study, engine: Engine | str = "auto") -> tuple[ClosedLoop, Tune]:

@@ -17,12 +17,14 @@ from jaxacs.core.modelling.forms import Choice
 from jaxacs.engine import Engine
 from jaxacs.simulation.flight import Flight
 from jaxacs.simulation.metrics import metrics_of
-from jaxacs.simulation.results import MAX_RECORDED_SAMPLES, trajectory_of
+from jaxacs.simulation.results import MAX_RECORDED_SAMPLES, Trajectory, trajectory_of
 from jaxacs.studies.cautions import with_warnings
 from jaxacs.studies.monte_carlo import MonteCarlo
 from jaxacs.studies.optimisation.ascent import Ascent, Climbers
 from jaxacs.studies.optimisation.cube import Cube
 from jaxacs.studies.optimisation.problem import bare
+from jaxacs.studies.step_check import StepCheck, check_flight
+from jaxacs.studies.step_check.cautions import step_cautions
 from jaxacs.studies.study import Study
 
 MAX_STARTS, MAX_STEPS = 4096, 1000
@@ -76,6 +78,7 @@ class WorstCase:
     runs: int
     gradient_runs: int
     noise: NoiseShare | None = None
+    step_check: StepCheck | None = None
     warnings: tuple[str, ...] = ()
 
 
@@ -121,9 +124,25 @@ def worst_case(
     replay = scenario.replaced("dispersions", OrderedDict()).replaced("monte_carlo", MonteCarlo(seed=int(seed)))
     replay = replay.with_truth({path: found.value for path, found in sensitivities.items()})
     replay = replay.set("simulation.seed", seed).set("simulation.case", worst.cases[0])
-    value, status = replayed(replay, name, metric, engine)
-    runs, warnings = ascent.runs + 1, tuple(_cautions(scenario, name, metric, lowest, status))
-    return WorstCase(replay, name, metric, value, status, sensitivities, runs, ascent.gradient_runs, noise, warnings)
+    designed = replay.designed(name)
+    flight = _as_sim_flies(designed, name, engine)
+    # The worst draw is often the fastest, for which the nominal vehicle's step is too long.
+    check = check_flight(designed, flight, engine) if designed.simulation.step_check and flight.columns else None
+    warnings = list(_cautions(scenario, name, metric, lowest, flight.status))
+    warnings += [f"at this draw {caution}" for caution in step_cautions(check and check._asdict())]
+    return WorstCase(
+        replay,
+        name,
+        metric,
+        float(flight.metrics[metric]),
+        flight.status,
+        sensitivities,
+        ascent.runs + 1,
+        ascent.gradient_runs,
+        noise,
+        check,
+        tuple(warnings),
+    )
 
 
 def check_search(study: Study, metric: str, controller: str | None, starts: int, steps: int, quantile: float) -> str:
@@ -206,7 +225,12 @@ def _at_nominal(drawn: Any, nominal: Any) -> Any:
 
 
 def replayed(scenario: Study, controller: str, metric: str, engine: Engine) -> tuple[float, str]:
-    """A metric and the status, by the very program that `sim` runs: a chattering loop magnifies another's rounding."""
+    """A metric and the status."""
+    flight = _as_sim_flies(scenario, controller, engine)
+    return float(flight.metrics[metric]), flight.status
+
+
+def _as_sim_flies(scenario: Study, controller: str, engine: Engine) -> Trajectory:
+    """By the very program that `sim` runs, if it can: a chattering loop magnifies another's rounding."""
     fits = scenario.simulation.periods < MAX_RECORDED_SAMPLES
-    trajectory = trajectory_of(Flight.of(scenario, controller), controller, engine, record=fits)
-    return float(trajectory.metrics[metric]), trajectory.status
+    return trajectory_of(Flight.of(scenario, controller), controller, engine, record=fits)

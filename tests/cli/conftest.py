@@ -3,6 +3,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import jax
 import pytest
 
 from jaxacs.cli import main
@@ -22,7 +23,9 @@ def cli(capsys, tmp_path, monkeypatch):
         captured = capsys.readouterr()
         return status, captured.out + captured.err
 
-    return run
+    platforms = jax.config.jax_platforms
+    yield run
+    jax.config.update("jax_platforms", platforms)  # a command with --scheduler keeps its process off the cards
 
 
 @pytest.fixture

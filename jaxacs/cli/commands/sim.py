@@ -37,11 +37,11 @@ def command(
     from jaxacs.report.playback import playback
     from jaxacs.report.quantities import digits, labelled
     from jaxacs.report.trajectory import plot_trajectories
-    from jaxacs.report.verdicts import step_cautions
     from jaxacs.simulation.flight import Flight
     from jaxacs.simulation.results import flight_warnings, trajectory_of, unused_in_flights
     from jaxacs.studies.sampling import case_of
     from jaxacs.studies.step_check import check_flight
+    from jaxacs.studies.step_check.cautions import step_cautions
 
     names, chosen = options.chosen_controllers(source, controller), options.chosen_engine(engine)
     library = options.chosen_library(source, flight_code)

@@ -1,7 +1,6 @@
 """`jaxacs tune`."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Annotated, Any
 
 import typer
@@ -29,7 +28,7 @@ def command(
     source = options.open_scenario(scenario, assignments, plugin, flags | {"monte_carlo.seed": seed})
     from jaxacs.cli import margins
     from jaxacs.cli.optimising import FINDINGS, changes, conclude, show_changes, watching, write_findings
-    from jaxacs.cli.terminal import say_engine, working
+    from jaxacs.cli.terminal import say_engine
     from jaxacs.core.errors import located
     from jaxacs.studies.tuning import tune, tuning_problem
 
@@ -50,12 +49,9 @@ def command(
         parameters = changes(study, result, settings.ranges(study))
         mode = problem.mode if settings.method == "gradient" else None
         summary = {"command": "tune", "method": settings.method, "differentiation": mode, "parameters": parameters}
-        with working("working out the margins"):
-            kept = margins.TunedMargins.of(study, result.scenario, problem.controller)
-        result = replace(result, warnings=(*result.warnings, *margins.cautions(kept)))
-        write_findings(folder, result, summary | margins.described(kept) | chosen.summary)
+        write_findings(folder, result, summary | margins.described(result.margins) | chosen.summary)
 
     show_changes(source.name, study, parameters, "tuned.toml")
-    margins.show(kept)
+    margins.show(result.margins)
     say_engine(chosen.summary)
     conclude(result, f"Wrote tuned.toml, summary.json and convergence.png to {folder.path}")

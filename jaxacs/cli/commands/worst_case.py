@@ -31,7 +31,6 @@ def command(
     from jaxacs.cli.terminal import progress_bar, say, say_engine
     from jaxacs.core.errors import located
     from jaxacs.report.quantities import shown
-    from jaxacs.report.verdicts import step_cautions
     from jaxacs.studies.worst_case import check_search, worst_case
 
     study, chosen = source.study, options.chosen_engine(engine)
@@ -50,7 +49,7 @@ def command(
         replay = folder.save_scenario("worst.toml", source.changed(undispersed | noise | truth))
         summary = {"command": "worst-case", "controller": name, "metric": metric, "value": worst.value}
         summary |= {"status": worst.status, "runs": worst.runs, "gradient_runs": worst.gradient_runs, **search}
-        check = _step_check(worst, chosen)
+        check = worst.step_check and worst.step_check._asdict()
         summary |= {"noise": worst.noise and worst.noise._asdict(), "step_check": check}
         sensitivities = {path: found._asdict() for path, found in worst.sensitivities.items()}
         folder.write_json("summary.json", summary | chosen.summary | {"sensitivities": sensitivities})
@@ -59,8 +58,6 @@ def command(
     _show_sensitivities(study, worst, unit)
     for warning in worst.warnings:
         options.warn(warning)
-    for caution in step_cautions(check):
-        options.warn(f"at this draw {caution}")
     if not worst.gradient_runs:
         say("No gradient was used, so there are no slopes.")
     if any(any(distribution.unbounded) for distribution in study.dispersions.values()):
@@ -71,17 +68,6 @@ def command(
     again = ["jaxacs", "sim", str(replay), f"--controller={name}", *(f"--plugin={path}" for path in plugin or ())]
     again += [f"--engine={chosen.choice}"] * (chosen.choice != "auto")
     say(f"Wrote worst.toml and summary.json. Replay it with: {shlex.join(again)}")
-
-
-def _step_check(worst: Any, engine: Any) -> dict[str, Any] | None:
-    """The worst draw is often the fastest, for which the nominal vehicle's step is too long."""
-    from jaxacs.simulation.results import MAX_RECORDED_SAMPLES, simulate
-    from jaxacs.studies.step_check import check_flight
-
-    study = worst.scenario.designed(worst.controller)
-    if not study.simulation.step_check or study.simulation.periods >= MAX_RECORDED_SAMPLES:
-        return None
-    return check_flight(study, simulate(study, worst.controller, engine=engine), engine)._asdict()
 
 
 def _of_noise(worst: Any, unit: Any) -> str:

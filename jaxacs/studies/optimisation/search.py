@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from jaxacs.simulation.metrics import metrics_of
 from jaxacs.studies.optimisation.descent import Move
+from jaxacs.studies.optimisation.margins import TunedMargins
 from jaxacs.studies.optimisation.problem import Problem
 from jaxacs.studies.optimisation.risk import Comparison, Metrics, Standing
 from jaxacs.studies.optimisation.tables import Goal
@@ -55,6 +57,7 @@ class Optimised:
     scenario as given, and `values` is empty. `held_out` compares the search's best with the start either way.
     After supervised training, `closed_loop` compares their costs in flight, if the scenario has a cost.
     `shortcomings` says what still fails with the values that are kept, whatever the verdict.
+    In place of the `margins` there may be the reason why it has none.
     """
 
     scenario: Study
@@ -67,6 +70,7 @@ class Optimised:
     warnings: tuple[str, ...]
     closed_loop: Comparison | None = None
     shortcomings: tuple[str, ...] = ()
+    margins: TunedMargins | str = "they are worked out only for tuning"
 
     @property
     def verdict(self) -> str:
@@ -107,7 +111,11 @@ def optimise(
     accepted = held_out.verdict != "not_improved"
     history = pd.DataFrame(progress.history, columns=list(HISTORY)).astype({"step": int})
     metrics, standing = (after, held_out.after) if accepted else (before, held_out.before)
-    shortcomings = tuple(_shortcomings(study, controller, metrics, standing, held_out.cases))
+    reached = {name: risks[accepted] for name, risks in held_out.metrics.items()}
+    shortcomings = (
+        *_failures(study, controller, metrics, standing, held_out.cases),
+        *_unmet_limits(study, problem.goal, reached),
+    )
     return Optimised(
         space.applied(study, progress.best) if accepted else study,
         controller,
@@ -121,7 +129,14 @@ def optimise(
     )
 
 
-def _shortcomings(study: Study, controller: str, metrics: Metrics, standing: Standing, cases: int) -> Iterator[str]:
+def _unmet_limits(study: Study, goal: Goal, reached: Mapping[str, float]) -> Iterator[str]:
+    for name, limit in goal.limits.items():
+        if not reached[name] <= limit:
+            unit = metrics_of(study)[name].unit
+            yield f"the limit on {name} is not met: {reached[name]:.4g} against {limit:.4g} {unit}".rstrip()
+
+
+def _failures(study: Study, controller: str, metrics: Metrics, standing: Standing, cases: int) -> Iterator[str]:
     if standing.failed:
         yield f"{standing.failed:,} of the {cases:,} held-out cases still fail, and the cost leaves them out"
     columns = {**metrics, "ok": np.ones(cases, bool)}  # a case that is not ok has no values, and so fails too

@@ -28,6 +28,7 @@ from jaxacs.studies.rare.step import check_step
 from jaxacs.studies.rare.target import Target
 from jaxacs.studies.rare.traits import Trait, traits
 from jaxacs.studies.step_check import StepCheck
+from jaxacs.studies.step_check.cautions import step_cautions
 from jaxacs.studies.study import Study
 
 _EXAMPLES, _USUAL, _PLAIN_POINTS = 400, 4096, 24
@@ -146,7 +147,7 @@ def investigate(study: Study, flights: Flights, search: Search, gradient: bool) 
         nearest=None if failed else replays.replay(study, flights, examples),
         step_check=check,
         finer=finer[0] if finer else None,
-        warnings=[*uncovered, *evidence.warnings(), *_step_warnings(check, finer)],
+        warnings=[*uncovered, *evidence.warnings(), *_step_warnings(check, finer), *_moved_metrics(check)],
     )
 
 
@@ -183,6 +184,10 @@ def _step_warnings(check: StepCheck | None, finer: Sequence[float]) -> list[str]
     remedy = f"set simulation.substeps to {check.substeps_needed or 'many more'}"
     remedy += ', and simulation.precision to "float64"' * check.rounding
     return [f"the probability depends on the integration step: at {check.substeps} substeps it is {found}; {remedy}"]
+
+
+def _moved_metrics(check: StepCheck | None) -> list[str]:
+    return step_cautions(check._replace(doubted=())._asdict()) if check and check.cases else []
 
 
 def _beyond_reach(study: Study) -> dict[str, float]:
