@@ -129,7 +129,8 @@ def _from_numbers(column: Column, epoch: float | None, stated: TimeFormat) -> np
     if times[0] < _DATED:
         return times
     if epoch is None:
-        return times - times.min()
+        # Bare numbers in a table of attitudes may be meant as they stand, so the table's own check speaks of them.
+        return times - times.min() if stated.has_keys or stated.origin or stated.scale else times
     scale = stated.scale or UTC
     if scale.name == "GPS" and stated.origin != "unix":
         return _from_gps_seconds(column, times, epoch, stated)

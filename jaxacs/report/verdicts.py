@@ -79,7 +79,7 @@ def _judged(name: str, controller: str, verdict: Mapping[str, Any], summary: Map
         remark = _advice(name, verdict, claim, summary)
     else:
         remark = _failure(verdict, claim, upper) if kind == "fail" else ""
-    if 0 < verdict["cases"] < summary["cases"]:
+    if 0 < verdict["cases"] < summary.get("cases", 0):
         remark = "; ".join(filter(None, (f"only the {verdict['cases']:,} cases that meet a fault test it", remark)))
     kind, word = (kind, word.upper()) if verdict["binding"] else ("aside", f"{word} (for comparison)")
     return Judged(name, controller, kind, word, verdict["failures"], lower, upper, _percent(claim.share), remark)
@@ -96,7 +96,8 @@ def _advice(name: str, verdict: Mapping[str, Any], claim: Claim, summary: Mappin
     if not verdict["cases_needed"]:
         return "neither shown nor ruled out; no campaign would prove it unless its cases did better than these"
     # Where only some of the cases test it, it takes that many more.
-    cases, seed = math.ceil(verdict["cases_needed"] * Fraction(summary["cases"], verdict["cases"])), summary["seed"]
+    scale = Fraction(summary.get("cases", verdict["cases"]), verdict["cases"])
+    cases, seed = math.ceil(verdict["cases_needed"] * scale), summary["seed"]
     advice = f"too few cases to prove it; if they did as well, {cases:,} would. Fly them afresh: --cases {cases} "
     advice += f"--seed {(seed + 1) % 2**32}"
     if (stricter := verdict["confidence_needed"]) != claim.confidence:

@@ -21,6 +21,7 @@ from jaxacs.simulation.flight import Flight
 from jaxacs.simulation.plugins.slips import plugin_errors
 from jaxacs.simulation.run import Outcome, fly, status_names
 from jaxacs.simulation.scenario import Scenario
+from jaxacs.simulation.timeline import timeline_cautions
 from jaxacs.simulation.unused import unused_cautions
 
 if TYPE_CHECKING:
@@ -140,7 +141,7 @@ def unused_in_flights(scenario: Scenario, flights: Mapping[str, Flight], engine:
 
 
 def known_warnings(scenario: Scenario) -> list[str]:
-    """Its `warnings`, unless its numbers are being traced."""
+    """Its models' warnings, and those of the events that its flight never reaches; none if it is being traced."""
     return _warnings_of(_ByIdentity(scenario)) if is_concrete(scenario) else []
 
 
@@ -157,7 +158,7 @@ class _ByIdentity(NamedTuple):
 @functools.lru_cache(maxsize=1)  # working them out takes longer than a short flight
 def _warnings_of(key: _ByIdentity) -> list[str]:
     with jax.ensure_compile_time_eval():  # the caller may be inside its own jit
-        return key.scenario.warnings()
+        return [*key.scenario.warnings(), *timeline_cautions(key.scenario)]
 
 
 def _flown(flight: Flight, engine: Engine, record: bool) -> Outcome:

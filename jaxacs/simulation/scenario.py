@@ -19,7 +19,6 @@ from jaxacs.simulation.description import NOMINAL, TRUTH, ChangedPaths, Descript
 from jaxacs.simulation.double_counting import double_counting_cautions
 from jaxacs.simulation.idealisations import sensing_cautions
 from jaxacs.simulation.library import Library
-from jaxacs.simulation.timeline import timeline_cautions
 
 
 class Scenario(Description):
@@ -89,7 +88,6 @@ class Scenario(Description):
         yield from sensing_cautions(self)
         yield from double_counting_cautions(self)
         yield from calendar.cautions(self)
-        yield from timeline_cautions(self)
 
     def designed(self, *names: str) -> Self:
         """A copy in which the named controllers, or all, are laws ready to fly rather than specifications."""

@@ -61,7 +61,7 @@ def test_a_hemisphere_is_read_wherever_a_place_is_given(tmp_path):
     changes |= {"dispersions.reference.latitude": {"type": "uniform", "low": "14°S", "high": "1°N"}}
     study = scenario(SITE, changes)
     paths = (
-        "reference.latitude",
+        "nominal.reference.latitude",
         "reference.longitude",
         "truth.reference.latitude",
         "dispersions.reference.latitude.low",

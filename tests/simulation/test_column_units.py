@@ -18,6 +18,7 @@ PLAIN_COLUMNS = re.compile(
     r"restarts|mode|alarm|residual|isolated|suspect|effectiveness|firings|singularity_measure|g_[xyz]|k)"
 )
 PLAIN_METRICS = {"singularity_measure", "mean_nees", "filter_restarts", "false_alarms", "firings"}
+PLAIN_METRICS |= {"mode_changes", "detection_time.faults"}
 WHEEL = '[actuators.w]\ntype = "wheel"\naxis = [1, 0, 0]\ninertia = 0.01\ntachometer_noise = 0.1\n'
 
 

@@ -185,9 +185,10 @@ def test_check_names_a_sensor_that_nothing_reads(cli):
 def test_an_event_that_the_flight_never_reaches_is_warned_of(path, table, is_met):
     base = {"sensors.gyro": {"type": "rate"}, "estimator.perfect": ["attitude"]}
     study = scenario(changes=base | {path: table})
-    assert any(text.startswith(path) and "never meets" in text for text in study.warnings()) != is_met
-    with_it, without = (float(jaxacs.evaluate(one)["effort"]) for one in (study, scenario(changes=base)))
-    assert (with_it != pytest.approx(without, rel=1e-12)) == is_met
+    with_it, said = warned(jaxacs.evaluate, study)
+    assert (said.startswith(path) and "never meets" in said) != is_met
+    without = float(jaxacs.evaluate(scenario(changes=base))["effort"])
+    assert (float(with_it["effort"]) != pytest.approx(without, rel=1e-12)) == is_met
 
 
 def test_only_the_cases_that_meet_a_fault_test_its_detection(cli):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -34,6 +35,9 @@ from jaxacs.studies.study import Study
 _EXAMPLES, _USUAL, _PLAIN_POINTS = 400, 4096, 24
 # If fewer of the failures than this outlast a change of noise, sampling in plain noise would seldom meet one.
 _OUTLASTING = 0.1
+# Its warnings also reach any log that a program keeps, but Python is not to print them twice.
+_log = logging.getLogger("jaxacs.rare")
+_log.addHandler(logging.NullHandler())
 
 
 class Importance(NamedTuple):
@@ -100,7 +104,10 @@ def rare(
     scenario = scenario if seed is None else scenario.set("monte_carlo.seed", seed)
     flights = Flights(Target(scenario, requirement, controller), Engine.of(engine))
     crew = on_threads(flights, flights.engine.workers)
-    return investigate(scenario, flights, Search(flights, crew, scenario.monte_carlo.seed, runs, tolerance), gradient)
+    found = investigate(scenario, flights, Search(flights, crew, scenario.monte_carlo.seed, runs, tolerance), gradient)
+    for warning in found.warnings:
+        _log.warning(f"warning: {warning}")
+    return found
 
 
 def investigate(study: Study, flights: Flights, search: Search, gradient: bool) -> RareEvent:
