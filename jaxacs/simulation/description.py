@@ -146,7 +146,11 @@ class Description(Model):
 
     def varied(self) -> list[str]:
         """The paths at which some flight has a value other than the nominal one."""
-        return list(self.truth)
+        return [*self.truth, *self.drawn()]
+
+    def drawn(self) -> list[str]:
+        """The paths at which each case of a campaign has a value of its own."""
+        return []
 
     def epochs(self) -> list[Any]:
         """Dates between the least and the greatest of which every flight begins."""

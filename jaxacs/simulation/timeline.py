@@ -36,7 +36,7 @@ def acts_within(model: Model, simulation: Simulation) -> Any:
 
 def timeline_cautions(scenario: Description) -> Iterator[str]:
     """Times that are drawn for each case are left to the campaign, which counts the cases that they miss."""
-    drawn, simulation = set(scenario.varied()).difference(scenario.truth), scenario.simulation
+    drawn, simulation = set(scenario.drawn()).difference(scenario.truth), scenario.simulation
     for path, model in timed_models(scenario.actual()).items():
         if drawn.isdisjoint(f"{path}.{name}" for name in TIMES) and not np.any(acts_within(model, simulation)):
             start, end = (_time_of(model, name) for name in TIMES)

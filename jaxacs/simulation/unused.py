@@ -25,7 +25,7 @@ def unused_cautions(scenario: Scenario, uses: Mapping[str, Flight], outcome: str
     # A design uses its numbers before the flight, a date serves the files written after it, and a draw stands in
     # for its nominal value.
     exempt = [EPOCH]
-    for path in set(scenario.varied()).difference(scenario.truth):
+    for path in scenario.drawn():
         owner = path.rpartition(".")[0]
         exempt.append(owner if _has_several_forms(find(scenario, owner).value) else path)
     exempt += [f"controllers.{name}" for name, law in scenario.controllers.items() if needs_design(law)]

@@ -47,7 +47,11 @@ def with_warnings(function: Function) -> Function:
 
 def study_warnings(study: Study, drawn: bool = True) -> list[str]:
     """All that can be told without flying. Unless its cases are to be `drawn`, its dispersions override nothing."""
-    return [*known_warnings(study), *_overridden(study, drawn)]
+    found, table = [*known_warnings(study), *_overridden(study, drawn)], study.monte_carlo.cases_from
+    if drawn and table and (left_out := [path for path in study.dispersions if path not in table]):
+        lacks = f"it is flown instead of the dispersions, and has no column for {', '.join(left_out)}"
+        found.append(f"monte_carlo.cases_from: {lacks}, which stay nominal; add them, or drop those dispersions")
+    return found
 
 
 def warnings_of_draws(study: Study, sampler: Sampler) -> list[str]:
@@ -91,7 +95,7 @@ def unused_by_tracing(study: Study) -> list[str]:
     if any(map(needs_design, study.controllers.values())):
         return []
     flights = {name: Flight.of(study, name) for name in study.controllers}
-    shapes = jax.eval_shape(lambda: _any_draws(study, study.varied()))
+    shapes = jax.eval_shape(lambda: _any_draws(study, study.drawn()))
     draws = jax.tree.map(lambda shape: np.zeros((1, *shape.shape), shape.dtype), shapes)
     return unused_in_campaign(study, flights, draws, Engine("xla"))
 

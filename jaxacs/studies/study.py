@@ -48,8 +48,8 @@ class Study(Scenario):
         numeric = isinstance(field, Number) and not isinstance(value, Model | None)
         return Subject(as_array(value) if numeric else None, field)
 
-    def varied(self) -> list[str]:
-        return [*super().varied(), *self.dispersions, *(self.monte_carlo.cases_from or ())]
+    def drawn(self) -> list[str]:
+        return [*self.dispersions, *(self.monte_carlo.cases_from or ())]
 
     def epochs(self) -> list[Any]:
         epochs = super().epochs()

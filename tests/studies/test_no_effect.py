@@ -126,6 +126,13 @@ def test_a_value_that_the_truth_overrides_is_warned_of(cli):
     assert not cli("check", truth, "--set=initial.rate=[0.1, 0, 0]", '--set=truth."initial.rate"={}')[2]
 
 
+def test_a_table_of_draws_overrides_its_columns_and_the_dispersions(cli):
+    Path("draws.csv").write_text("faults.loss.effectiveness\n0.7\n")
+    said = cli("check", CAMPAIGN, "--set=monte_carlo={cases_from='draws.csv'}", "--set=faults.loss.effectiveness=0")[2]
+    assert "no column for spacecraft.inertia, faults.loss.actuator, which stay nominal" in said
+    assert "from the column faults.loss.effectiveness of monte_carlo.cases_from" in said
+
+
 def test_get_and_set_on_a_case_mean_what_is_flown_or_say_why_not():
     study = scenario(base=CAMPAIGN)
     table = jaxacs.monte_carlo(study, controllers="stiff")
@@ -153,7 +160,8 @@ def test_numbers_and_draws_that_the_loop_never_uses_are_named(engine, unoptimise
     dispersions = """[dispersions]
 "environment.solar_flux" = { type = "relative", percent = 5 }
 "disturbances.push.torque" = { type = "random_direction" }"""
-    study = scenario(SPARE + dispersions, {"spacecraft.mass": 30, "simulation.rtol": 1e-5})
+    changes = {"spacecraft.mass": 30, "simulation.rtol": 1e-5, "truth.disturbances.push.torque": [0, 1, 0]}
+    study = scenario(SPARE + dispersions, changes)
     said = warned(jaxacs.monte_carlo, study, cases=2, engine=engine)[1]
     named = {line.partition(":")[0] for line in said.splitlines()}
     assert named == {'dispersions."environment.solar_flux"', "spacecraft.mass", "simulation.rtol"}
