@@ -84,6 +84,8 @@ def fly(
     missing = store.missing(count)
     remaining = sum(map(len, missing))
     to_fly = max(remaining, 1)
+    if folder.resumed and missing and "cases.csv" in folder.patterns:
+        warn(f"what was exported to {folder.path} will lack the new cases; run `jaxacs export` again")
     campaign = Campaign(source.study.with_library(library), names, engine, to_fly, chunk)
     with ExitStack() as connection:
         runner = campaign
@@ -179,7 +181,7 @@ def show(title: str, results: Results) -> None:
     _show_statistics(f"{title}: {summary['cases']:,} cases, seed {summary['seed']}", summary, units)
     controllers = summary["controllers"].items()
     if missed := [[path, name, f"{count:,}"] for name, of in controllers for path, count in of["never_met"].items()]:
-        show_table("Cases that never meet a fault, a mode or a window", ["", "controller", "cases"], missed, left=2)
+        show_table("Never met", ["fault, mode or window", "controller", "in so many cases"], missed, left=2)
     for name, scores in summary["controllers"].items():
         if found := scores.get("sensitivity"):
             rows = [row for outcome in sensitivity_rows(found) for row in outcome]

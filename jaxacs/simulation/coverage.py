@@ -51,7 +51,7 @@ def coverage_cautions(missed: Mapping[str, int], cases: int) -> Iterator[str]:
         if table == "indices":
             yield f"{who} the window of {path}, and with no value it fails any requirement; check its mode and times"
         elif table != "controllers" or path.rsplit(".", 2)[1] != "modes":
-            yield f"{who} {path}, and so do not test it; draw its times within simulation.duration"
+            yield f"{who} {path}, and so do not test it; unless that is meant, draw its times earlier"
         elif count == cases:
             yield f"{who} the mode {path.rpartition('.')[2]!r}, so nothing is shown of it"
 
