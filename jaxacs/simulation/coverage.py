@@ -1,12 +1,13 @@
 """What flights were meant to go through and did not: faults and other timed events, modes, and indices' windows."""
 
-from collections.abc import Callable, Container, Iterator, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 
 import numpy as np
 
 from jaxacs.flight.modes import Modes
 from jaxacs.simulation.description import Description
 from jaxacs.simulation.events import MODE_CHANGES
+from jaxacs.simulation.folds import Fold
 from jaxacs.simulation.timeline import TIMES, acts_within, timed_models
 
 Column = Callable[[str], np.ndarray]
@@ -54,6 +55,15 @@ def coverage_cautions(missed: Mapping[str, int], cases: int) -> Iterator[str]:
             yield f"{who} {path}, and so do not test it; unless that is meant, draw its times earlier"
         elif count == cases:
             yield f"{who} the mode {path.rpartition('.')[2]!r}, so nothing is shown of it"
+
+
+def untested_cautions(folds: Mapping[str, Fold], names: Iterable[str], column: Column) -> Iterator[str]:
+    """Of the named metrics that are 0 in some cases only because nothing put them to a test."""
+    for name in dict.fromkeys(names):
+        if name in folds and (needed := folds[name].tested_by) and (untested := column(needed) == 0).any():
+            cases = untested.size
+            who = "the flight meets" if cases == 1 else f"{untested.sum():,} of the {cases:,} cases meet"
+            yield f"{who} no fault of an actuator, so a {name} of 0 shows nothing; give one that starts in time"
 
 
 def chatter_cautions(scenario: Description, controller: str, column: Column) -> Iterator[str]:

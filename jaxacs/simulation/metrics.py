@@ -103,6 +103,15 @@ def check_metric_names(scenario: Description) -> None:
         first_uses.setdefault(name, (f"a metric of {path}", meaning))
 
 
+def metric_name_cautions(scenario: Description) -> Iterator[str]:
+    """A controller may have a metric of its own by this name, so it is not refused."""
+    if any(isinstance(law, Modes) for law in scenario.controllers.values()):
+        for name, law in scenario.controllers.items():
+            if not isinstance(law, Modes) and MODE_CHANGES in law.metrics():
+                found = f"its metric {MODE_CHANGES!r} shares a column with another controller's count of mode changes"
+                yield f"controllers.{name}: {found}; rename it"
+
+
 def _named_metrics(scenario: Description) -> Iterator[tuple[str, str, Any]]:
     """Each metric's origin and name, and what others of that name must have in common with it; None if it is alone."""
     for path, _, model in _owners(scenario, None):

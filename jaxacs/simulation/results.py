@@ -140,9 +140,9 @@ def unused_in_flights(scenario: Scenario, flights: Mapping[str, Flight], engine:
     return list(unused_cautions(scenario, uses, "metric or column"))
 
 
-def known_warnings(scenario: Scenario) -> list[str]:
+def known_warnings(scenario: Scenario, drawn: tuple[str, ...] = ()) -> list[str]:
     """Its models' warnings, and those of the events that its flight never reaches; none if it is being traced."""
-    return _warnings_of(_ByIdentity(scenario)) if is_concrete(scenario) else []
+    return _warnings_of(_ByIdentity(scenario), drawn) if is_concrete(scenario) else []
 
 
 class _ByIdentity(NamedTuple):
@@ -156,9 +156,9 @@ class _ByIdentity(NamedTuple):
 
 
 @functools.lru_cache(maxsize=1)  # working them out takes longer than a short flight
-def _warnings_of(key: _ByIdentity) -> list[str]:
+def _warnings_of(key: _ByIdentity, drawn: tuple[str, ...]) -> list[str]:
     with jax.ensure_compile_time_eval():  # the caller may be inside its own jit
-        return [*key.scenario.warnings(), *timeline_cautions(key.scenario)]
+        return [*key.scenario.warnings(), *timeline_cautions(key.scenario, drawn)]
 
 
 def _flown(flight: Flight, engine: Engine, record: bool) -> Outcome:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import OrderedDict
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any, Self
 
 import jax
@@ -11,6 +11,7 @@ import numpy as np
 
 from jaxacs.core.errors import located
 from jaxacs.core.modelling.annotations import as_annotated
+from jaxacs.core.modelling.attitude import ANGLES
 from jaxacs.core.modelling.fields import Setting
 from jaxacs.core.modelling.model import assign, find
 from jaxacs.core.numerics import is_concrete
@@ -19,6 +20,7 @@ from jaxacs.simulation.description import NOMINAL, TRUTH, ChangedPaths, Descript
 from jaxacs.simulation.double_counting import double_counting_cautions
 from jaxacs.simulation.idealisations import sensing_cautions
 from jaxacs.simulation.library import Library
+from jaxacs.simulation.metrics import metric_name_cautions
 
 
 class Scenario(Description):
@@ -32,11 +34,14 @@ class Scenario(Description):
         `"nominal.spacecraft.inertia"` leaves any such truth as it is.
         """
         if path.startswith((TRUTH, NOMINAL)):
-            path = path.removeprefix(NOMINAL)
+            path = noted = path.removeprefix(NOMINAL)
+            changed = self._with(path, value)
         else:
-            self = self.as_flown_at(path)
-        changed = self._with(path, value).replaced("remarks", tuple(one for one in self.remarks if one[0] != path))
-        changed = changed.replaced("changed", ChangedPaths(dict.fromkeys((*self.changed, path))))
+            flown = self.as_flown_at(path)
+            noted = path if flown is self else TRUTH + path
+            changed = flown._with(path, value)._with_truth_at(self.truth, path)
+        changed = changed.replaced("remarks", tuple(one for one in self.remarks if one[0] != path))
+        changed = changed.replaced("changed", ChangedPaths(dict.fromkeys((*self.changed, noted))))
         if is_concrete(changed):
             changed = changed.dated()
             with jax.ensure_compile_time_eval():  # the caller may be inside its own jit
@@ -87,6 +92,7 @@ class Scenario(Description):
         yield from checks.step_cautions(self)
         yield from sensing_cautions(self)
         yield from double_counting_cautions(self)
+        yield from metric_name_cautions(self)
         yield from calendar.cautions(self)
 
     def designed(self, *names: str) -> Self:
@@ -95,6 +101,17 @@ class Scenario(Description):
             with located(f"controllers.{name}"):
                 self = assign(self, f"controllers.{name}", self.controllers[name].design(self))
         return self
+
+    def _with_truth_at(self, paths: Collection[str], just_set: str) -> Self:
+        """With a truth at each of these `paths` again, so that it stacks with the scenario that it came from."""
+        if not paths or just_set == "truth":
+            return self
+        owner, _, name = just_set.rpartition(".")
+        # Angles cannot hold a quaternion's sign, and a model that was replaced may have other keys.
+        angles = [f"{owner}.{angle}" for angle in ANGLES] if name == "quaternion" else []
+        kept = [path for path in paths if path in self.truth or not (path in angles or path.startswith(f"{just_set}."))]
+        values = ((path, self.truth[path] if path in self.truth else find(self, path).value) for path in kept)
+        return self.replaced("truth", OrderedDict(values))
 
     def _with(self, path: str, value: Any) -> Self:
         inner = path.removeprefix(TRUTH)

@@ -1,6 +1,6 @@
 """What a scenario sets to happen at a given time, and whether its flight gets that far."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,8 @@ from jaxacs.core.modelling.fields import Number, declared
 from jaxacs.core.modelling.forms import as_array
 from jaxacs.core.modelling.model import Model, walk
 from jaxacs.core.numerics import namespace
+from jaxacs.flight.guidance import Reference
+from jaxacs.flight.guidance.piecewise import Segment
 from jaxacs.simulation.description import Description
 from jaxacs.simulation.settings import Simulation
 from jaxacs.truth.faults.sensor import SensorFault
@@ -30,20 +32,21 @@ def acts_within(model: Model, simulation: Simulation) -> Any:
         first = namespace(start).ceil(start * (start > 0) / simulation.control_period * _ROUNDING)
         reached = first <= simulation.periods
         return reached if end is None else reached & (first < end / simulation.control_period * _ROUNDING)
-    reached = start < simulation.duration
+    # The last sample's error is taken against a reference that begins just then, but a torque has no time to act.
+    reached = start <= simulation.duration if isinstance(model, Reference | Segment) else start < simulation.duration
     return reached if end is None else reached & (start < end) & (end > 0)
 
 
-def timeline_cautions(scenario: Description) -> Iterator[str]:
-    """Times that are drawn for each case are left to the campaign, which counts the cases that they miss."""
-    drawn, simulation = set(scenario.drawn()).difference(scenario.truth), scenario.simulation
+def timeline_cautions(scenario: Description, drawn: Container[str]) -> Iterator[str]:
+    """Times that are `drawn` for each case are left to the campaign, which counts the cases that they miss."""
+    simulation = scenario.simulation
     for path, model in timed_models(scenario.actual()).items():
-        if drawn.isdisjoint(f"{path}.{name}" for name in TIMES) and not np.any(acts_within(model, simulation)):
+        if not any(f"{path}.{name}" in drawn for name in TIMES) and not np.any(acts_within(model, simulation)):
             start, end = (_time_of(model, name) for name in TIMES)
             span = f"from {start.min():g} s" if end is None else f"from {start.min():g} to {end.max():g} s"
             yield (
                 f"{path}: it is set to act {span}, which this flight of {simulation.duration:g} s never meets; "
-                "change its times or simulation.duration, or remove it"
+                "change its times or simulation.duration"
             )
 
 

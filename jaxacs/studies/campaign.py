@@ -17,7 +17,7 @@ from jaxacs.engine import Engine
 from jaxacs.engine.task import Advance, OnEveryCore, Runner, rows_of, unwatched
 from jaxacs.engine.threads import share_out
 from jaxacs.simulation.batch import fly_case, history_interval
-from jaxacs.simulation.coverage import Column, chatter_cautions, coverage_cautions, never_met
+from jaxacs.simulation.coverage import Column, chatter_cautions, coverage_cautions, never_met, untested_cautions
 from jaxacs.simulation.flight import Flight, draws_for
 from jaxacs.simulation.metrics import metrics_of
 from jaxacs.simulation.plugins.slips import plugin_errors
@@ -111,7 +111,11 @@ class Campaign:
         """How many of a controller's cases never meet each event, mode and window, and the warnings that are due."""
         study = self.study
         missed = never_met(study, controller, column, study.monte_carlo.cases_from or study.dispersions)
-        return missed, [*coverage_cautions(missed, len(column("ok"))), *chatter_cautions(study, controller, column)]
+        found = [*coverage_cautions(missed, len(column("ok"))), *chatter_cautions(study, controller, column)]
+        if not any(path.startswith("faults.") for path in missed):  # which would have been said
+            required = (requirement.metric for requirement in study.requirements.values())
+            found += untested_cautions(self.metrics, required, column)
+        return missed, found
 
     def outcome(
         self, controller: str, draws: Mapping[str, Any], cases: Any, with_history: int = 0, advance: Advance = unwatched

@@ -47,7 +47,9 @@ def with_warnings(function: Function) -> Function:
 
 def study_warnings(study: Study, drawn: bool = True) -> list[str]:
     """All that can be told without flying. Unless its cases are to be `drawn`, its dispersions override nothing."""
-    found, table = [*known_warnings(study), *_overridden(study, drawn)], study.monte_carlo.cases_from
+    table = study.monte_carlo.cases_from
+    draws = tuple(table or study.dispersions) if drawn else ()
+    found = [*known_warnings(study, draws), *_overridden(study, draws)]
     if drawn and table and (left_out := [path for path in study.dispersions if path not in table]):
         lacks = f"it is flown instead of the dispersions, and has no column for {', '.join(left_out)}"
         found.append(f"monte_carlo.cases_from: {lacks}, which stay nominal; add them, or drop those dispersions")
@@ -100,10 +102,10 @@ def unused_by_tracing(study: Study) -> list[str]:
     return unused_in_campaign(study, flights, draws, Engine("xla"))
 
 
-def _overridden(study: Study, drawn: bool) -> Iterator[str]:
+def _overridden(study: Study, draws: tuple[str, ...]) -> Iterator[str]:
     """Warnings of the values that were set, or given as the truth, and that something else takes the place of."""
-    draws = list(study.monte_carlo.cases_from or study.dispersions) if drawn else []
-    for changed in dict.fromkeys(study.changed):
+    whole_truth = [TRUTH + path for path in study.truth] if "truth" in study.changed else []
+    for changed in dict.fromkeys([*study.changed, *whole_truth]):
         is_truth = changed.startswith(TRUTH)
         for path in _numbers_at(study.actual() if is_truth else study, changed.removeprefix(TRUTH)):
             owner = path.rpartition(".")[0]
@@ -127,7 +129,7 @@ def _numbers_at(study: Study, path: str) -> list[str]:
         return []
     if path.partition(".")[0] not in declared(Description) or path == "truth" or value is None:
         return []
-    if isinstance(value, Model | Mapping) and not isinstance(field, Number | Stored):
+    if isinstance(value, Model | Mapping) and not isinstance(field, Stored):
         names = declared(value) if isinstance(value, Model) else value
         return [inner for name in names for inner in _numbers_at(study, f"{path}.{name}")]
     return [path] if isinstance(field, Number | Pick) else []

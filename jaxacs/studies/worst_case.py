@@ -15,6 +15,7 @@ from jaxacs.core.errors import InputError, located, unknown
 from jaxacs.core.modelling.fields import Bounds
 from jaxacs.core.modelling.forms import Choice
 from jaxacs.engine import Engine
+from jaxacs.simulation.coverage import untested_cautions
 from jaxacs.simulation.flight import Flight
 from jaxacs.simulation.metrics import metrics_of
 from jaxacs.simulation.results import MAX_RECORDED_SAMPLES, Trajectory, trajectory_of
@@ -129,6 +130,8 @@ def worst_case(
     # The worst draw is often the fastest, for which the nominal vehicle's step is too long.
     check = check_flight(designed, flight, engine) if designed.simulation.step_check and flight.columns else None
     warnings = list(_cautions(scenario, name, metric, lowest, flight.status))
+    untested = untested_cautions(metrics_of(scenario, name), [metric], lambda key: np.array([flight.metrics[key]]))
+    warnings += [f"at this draw {caution}" for caution in untested]
     warnings += [f"at this draw {caution}" for caution in step_cautions(check and check._asdict())]
     return WorstCase(
         replay,

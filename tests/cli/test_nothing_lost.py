@@ -106,6 +106,13 @@ def test_draws_from_a_release_without_checksums_are_kept(cli):
     assert_refused(cli, [*MC, "--dry-run"], "draws.csv may have been edited")
 
 
+def test_an_export_that_more_cases_will_outdate_is_warned_of(cli):
+    cli(*MC)
+    assert "jaxacs export" not in cli(*MC, "--resume", "--cases=45")[1]
+    cli("export", "out")
+    assert "run `jaxacs export` again" in cli(*MC, "--resume", "--cases=50")[1]
+
+
 def test_an_export_replaces_neither_an_edited_table_nor_the_campaign_that_it_reads(cli):
     cli(*MC)
     assert cli("export", "out")[0] == cli("export", "out")[0] == 0

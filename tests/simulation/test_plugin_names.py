@@ -153,3 +153,22 @@ def test_python_explains_a_slip_as_the_commands_do(slip, message):
     ):
         with pytest.raises(jaxacs.InputError, match=rf"test_plugin_names\.py: {message}"):
             fly(study)
+
+
+class Counting(Controller):
+    type = "test_counting"
+
+    def step(self, state, observation):
+        return state, Demand(Vec3.zero())
+
+    def columns(self, state, observation):
+        return {"mine": 0.5}
+
+    def metrics(self):
+        return {"mode_changes": Metric("", "rad", "mine", "peak")}
+
+
+def test_a_controllers_own_mode_changes_is_warned_of_beside_one_that_has_modes():
+    own = {"controllers.own": {"type": "test_counting"}}
+    assert not any("mode_changes" in text for text in scenario(changes=own).warnings())
+    assert any("mode_changes" in text for text in scenario(changes=own | {"controllers.modes": ONE_MODE}).warnings())

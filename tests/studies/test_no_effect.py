@@ -273,3 +273,53 @@ def test_python_gives_the_warnings_of_check(cli):
 def test_complex_numbers_are_refused():
     with pytest.raises(jaxacs.InputError, match=r"initial\.rate: found complex"):
         scenario().set("initial.rate", np.array([1j, 0, 0]))
+
+
+def test_a_dispersed_time_excuses_a_late_fault_only_where_it_is_drawn():
+    study = scenario(base=WATCHED, changes={"faults.seized.start": 30})
+    assert "never meets" in warned(jaxacs.evaluate, study)[1]
+    tabled = study.set("monte_carlo.cases", 2).set("monte_carlo.cases_from", {"initial.yaw": np.array([0.0, 0.1])})
+    assert "never meets" in warned(jaxacs.monte_carlo, tabled)[1]
+    early = {"truth": {"faults.seized.start": 30}, 'dispersions."faults.seized.start".values': [1, 2]}
+    said = warned(jaxacs.monte_carlo, scenario(base=WATCHED, changes=early))[1]
+    assert "never meet" not in said
+
+
+def test_a_reference_that_steps_at_the_last_sample_is_met():
+    study = scenario(changes={"reference": {"type": "step", "yaw": 1, "start": 10}})
+    metrics, said = warned(jaxacs.evaluate, study)
+    assert metrics["final_error"] > 0.5 and "never meets" not in said
+
+
+def test_a_whole_signal_or_truth_that_a_dispersion_overrides_is_warned_of(tmp_path):
+    signal = '[disturbances.d]\ntype = "signal"\ntorque = { type = "step", value = 1, start = 1 }'
+    spread = '[dispersions]\n"disturbances.d.torque.value" = { type = "uniform", low = 0, high = 1 }'
+    (path := tmp_path / "study.toml").write_text(f"{BASE}\n{signal}\n{spread}")
+    for changes in (
+        {"disturbances.d.torque": {"type": "step", "value": 4, "start": 1}},
+        {"truth": {"disturbances.d.torque.value": 4}},
+    ):
+        assert warned(jaxacs.load, path, changes)[1].startswith("disturbances.d.torque.value: each case")
+
+
+@pytest.mark.parametrize(("path", "value"), [("controllers.pd.kp", 3.0), ("initial.yaw", 0.3), ("initial.roll", 0.2)])
+def test_a_case_keeps_its_structure_when_a_drawn_value_is_set(path, value):
+    case = scenario('[truth]\n"initial.yaw" = 1\n"controllers.pd.kp" = 2\n"initial.pitch" = 0.5')
+    changed = case.set(path, value)
+    assert jax.tree.structure(changed) == jax.tree.structure(case)
+    expected = {"initial.yaw": 1, "controllers.pd.kp": 2, "initial.pitch": 0.5, path: value}
+    assert {key: float(changed.get(f"truth.{key}")) for key in expected} == pytest.approx(expected)
+    assert not warned(jaxacs.monte_carlo, changed.set("monte_carlo.cases", 2))[1]
+    turned = case.set("initial.quaternion", [-0.6, 0.8, 0, 0])
+    np.testing.assert_allclose(turned.get("truth.initial.quaternion"), [-0.6, 0.8, 0, 0])
+
+
+def test_every_study_says_when_no_fault_tests_a_detection_time():
+    tuning = {"controller": "pd", "cost": {"detection_time": 1}, "method": "cmaes", "steps": 1, "held_out": 8}
+    tuning["parameters"] = {"kp": {"low": 0.05, "high": 1}}
+    spread = {"initial.yaw": {"type": "uniform", "low": 0, "high": 1}}
+    changes = {"faults.seized.start": 30, "dispersions": spread, "tune": tuning, "simulation.step_check": False}
+    study, expected = scenario(base=WATCHED, changes=changes), "no fault of an actuator, so a detection_time of 0"
+    assert f"200 of the 200 cases meet {expected}" in warned(jaxacs.monte_carlo, study)[1]
+    assert f"8 of the 8 cases meet {expected}" in warned(jaxacs.tune, study)[1]
+    assert f"the flight meets {expected}" in warned(jaxacs.worst_case, study, "detection_time", starts=2, steps=1)[1]

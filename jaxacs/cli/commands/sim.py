@@ -39,6 +39,7 @@ def command(
     from jaxacs.report.trajectory import plot_trajectories
     from jaxacs.simulation.flight import Flight
     from jaxacs.simulation.results import flight_warnings, known_warnings, trajectory_of, unused_in_flights
+    from jaxacs.studies.cautions import study_warnings
     from jaxacs.studies.sampling import case_of
     from jaxacs.studies.step_check import check_flight
     from jaxacs.studies.step_check.cautions import step_cautions
@@ -77,7 +78,7 @@ def command(
         for metric, unit in source.units.metrics.items()
     ]
     show_table(title, ["", *names], [["status", *(flight.status for flight in flights)], *rows])
-    warnings = [] if case is None else sorted(set(known_warnings(asked)).difference(known_warnings(source.study)))
+    warnings = [] if case is None else sorted(set(known_warnings(asked)).difference(study_warnings(source.study)))
     if len(names) == len(study.controllers):
         warnings += unused_in_flights(asked, setups, chosen)
     for flight in flights:

@@ -12,7 +12,7 @@ from jaxacs.core.modelling.forms import QUATERNION, as_array
 from jaxacs.core.modelling.model import Model
 from jaxacs.core.numerics import Scalar
 
-_ANGLES = ("roll", "pitch", "yaw")
+ANGLES = ("roll", "pitch", "yaw")
 
 
 class Attitude(Model):
@@ -24,11 +24,11 @@ class Attitude(Model):
     yaw: Scalar = number("Euler angle about z.", "rad", default=None)
 
     def __post_init__(self) -> None:
-        given = {name: getattr(self, name) for name in _ANGLES if getattr(self, name) is not None}
+        given = {name: getattr(self, name) for name in ANGLES if getattr(self, name) is not None}
         if given and self.quaternion is not None:
             raise InputError(f"found both a quaternion and {', '.join(given)}; give one or the other")
         if self.quaternion is None:
-            self._hold_angles(Vec3(*(np.float64(1) * given.get(name, 0) for name in _ANGLES)))
+            self._hold_angles(Vec3(*(np.float64(1) * given.get(name, 0) for name in ANGLES)))
         else:
             self._hold_quaternion(QUATERNION.hold(as_array(self.quaternion)))
 
@@ -36,7 +36,7 @@ class Attitude(Model):
         changed = super().replaced(name, value)
         if name == "quaternion":
             changed._hold_quaternion(value)
-        elif name in _ANGLES:
+        elif name in ANGLES:
             changed._hold_angles(Vec3(changed.roll, changed.pitch, changed.yaw))
         return changed
 
@@ -47,7 +47,7 @@ class Attitude(Model):
         self._hold(quaternion, quaternion.to_roll_pitch_yaw())
 
     def _hold(self, quaternion: Quaternion, angles: Vec3) -> None:
-        for name, value in zip(("quaternion", *_ANGLES), (quaternion, *angles), strict=True):
+        for name, value in zip(("quaternion", *ANGLES), (quaternion, *angles), strict=True):
             object.__setattr__(self, name, value)
 
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from jaxacs.simulation.coverage import untested_cautions
 from jaxacs.simulation.metrics import metrics_of
 from jaxacs.studies.optimisation.descent import Move
 from jaxacs.studies.optimisation.margins import TunedMargins
@@ -116,6 +117,8 @@ def optimise(
         *_failures(study, controller, metrics, standing, held_out.cases),
         *_unmet_limits(study, problem.goal, reached),
     )
+    goals = (name for name in (*problem.goal.cost, *problem.goal.limits) if name in metrics)
+    untested = untested_cautions(metrics_of(study, controller), goals, lambda key: np.asarray(metrics[key]))
     return Optimised(
         space.applied(study, progress.best) if accepted else study,
         controller,
@@ -124,7 +127,7 @@ def optimise(
         held_out,
         history,
         interrupted,
-        (*_cautions(study, problem, progress, history), *shortcomings),
+        (*_cautions(study, problem, progress, history), *untested, *shortcomings),
         shortcomings=shortcomings,
     )
 

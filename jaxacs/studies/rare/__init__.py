@@ -166,7 +166,8 @@ def _coverage(flights: Flights, usual: Points) -> tuple[float, list[str]]:
         return 1.0, warnings
     tested = float(np.mean(flights.columns(flights.rows(usual))[target.fold.tested_by] != 0))
     if tested < 1:
-        warnings.append(f"only {tested:.1%} of the cases meet an actuator's fault, and the verdict is of those alone")
+        found = f"only {tested:.1%} of the cases meet an actuator's fault, and the verdict is of those alone"
+        warnings.append(f"{found}. The probability is over all cases, so divide it by that share to have theirs")
     return tested, warnings
 
 
