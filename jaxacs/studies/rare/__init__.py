@@ -154,7 +154,7 @@ def investigate(study: Study, flights: Flights, search: Search, gradient: bool) 
         nearest=None if failed else replays.replay(study, flights, examples),
         step_check=check,
         finer=finer[0] if finer else None,
-        warnings=[*uncovered, *evidence.warnings(), *_step_warnings(check, finer), *_moved_metrics(check)],
+        warnings=[*uncovered, *evidence.warnings(), *_moved_metrics(check), *_step_warnings(check, finer)],
     )
 
 
