@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from jaxacs.core.errors import InputError
-from jaxacs.core.timing.dates import DAY, new_year, written
+from jaxacs.core.timing.dates import DAY, LONGER_THAN_ANY_FLIGHT, new_year, written
 from jaxacs.files import dates
 from jaxacs.files.csv_in import Column, CsvTable
 from jaxacs.files.csv_numbers import CellError, pc
@@ -22,8 +22,6 @@ TIME_HEADINGS += ("gpst", "tai", "unix time", "mjd", "jd")
 _DAY_NUMBERS = ((20_000, 80_000), (2_435_000, 2_495_000))
 # As seconds this is 250 rows a second, and as days one in six minutes.
 _STEP_OF_DAYS = 0.004
-# No flight lasts so many seconds, so such a time is a date.
-_DATED = 1e8
 _EARLIEST_UNIX_SECOND = 1e9
 _LATEST_UNIX_SECOND = 1e11
 _JULIAN_DATE_OF_1970 = {"JD": 2_440_587.5, "MJD": 40_587}
@@ -126,7 +124,7 @@ def _from_numbers(column: Column, epoch: float | None, stated: TimeFormat) -> np
         return _from_calendar(column, days * DAY, epoch, stated)
     times = replace(column, notes=(stated.unit,) if stated.unit else ()).numbers("s")
     _require_plausible_unit(column, times, stated)
-    if times[0] < _DATED:
+    if times[0] < LONGER_THAN_ANY_FLIGHT:
         return times
     if epoch is None:
         # Bare numbers in a table of attitudes may be meant as they stand, so the table's own check speaks of them.

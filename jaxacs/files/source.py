@@ -18,6 +18,7 @@ from tomlkit.items import InlineTable
 
 from jaxacs.core.errors import InputError, located, warn_of
 from jaxacs.core.geometry.rotations import Quaternion
+from jaxacs.core.modelling.attitude import ANGLES
 from jaxacs.core.modelling.forms import QUATERNION, Choice, as_array
 from jaxacs.core.modelling.metric import Units
 from jaxacs.files.examples import find_scenario
@@ -32,7 +33,6 @@ from jaxacs.studies.cautions import study_warnings
 from jaxacs.studies.study import Study
 
 MAX_MEGABYTES = 2
-_ANGLES = ("roll", "pitch", "yaw")
 # Tables whose keys are themselves dotted paths.
 _BY_PATH = (("dispersions",), ("truth",), ("tune", "parameters"), ("train", "parameters"))
 
@@ -207,9 +207,9 @@ def _inline(value: Any) -> Any:
 def _keep_one_attitude(table: MutableMapping[str, Any], key: str) -> None:
     """Before one form of an attitude is set, take the other out of its way."""
     if key == "quaternion":
-        for angle in _ANGLES:
+        for angle in ANGLES:
             table.pop(angle, None)
-    elif key in _ANGLES and "quaternion" in table:
+    elif key in ANGLES and "quaternion" in table:
         quaternion = as_array(list(table.pop("quaternion")))
         QUATERNION.require_shape(quaternion.shape)
-        table.update(zip(_ANGLES, map(float, Quaternion.from_wxyz(quaternion).to_roll_pitch_yaw()), strict=True))
+        table.update(zip(ANGLES, map(float, Quaternion.from_wxyz(quaternion).to_roll_pitch_yaw()), strict=True))

@@ -15,7 +15,7 @@ T = TypeVar("T")
 _UNKNOWN = 2**30
 
 
-class Interval(NamedTuple):
+class ReadingInterval(NamedTuple):
     """The time from a sensor's last fresh reading to this sample, as a number of `samples` and as a `duration`.
 
     It is not `valid` before the first fresh reading, nor in a dropout: then there is nothing to difference.
@@ -55,14 +55,14 @@ class ReadingAge(NamedTuple):
     def none() -> ReadingAge:
         return ReadingAge(jnp.int32(0), jnp.int32(_UNKNOWN))
 
-    def step(self, fresh: Any, clock: Clock) -> tuple[ReadingAge, Interval]:
+    def step(self, fresh: Any, clock: Clock) -> tuple[ReadingAge, ReadingInterval]:
         """The age at the next sample, and the interval that ends at this one."""
         if fresh is True:
-            return self, Interval(True, clock.index > 0, 1, clock.period)
+            return self, ReadingInterval(True, clock.index > 0, 1, clock.period)
         has_read = self.samples > 0
         # A period that is no multiple of the loop's makes the intervals differ by one sample.
         valid = has_read & (self.samples <= self.last_two + 1)
         samples = jnp.where(valid, self.samples, 1).astype(clock.noise.dtype)
         last_two = jnp.where(fresh & has_read, self.samples, self.last_two)
         after = ReadingAge(jnp.where(fresh, 1, self.samples + has_read), last_two)
-        return after, Interval(fresh, valid, samples, samples * clock.period)
+        return after, ReadingInterval(fresh, valid, samples, samples * clock.period)

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from jaxacs.core.modelling.attitude import ANGLES
 from jaxacs.report.quantities import HERTZ
 from jaxacs.report.style import LIMIT, colour, figure
 from jaxacs.synthesis.linear.system import System
@@ -11,7 +12,6 @@ from jaxacs.synthesis.robust.cover import Family
 from jaxacs.synthesis.robust.mu import Analysis, degradation
 from jaxacs.synthesis.robust.specification import Design
 
-_ANGLES = ("roll", "pitch", "yaw")
 _FREQUENCY = "frequency (Hz)"
 
 
@@ -36,7 +36,7 @@ def plot_bode(design: Design, target: Path) -> None:
             for axis, response in enumerate(np.diagonal(law.response(frequencies), axis1=1, axis2=2).T):
                 gains[axis].loglog(frequencies * HERTZ.scale, abs(response), style, label=f"order {order}")
                 phases[axis].semilogx(frequencies * HERTZ.scale, np.degrees(np.unwrap(np.angle(response))), style)
-                gains[axis].set_title(f"K, from {_ANGLES[axis]} error to torque about {'xyz'[axis]}")
+                gains[axis].set_title(f"K, from {ANGLES[axis]} error to torque about {'xyz'[axis]}")
                 phases[axis].set_xlabel(_FREQUENCY)
         gains[0].set_ylabel("gain (N·m/rad)")
         phases[0].set_ylabel("phase (deg)")
@@ -53,7 +53,7 @@ def plot_cover(family: Family, weight: System, target: Path) -> None:
                 frequencies * HERTZ.scale, family.envelope[:, axis], label="largest error of the dispersed inertias"
             )
             axes.loglog(frequencies * HERTZ.scale, magnitudes[:, axis], label="uncertainty weight, W")
-            axes.set(title=_ANGLES[axis], xlabel=_FREQUENCY, ylim=limits)
+            axes.set(title=ANGLES[axis], xlabel=_FREQUENCY, ylim=limits)
             axes.minorticks_off()
         each[0].set_ylabel("relative error of the plant")
         each[0].figure.legend(*each[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)

@@ -10,7 +10,7 @@ from jaxacs.simulation.events import MODE_CHANGES
 from jaxacs.simulation.folds import Fold
 from jaxacs.simulation.timeline import TIMES, acts_within, timed_models
 
-Column = Callable[[str], np.ndarray]
+ColumnByName = Callable[[str], np.ndarray]
 """Gives one controller's results by case: a metric, a draw, or `ok`."""
 
 # Modes chatter if they change this often in all, and on average sooner than so many samples.
@@ -18,7 +18,9 @@ _MANY_CHANGES = 20
 _BRIEF_SAMPLES = 100
 
 
-def never_met(scenario: Description, controller: str, column: Column, drawn: Container[str] = ()) -> dict[str, int]:
+def never_met(
+    scenario: Description, controller: str, column: ColumnByName, drawn: Container[str] = ()
+) -> dict[str, int]:
     """By path, how many cases never meet each that some miss. Of timed events, only those whose times are `drawn`."""
     law, ok, missed = scenario.controllers[controller], column("ok"), {}
     for mode in law.modes if isinstance(law, Modes) else ():
@@ -29,7 +31,7 @@ def never_met(scenario: Description, controller: str, column: Column, drawn: Con
     return missed_events(scenario, column, drawn) | _counted(missed)
 
 
-def missed_events(scenario: Description, column: Column, drawn: Container[str]) -> dict[str, int]:
+def missed_events(scenario: Description, column: ColumnByName, drawn: Container[str]) -> dict[str, int]:
     missed = {}
     for path, model in timed_models(scenario.actual()).items() if drawn else ():
         if times := {name: column(f"{path}.{name}") for name in TIMES if f"{path}.{name}" in drawn}:
@@ -57,7 +59,7 @@ def coverage_cautions(missed: Mapping[str, int], cases: int) -> Iterator[str]:
             yield f"{who} the mode {path.rpartition('.')[2]!r}, so nothing is shown of it"
 
 
-def untested_cautions(folds: Mapping[str, Fold], names: Iterable[str], column: Column) -> Iterator[str]:
+def untested_cautions(folds: Mapping[str, Fold], names: Iterable[str], column: ColumnByName) -> Iterator[str]:
     """Of the named metrics that are 0 in some cases only because nothing put them to a test."""
     for name in dict.fromkeys(names):
         if name in folds and (needed := folds[name].tested_by) and (untested := column(needed) == 0).any():
@@ -66,7 +68,7 @@ def untested_cautions(folds: Mapping[str, Fold], names: Iterable[str], column: C
             yield f"{who} no fault of an actuator, so a {name} of 0 shows nothing; give one that starts in time"
 
 
-def chatter_cautions(scenario: Description, controller: str, column: Column) -> Iterator[str]:
+def chatter_cautions(scenario: Description, controller: str, column: ColumnByName) -> Iterator[str]:
     law, periods = scenario.controllers[controller], scenario.simulation.periods
     if not isinstance(law, Modes) or MODE_CHANGES in scenario.indices:
         return

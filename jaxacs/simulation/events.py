@@ -72,7 +72,14 @@ def detection_metrics(scenario: Description) -> dict[str, Running]:
     alarms = "Actuators that were isolated before any fault had struck them."
     return {
         "detection_time": Running(
-            detection, "s", isolations, start, longest_delay, False, delay_so_far, tested_by=_FAULTY_ACTUATORS
+            detection,
+            "s",
+            isolations,
+            start,
+            longest_delay,
+            smooth=False,
+            meanwhile=delay_so_far,
+            tested_by=_FAULTY_ACTUATORS,
         ),
         _FAULTY_ACTUATORS: Running(faulty, "", lambda none, _: none, finish=faulty_actuators, smooth=False),
         "false_alarms": Running(alarms, "", isolations, start, false_alarms, smooth=False),

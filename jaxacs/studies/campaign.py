@@ -17,7 +17,7 @@ from jaxacs.engine import Engine
 from jaxacs.engine.task import Advance, OnEveryCore, Runner, rows_of, unwatched
 from jaxacs.engine.threads import share_out
 from jaxacs.simulation.batch import fly_case, history_interval
-from jaxacs.simulation.coverage import Column, chatter_cautions, coverage_cautions, never_met, untested_cautions
+from jaxacs.simulation.coverage import ColumnByName, chatter_cautions, coverage_cautions, never_met, untested_cautions
 from jaxacs.simulation.flight import Flight, draws_for
 from jaxacs.simulation.metrics import metrics_of
 from jaxacs.simulation.plugins.slips import plugin_errors
@@ -107,7 +107,7 @@ class Campaign:
                 found.append(f"requirements.{name}: it binds none of the controllers that fly, so it is not tested")
         return found
 
-    def coverage(self, controller: str, column: Column) -> tuple[dict[str, int], list[str]]:
+    def coverage(self, controller: str, column: ColumnByName) -> tuple[dict[str, int], list[str]]:
         """How many of a controller's cases never meet each event, mode and window, and the warnings that are due."""
         study = self.study
         missed = never_met(study, controller, column, study.monte_carlo.cases_from or study.dispersions)

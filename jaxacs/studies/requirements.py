@@ -1,7 +1,7 @@
 """Requirements, and how far each case falls short of them."""
 
 from collections import OrderedDict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, Literal
 
 import numpy as np
@@ -11,6 +11,7 @@ from jaxacs.core.modelling.fields import Scope, declared, number, setting
 from jaxacs.core.modelling.model import Model
 from jaxacs.core.numerics import Scalar
 from jaxacs.simulation.checks import require_names
+from jaxacs.simulation.coverage import ColumnByName
 from jaxacs.simulation.indices import IntervalIndex
 from jaxacs.simulation.library import standing_for
 from jaxacs.simulation.metrics import metrics_of
@@ -93,7 +94,7 @@ class Requirement(Model):
         return self.controllers is None or standing_for(controller) in self.controllers
 
 
-def shortfalls(name: str, terms: Mapping[str, Any], column: Callable[[str], np.ndarray]) -> np.ndarray:
+def shortfalls(name: str, terms: Mapping[str, Any], column: ColumnByName) -> np.ndarray:
     """Whether each case fails a requirement, or under `mixed` for what share of the time.
 
     `terms` are the requirement's fields, and `column` gives one controller's results by case.
@@ -103,7 +104,7 @@ def shortfalls(name: str, terms: Mapping[str, Any], column: Callable[[str], np.n
     return ~((leeway(name, terms, column) >= 0) & column("ok"))
 
 
-def leeway(name: str, terms: Mapping[str, Any], column: Callable[[str], np.ndarray]) -> np.ndarray:
+def leeway(name: str, terms: Mapping[str, Any], column: ColumnByName) -> np.ndarray:
     """How far inside its limit each case is: in the metric, or where `probability` is of time, in its share of that."""
     if terms["interpretation"] != "ensemble":
         return 1 - terms["probability"] + 1e-12 - column(time_share(name))

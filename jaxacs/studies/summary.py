@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from jaxacs.core.modelling.model import unit_at
-from jaxacs.simulation.coverage import Column
+from jaxacs.simulation.coverage import ColumnByName
 from jaxacs.simulation.idealisations import idealisations
 from jaxacs.studies.bounds import Tally
 from jaxacs.studies.campaign import Campaign
@@ -102,7 +102,7 @@ def _score(campaign: Campaign, results: Results, controller: str, check: StepChe
     }
 
 
-def _is_low_bad(results: Results, metric: str, column: Column, by_nature: bool) -> bool:
+def _is_low_bad(results: Results, metric: str, column: ColumnByName, by_nature: bool) -> bool:
     """The requirements on a metric say which side is bad; of two, the one that its cases do worst against."""
     stated = {name: terms for name, terms in results.summary["requirements"].items() if terms["metric"] == metric}
     if not stated:

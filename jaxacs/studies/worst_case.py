@@ -131,8 +131,7 @@ def worst_case(
     check = check_flight(designed, flight, engine) if designed.simulation.step_check and flight.columns else None
     warnings = list(_cautions(scenario, name, metric, lowest, flight.status))
     untested = untested_cautions(metrics_of(scenario, name), [metric], lambda key: np.array([flight.metrics[key]]))
-    warnings += [f"at this draw {caution}" for caution in untested]
-    warnings += [f"at this draw {caution}" for caution in step_cautions(check and check._asdict())]
+    warnings += [f"at this draw {caution}" for caution in (*untested, *step_cautions(check and check._asdict()))]
     return WorstCase(
         replay,
         name,

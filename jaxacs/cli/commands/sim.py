@@ -78,7 +78,10 @@ def command(
         for metric, unit in source.units.metrics.items()
     ]
     show_table(title, ["", *names], [["status", *(flight.status for flight in flights)], *rows])
-    warnings = [] if case is None else sorted(set(known_warnings(asked)).difference(study_warnings(source.study)))
+    warnings = []
+    if case is not None:
+        said = study_warnings(source.study)  # first, while those of the last scenario are still remembered
+        warnings += sorted(set(known_warnings(asked)).difference(said))
     if len(names) == len(study.controllers):
         warnings += unused_in_flights(asked, setups, chosen)
     for flight in flights:

@@ -13,6 +13,8 @@ DATE = "s since 1970"
 TIME_OF_DAY = "s since midnight"
 
 DAY = 86400.0
+# In seconds. A time beyond it must be a date.
+LONGER_THAN_ANY_FLIGHT = 1e8
 ADD_EPOCH = "add simulation.epoch, such as 2026-03-01T12:00:00Z"
 _ORIGIN = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
 

@@ -138,7 +138,7 @@ def _join(earlier: _Span, later: _Span) -> None:
         apart = min(distances[meeting], speeds[meeting] * gap)
         by_burn = speeds[meeting] * min(times[meeting] - earlier.stop, later.start - times[meeting]) / 4
         if apart + by_burn <= _GAP_METRES:
-            earlier.stop = later.start = times[meeting]
+            earlier.stop = later.start = float(times[meeting])
 
 
 def _remark_on_steps(spans: Sequence[_Span]) -> None:

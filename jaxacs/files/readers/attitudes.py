@@ -8,6 +8,7 @@ import numpy as np
 from jaxacs.core.errors import InputError, located, shown
 from jaxacs.core.geometry.rotations import Quaternion
 from jaxacs.core.geometry.vectors import Vec3
+from jaxacs.core.modelling.attitude import ANGLES
 from jaxacs.files.csv_in import Column, CsvTable, parse_csv
 from jaxacs.files.csv_times import TIME_HEADINGS, seconds_in, time_column
 from jaxacs.files.ephemerides import MAX_ROWS, Segment
@@ -22,7 +23,6 @@ from jaxacs.simulation.scenario import Scenario
 
 MAX_MEGABYTES = 200
 
-_ANGLES = ("roll", "pitch", "yaw")
 _QUATERNIONS = [[prefix + axis for axis in "wxyz"] for prefix in ("q", "quat", "quaternion", "")]
 _NUMBERED = [f"q{number}" for number in range(5)]
 
@@ -50,7 +50,7 @@ def _spline(text: str, path: Path, epoch: float | None) -> AttitudeSpline:
     if path.suffix.lower() in (".aem", ".a"):
         remedy = "start it with CCSDS_AEM_VERS = 1.0 or stk.v.11.0, or if it is CSV, name it .csv"
         raise InputError(f"it has no line with its version; {remedy}", "line 1")
-    names = [*TIME_HEADINGS, *(name for family in _QUATERNIONS for name in family), *_ANGLES, *_NUMBERED]
+    names = [*TIME_HEADINGS, *(name for family in _QUATERNIONS for name in family), *ANGLES, *_NUMBERED]
     table = parse_csv(text, str(path), names, MAX_ROWS)
     return joined([Segment(_times(table, epoch), _quaternions(table), table.lines.tolist())], fill_in=False)
 
@@ -70,8 +70,8 @@ def _quaternions(table: CsvTable) -> np.ndarray:
         # By the scalar's name, since x, y and z alone are more often a position.
         if table.find(names[0]):
             return np.column_stack([table.column(name).by_default_in("").numbers() for name in names])
-    if any(map(table.find, _ANGLES)):
-        angles = Vec3(*(_radians(table.column(name)) for name in _ANGLES))  # pyright: ignore[reportArgumentType]
+    if any(map(table.find, ANGLES)):
+        angles = Vec3(*(_radians(table.column(name)) for name in ANGLES))  # pyright: ignore[reportArgumentType]
         return np.asarray(Quaternion.from_roll_pitch_yaw(angles).to_wxyz())
     if any(map(table.find, _NUMBERED)):
         found = f"found the columns {table.headings}, whose numbers do not say which is the scalar part"

@@ -19,7 +19,7 @@ from jaxacs.core.modelling.forms import PER_AXIS
 from jaxacs.core.numerics import Scalar, select
 from jaxacs.core.records import Channel, Observation, Vehicle
 from jaxacs.flight.controllers.observer import Compensator, CompensatorState
-from jaxacs.flight.freshness import Interval
+from jaxacs.flight.freshness import ReadingInterval
 from jaxacs.flight.networks import Learner
 
 Input = Literal["rate", "acceleration", "velocity", "nadir", "field", "sun"]
@@ -103,7 +103,7 @@ class NeuralAdaptive(Compensator, Learner):
         crossed = jnp.zeros((3, len(spread)), spread.dtype)
         return Coefficients(jnp.zeros_like(spread), jnp.eye(3, dtype=spread.dtype), crossed, jnp.diag(spread**2))
 
-    def corrected(self, belief: Coefficients, miss: Vec3, interval: Interval) -> tuple[Coefficients, Vec3]:
+    def corrected(self, belief: Coefficients, miss: Vec3, interval: ReadingInterval) -> tuple[Coefficients, Vec3]:
         change, of_momentum, crossed, of_change = belief
         axes = jnp.eye(3, dtype=change.dtype)
         if interval.fresh is not True:  # in a dropout the momentum starts over, as at the first sample

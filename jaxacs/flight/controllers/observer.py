@@ -14,7 +14,7 @@ from jaxacs.core.modelling.model import walk
 from jaxacs.core.numerics import Scalar, limited
 from jaxacs.core.records import Delivery, Demand, Observation, Vehicle
 from jaxacs.flight.controllers.wrapper import Wrapper
-from jaxacs.flight.freshness import Interval, ReadingAge
+from jaxacs.flight.freshness import ReadingAge, ReadingInterval
 
 
 class CompensatorState(NamedTuple):
@@ -49,7 +49,7 @@ class Compensator(Wrapper):
         """The belief before the first sample."""
 
     @abc.abstractmethod
-    def corrected(self, belief: Any, miss: Vec3, interval: Interval) -> tuple[Any, Vec3]:
+    def corrected(self, belief: Any, miss: Vec3, interval: ReadingInterval) -> tuple[Any, Vec3]:
         """The belief once Jω has been read `miss` above what was expected, and the part of that which is noise.
 
         `interval` is that since the reading before. While the next is awaited, the belief stays as it is.
@@ -130,7 +130,7 @@ class DisturbanceObserver(Compensator):
     def prior(self, vehicle: Vehicle) -> Vec3:
         return Vec3.zero()
 
-    def corrected(self, belief: Vec3, miss: Vec3, interval: Interval) -> tuple[Vec3, Vec3]:
+    def corrected(self, belief: Vec3, miss: Vec3, interval: ReadingInterval) -> tuple[Vec3, Vec3]:
         angle = Vec3.of(self.bandwidth) * interval.duration
         share = miss / (1 + angle * self.damping + angle * angle / 4)
         belief = interval.updated(belief + share * angle * angle / interval.duration, belief)

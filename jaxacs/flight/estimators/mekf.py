@@ -24,7 +24,7 @@ from jaxacs.flight.estimators.covariance import FIRST_OFFSET, GyroNoise
 from jaxacs.flight.estimators.fix import can_fix
 from jaxacs.flight.estimators.guard import IGNORANCE, Guard, Watch
 from jaxacs.flight.estimators.knowledge import Knowledge
-from jaxacs.flight.estimators.strapdown import Hold, Reckoning, reading_period, tumbling_drift, turn_between
+from jaxacs.flight.estimators.strapdown import HeldReading, Reckoning, reading_period, tumbling_drift, turn_between
 
 _COLD_GATE = 5.0
 _RATE_WALK = math.radians(0.2)
@@ -48,7 +48,7 @@ class Belief(NamedTuple):
     references: Any
     reckoning: Reckoning | None
     watch: Watch | None
-    hold: Hold
+    hold: HeldReading
 
 
 class MEKF(Estimator):
@@ -197,7 +197,7 @@ class MEKF(Estimator):
             delay_line(_references(readings), lag),
             Reckoning.steady(rate, lag - delays[gyro], vehicle.period) if lag > delays[gyro] else None,
             guard and guard.init(readings.measurements, fixed=handover is not None),
-            Hold(jnp.int32(-lag)),
+            HeldReading(jnp.int32(-lag)),
         )
 
     def step(self, state: Belief, readings: Readings, direct: Estimate) -> tuple[Belief, Estimate]:

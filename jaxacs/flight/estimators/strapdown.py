@@ -35,13 +35,13 @@ def reading_period(gyro: Datasheet, period: float) -> Scalar:
     return period if gyro.period is None else maximum(gyro.period, period)
 
 
-class Hold(NamedTuple):
+class HeldReading(NamedTuple):
     """For how many `samples` a gyro's reading has been held, which is negative until the first can have come."""
 
     samples: Any
 
-    def after(self, fresh: Any) -> Hold:
-        return Hold(jnp.where(fresh, 0, self.samples + 1))
+    def after(self, fresh: Any) -> HeldReading:
+        return HeldReading(jnp.where(fresh, 0, self.samples + 1))
 
     def overdue(self, gyro: Datasheet, clock: Clock) -> Scalar:
         """For how long the next reading has been."""

@@ -1,10 +1,11 @@
 """Whether a campaign's verdict would stand if all its cases changed as those that were flown again did."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
+from jaxacs.simulation.coverage import ColumnByName
 from jaxacs.studies.bounds import Tally
 from jaxacs.studies.requirements import leeway, shortfalls
 from jaxacs.studies.step_check.changes import BEYOND_CHANCE, Changes
@@ -14,7 +15,7 @@ _NEAREST, _LEAP = 8, 0.25
 
 
 def is_overturned(
-    name: str, terms: Mapping[str, Any], column: Callable[[str], np.ndarray], changes: Changes, tested: np.ndarray
+    name: str, terms: Mapping[str, Any], column: ColumnByName, changes: Changes, tested: np.ndarray
 ) -> bool:
     """The verdict is of the cases that `tested` it."""
     claim, short = Claim.of(terms), shortfalls(name, terms, column)[tested]
@@ -31,7 +32,7 @@ def is_overturned(
 
 
 def _further_failures(
-    name: str, terms: Mapping[str, Any], column: Callable[[str], np.ndarray], changes: Changes, share: float
+    name: str, terms: Mapping[str, Any], column: ColumnByName, changes: Changes, share: float
 ) -> Iterator[float]:
     """Estimates of how many more cases would fail at the finer step, each of which sees what the others may miss."""
     inside, fair, crossed = leeway(name, terms, column), slice(changes.fair), changes.shortfalls(name, terms)

@@ -13,6 +13,7 @@ import numpy as np
 from jaxacs.core.errors import InputError, located, unknown
 from jaxacs.core.modelling.fields import Glossary, Stored, setting
 from jaxacs.core.modelling.model import Model
+from jaxacs.core.timing.dates import LONGER_THAN_ANY_FLIGHT
 from jaxacs.simulation.scenario import Scenario
 from jaxacs.studies.telemetry.series import Series
 from jaxacs.truth.actuators.servo import Servo
@@ -23,8 +24,6 @@ REFERENCE, REFERENCE_RATE = (tuple(f"reference_{name}" for name in names) for na
 FEWEST_ROWS = 5
 # Two flights that are sorted into one jump to and fro this many times as far as they do in the file's own order.
 _INTERLEAVED = 3
-# No flight lasts so many seconds, so such a time is a date.
-_DATED = 1e8
 _SEVERAL_FLIGHTS = "its column `run` or `controller` tells several flights apart; keep the rows of one"
 
 Recorded = Mapping[str, Series]
@@ -131,7 +130,7 @@ def _joined(files: Mapping[str, Recorded], has_epoch: bool) -> dict[str, Series]
     _require_whole_vectors(found)
     _require_overlap(found)
     first = min(series.time[0] for series in found.values())
-    origin = first if not has_epoch and first > _DATED else 0
+    origin = first if not has_epoch and first > LONGER_THAN_ANY_FLIGHT else 0
     return {name: replace(series, time=series.time - origin) for name, series in found.items()}
 
 

@@ -33,17 +33,12 @@ _CYCLES = 3
 _DIRECTION = np.array([0.9, -0.7, 0.8, 0.5, 0.6, -1.0])
 
 
-def linearise_law(scenario: Scenario, controller: str | None = None) -> System:
-    """The discrete system from the angles and rates relative to the reference to the demanded torque.
-
-    It is taken with no error and the controller's first state, at the end of the flight. `RunError` says why a
-    law has none.
-    """
-    return linearise_cycle(scenario, controller, {})[0]
-
-
 def linearise_cycle(scenario: Scenario, controller: str | None, fresh: Mapping[str, np.ndarray]) -> list[System]:
-    """As `linearise_law`, for each sample of a cycle in which the readings of some quantities are `fresh` or held."""
+    """The discrete systems from the angles and rates relative to the reference to the demanded torque.
+
+    There is one for each sample of a cycle in which the readings of some quantities are `fresh` or held. They are
+    taken with no error and the controller's first state, at the end of the flight. `RunError` says why a law has none.
+    """
     simulation = scenario.simulation.replaced("precision", "float64")
     flight = Flight.of(scenario.replaced("simulation", simulation), controller)
     if isinstance(flight.controller, Modes):

@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxacs.core.errors import InputError, RunError
 from jaxacs.core.geometry.vectors import PerAxis, Vec3
+from jaxacs.core.modelling.attitude import ANGLES
 from jaxacs.core.modelling.fields import number, setting
 from jaxacs.core.modelling.forms import PER_AXIS, as_array
 from jaxacs.core.modelling.metric import Metric
@@ -23,7 +24,6 @@ from jaxacs.synthesis.tube.sets import TERMS
 from jaxacs.synthesis.tube.vehicle import accelerations, command_rows
 
 MAX_STEPS = 500
-_ANGLES = ("roll", "pitch", "yaw")
 
 
 class Limit(NamedTuple):
@@ -142,7 +142,7 @@ class TubeMPC(Controller):
     def limits(self, scenario: Any) -> list[Limit]:
         def on_axes(name: str, value: PerAxis, unit: str, first: int) -> Iterator[Limit]:
             for axis, bound in enumerate(Vec3.of(value)):
-                yield Limit(f"{name} ({_ANGLES[axis]})", bound, unit, np.eye(12)[first + axis] / bound)
+                yield Limit(f"{name} ({ANGLES[axis]})", bound, unit, np.eye(12)[first + axis] / bound)
 
         fastest = np.pi / scenario.simulation.control_period if self.max_rate is None else self.max_rate
         limits = [*on_axes("max_angle", self.max_angle, "rad", 0), *on_axes("max_rate", fastest, "rad/s", 3)]

@@ -11,7 +11,7 @@ from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.records import Demand
 from jaxacs.flight.controllers import Controller
 from jaxacs.models import straight_through
-from jaxacs.synthesis.linear.law import linearise_law
+from jaxacs.synthesis.linear.law import linearise_cycle
 from jaxacs.synthesis.linear.margins import margins, margins_of
 from jaxacs.synthesis.linear.system import System
 from tests.support import scenario
@@ -62,7 +62,7 @@ def test_gain_margins_are_the_edges_of_stability(seed):
 
 
 def test_a_law_with_a_state_keeps_it():
-    law = linearise_law(scenario(changes={"controllers.pd.type": "pid", "controllers.pd.ki": 0.6}))
+    [law] = linearise_cycle(scenario(changes={"controllers.pd.type": "pid", "controllers.pd.ki": 0.6}), None, {})
     assert law.order == 3
     assert_allclose(law.at(1.5)[0], -np.kron([2 + 0.3 * PERIOD / 0.5, 5], np.eye(3)), atol=1e-12)
 
