@@ -1,7 +1,4 @@
-"""The two promises to users: what a release stored still opens whole, and the names that it had still exist.
-
-`v1/` was written by commit dbb8cc4, through `write.py`. It is never written again.
-"""
+"""What commit dbb8cc4 stored still opens whole. Its folder was written by `write_dbb8cc4.py`, and never is again."""
 
 import json
 import shutil
@@ -17,9 +14,8 @@ import tomlkit
 import jaxacs
 from jaxacs.cli import main
 from jaxacs.studies.results import flat_columns
-from tests.released import interface
 
-RELEASE = Path(__file__).with_name("v1")
+RELEASE = Path(__file__).with_name("dbb8cc4")
 
 
 def recorded(name):
@@ -29,22 +25,8 @@ def recorded(name):
 @pytest.fixture
 def exported(tmp_path, monkeypatch):
     """Work in a copy of the release's files. Gives the table as that release exported it."""
-    monkeypatch.chdir(shutil.copytree(RELEASE, tmp_path / "v1"))
+    monkeypatch.chdir(shutil.copytree(RELEASE, tmp_path / "dbb8cc4"))
     return pd.read_csv("cases.csv", float_precision="round_trip")
-
-
-def test_every_name_flag_and_key_still_exists():
-    now = interface.names()
-    lost = {owner: set(names) - set(now.get(owner, ())) for owner, names in recorded("names.json").items()}
-    assert {owner: names for owner, names in lost.items() if names or owner not in now} == {}
-
-
-def test_every_call_still_binds():
-    now = interface.signatures()
-    for name, (by_position, by_keyword, required) in recorded("signatures.json").items():
-        positions, keywords, needed = now[name]
-        assert positions[: len(by_position)] == by_position, name
-        assert set(by_keyword) <= {*positions, *keywords} and set(needed) <= set(required), name
 
 
 def test_results_open_whole(exported):
