@@ -5,6 +5,7 @@ import os
 import shutil
 import signal
 import tempfile
+from pathlib import Path
 
 import jax
 import pytest
@@ -48,3 +49,19 @@ def compiler_faults_are_errors(request, monkeypatch):
 def jit(request):
     """Each engine in turn: the commands differentiate on the kernel, and a user's own `grad` on XLA."""
     return compiled if request.param == "kernel" else jax.jit
+
+
+@pytest.fixture
+def plots(monkeypatch):
+    """Each figure that is saved to a file, by the file's name."""
+    from matplotlib.figure import Figure
+
+    saved, save = {}, Figure.savefig
+
+    def save_and_keep(figure, target, **options):
+        save(figure, target, **options)
+        if isinstance(target, Path):
+            saved[target.name] = figure
+
+    monkeypatch.setattr(Figure, "savefig", save_and_keep)
+    return saved

@@ -89,6 +89,12 @@ def slopes_and_differences(jit, function, x, step=1e-6, differentiate=jax.grad):
     return both(x)[0].T, central_difference(lambda at: both(np.asarray(at))[1], x, step)
 
 
+def curve(axes, label):
+    """The x and the y of the line with that label."""
+    [line] = (line for line in axes.lines if line.get_label() == label)
+    return line.get_xydata().T
+
+
 def contents(folder):
     """Every file's bytes, to show that a folder was left as it was."""
     return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file() and path.suffix != ".lock"}

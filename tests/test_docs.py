@@ -18,9 +18,9 @@ from tests.support import BASE
 ROOT = Path(__file__).parents[1]
 PAGES = {path.relative_to(ROOT).as_posix(): path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]}
 WALKED_THROUGH = ["docs/tutorial.md", "docs/controllers.md", "docs/plugins.md"]
-# What the fragments of scenarios take for granted.
+# What the fragments of scenarios take for granted: a vehicle, and on some pages more of its parts, and files.
 CONTEXT = (
-    BASE.replace("[[20, 0, 0.9], [0, 17, 0], [0.9, 0, 15]]", "[200, 170, 150]")
+    BASE.replace("[[20, 0, 0.9], [0, 17, 0], [0.9, 0, 15]]", "[200, 170, 150]\nmass = 500")
     + """
 [actuators.wheel]
 type = "wheel"
@@ -39,6 +39,23 @@ actuator = "x"
 effectiveness = 0.5
 """
 )
+ARRAY = 'appendages.array = { type = "modal", frequencies = [1], damping = 0.01, coupling = [[1], [0], [0]] }'
+PARTS = {
+    "docs/identification.md": "\n".join(
+        f'actuators.w{k} = {{ type = "wheel", axis = [1, {k}, {k * k}], inertia = 0.05 }}' for k in (1, 2, 3)
+    ),
+    "docs/moving-parts.md": ARRAY,
+    "docs/sensors.md": 'sensors.magnetometer = { type = "magnetometer", noise = "150 nT" }',
+}
+LOG = "Time,X,Y,Z\n" + "".join(f"2026-03-01 12:00:{second:02},1 UNIT,2 UNIT,3 UNIT\n" for second in range(30))
+FILES = {
+    "stations.txt": "1 25544U 98067A   26060.25000000  .00004000  00000-0  19000-3 0  9998\n"
+    "2 25544  51.6000 316.5000 0010000  90.0000 270.1000 15.50000000  1001\n",
+    "scan.csv": "t,qw,qx,qy,qz\n0,1,0,0,0\n10,1,0,0,0\n",
+    "rates.csv": LOG.replace("UNIT", "°/s"),
+    "wheels.csv": LOG.replace("UNIT", "rpm"),
+}
+NAMED_MODELS = ("actuators", "appendages", "controllers", "faults", "sensors")
 
 
 def blocks(page, *languages):
@@ -66,16 +83,28 @@ def test_links_lead_somewhere(page):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "toml")])
-def test_fragments_of_scenarios_use_real_keys_and_units(page):
-    """A fragment may name a wheel or a file that is not there, but nothing else may be wrong with it."""
+def test_every_fragment_of_a_scenario_is_sound(page, tmp_path):
+    """Each may use the models that its page has named before it."""
+    for name, text in FILES.items():
+        (tmp_path / name).write_text(text, encoding="utf-8")
+    named = with_named_models(tomllib.loads(CONTEXT), tomllib.loads(PARTS.get(page, "")))
     for _, title, text in blocks(page, "toml"):
         if title and page in WALKED_THROUGH:  # which is flown, with any plugins that it needs
             continue
-        try:
-            Parser(ROOT).study(tomllib.loads(CONTEXT) | tomllib.loads(text))
-        except jaxacs.InputError as error:
-            absent = "name|actuator|sensor|controller|metric|appendage|mode"
-            assert re.search(f"unknown ({absent})|no file", error.message), text
+        fragment = tomllib.loads(text)
+        named = with_named_models(named, fragment)
+        others = {key: table for key, table in fragment.items() if key not in NAMED_MODELS}
+        assert Parser(tmp_path).study(named | others).controllers, text
+
+
+def with_named_models(tables, more):
+    """A model that is named again with the same type gains keys."""
+    merged = {key: dict(tables.get(key, {})) for key in NAMED_MODELS}
+    for key, models in merged.items():
+        for name, model in more.get(key, {}).items():
+            known = models.get(name, {})
+            models[name] = known | model if known.get("type") == model.get("type") else model
+    return tables | merged
 
 
 @pytest.mark.slow

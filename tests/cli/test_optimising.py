@@ -11,6 +11,7 @@ import jaxacs
 from jaxacs.files.folder import Folder
 from jaxacs.files.readers.weights import read
 from tests.studies.optimisation.support import WIDTH, source
+from tests.support import curve
 
 
 @pytest.fixture
@@ -39,7 +40,7 @@ def kill():
     raise SystemExit(137)
 
 
-def test_tune_writes_a_scenario_with_its_comments_and_the_gains_that_it_scored(run):
+def test_tune_writes_a_scenario_with_its_comments_and_the_gains_that_it_scored(run, plots):
     status, output = run("tune", "study.toml", "--out", "a", "--steps", 10)
     found, tuned = summary("a"), jaxacs.load("a/tuned.toml")
     assert (status, found["verdict"], found["complete"]) == (0, "improved", True)
@@ -50,7 +51,8 @@ def test_tune_writes_a_scenario_with_its_comments_and_the_gains_that_it_scored(r
     assert "phase margin (deg)" in output
     assert "# by hand" in Path("a/tuned.toml").read_text()
     assert tuned.get("controllers.pd.kp") == found["parameters"]["controllers.pd.kp"]["after"] > 4
-    assert Path("a/convergence.png").stat().st_size > 10_000
+    steps, costs = curve(plots["convergence.png"].axes[0], "held-out cases: start and best")
+    assert (list(steps), list(costs)) == ([0, 10], [found["held_out"][side]["cost"] for side in ("before", "after")])
     assert run("tune", "a/tuned.toml", "--out", "b", "--steps", 1, "--method", "cmaes")[0] == 0
     assert summary("b")["held_out"]["before"] == found["held_out"]["after"]
     assert run("tune", "study.toml", "--out", "a")[0] == 2

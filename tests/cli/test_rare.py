@@ -1,11 +1,13 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from experiments.rare.drifts import buffeted
 from jaxacs.files.tensors import read_tensors, write_tensors
 from jaxacs.studies.rare import subset
+from tests.support import curve
 
 RARE = ("rare", "drift.toml", "--runs=200000", "--tolerance=0.9")
 BRIEF = (*RARE, "--no-gradient", "--set=simulation.step_check=false")
@@ -26,13 +28,17 @@ def figures(folder):
     return {key: summary(folder)[key] for key in FIGURES}
 
 
-def test_it_writes_its_findings_and_sim_replays_a_failure_exactly(cli):
+def test_it_writes_its_findings_and_sim_replays_a_failure_exactly(cli, plots):
     status, output = cli(*RARE, "--out=out", "--set=requirements.drift.probability=0.99999")
     found = summary("out")
     assert (status, found["verdict"], found["format_version"], found["engine"]) == (1, "fail", 1, "kernel"), output
     assert found["low"] < 3e-3 < found["high"] and found["runs"] <= 200_000 and found["importance"]["agrees"]
     assert "initial.rate[2]" in output and "jaxacs sim out/failure-1.toml --controller=idle" in output
     assert {"probability.png", "failures.png", "curve.csv"} < {path.name for path in Path("out").iterdir()}
+    axes = plots["probability.png"].axes[0]
+    limit = curve(axes, "limit")[0, 0]
+    assert limit == pytest.approx(found["terms"]["limit"]) and "(rad)" in axes.get_xlabel()
+    assert found["low"] < np.interp(limit, *curve(axes, "subset simulation")) < found["high"]
     assert cli("sim", "out/failure-1.toml", "--out=again")[0] == 0
     assert summary("again")["controllers"]["idle"]["metrics"]["final_error"] == found["failures"][0]["value"]
 

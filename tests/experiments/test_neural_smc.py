@@ -20,12 +20,17 @@ INDEPENDENT = {
     "asmc": {"slew": 5.71, "step": 23.4},
     "nftsmc": {"slew": 5.85, "step": 20.6},
 }
+# Its mean ITAE on the slew. This tells `pd` from `asmc`, whose costs are alike.
+INDEPENDENT_ITAE = {"mfftc": 1.62, "mfftc_printed": 0.96, "pd": 1.79, "asmc": 1.61, "nftsmc": 1.93}
 
 
 @pytest.mark.parametrize("controller", INDEPENDENT)
 def test_mean_costs_agree_with_a_separate_implementation(controller):
     for task, cost in INDEPENDENT[controller].items():
-        assert campaign(TASKS[task], [controller], cases=128).cost.mean() == pytest.approx(cost, rel=0.05)
+        flown = campaign(TASKS[task], [controller], cases=128)
+        assert flown.cost.mean() == pytest.approx(cost, rel=0.05)
+        if task == "slew":
+            assert flown.itae.mean() == pytest.approx(INDEPENDENT_ITAE[controller], rel=0.05)
 
 
 def test_the_printed_law_does_not_settle_after_a_step():

@@ -14,7 +14,7 @@ from jaxacs.core.records import Estimate, Observation, Target, Vehicle
 from jaxacs.core.timing.clock import Clock
 from jaxacs.flight.controllers.qntsmc import QNTSMC, QSMC
 from jaxacs.report.flights import vibration
-from tests.support import INERTIA, central_difference, compiled
+from tests.support import INERTIA, central_difference, compiled, curve
 
 VEHICLE = Vehicle(Mat3.from_array(INERTIA), 0.01, {})
 
@@ -131,11 +131,14 @@ def test_32_bits_give_the_same_slew(flights):
         assert float(single[metric]) == pytest.approx(float(flights["qntsmc"].metrics[metric]), rel=0.01)
 
 
-def test_the_vibration_plot_is_drawn_only_for_a_flexible_vehicle(study, flights, tmp_path):
+def test_the_vibration_plot_is_drawn_only_for_a_flexible_vehicle(study, flights, tmp_path, plots):
     vibration.plot(study.replaced("appendages", {}), list(flights.values()), tmp_path.joinpath)
     assert not list(tmp_path.iterdir())
     vibration.plot(study, list(flights.values()), tmp_path.joinpath)
-    assert (tmp_path / "vibration.png").read_bytes().startswith(b"\x89PNG")
+    [appendage] = study.appendages
+    for name, flight in flights.items():
+        _, energy = curve(plots["vibration.png"].axes[0], name)
+        np.testing.assert_array_equal(energy, flight[f"{appendage}.vibration_energy"])
 
 
 def test_a_diverged_flight_does_not_take_over_the_vibration_plot(study):

@@ -12,7 +12,7 @@ from jaxacs.cli import main
 from jaxacs.engine import Engine
 from jaxacs.studies.identification.findings import misfit_of
 from jaxacs.studies.identification.windows import FEWEST_WINDOWS
-from tests.support import central_difference
+from tests.support import central_difference, curve
 
 PATH = "spacecraft.inertia"
 
@@ -23,7 +23,7 @@ def flown(tmp_path_factory):
     return folder / "scenario.toml", fly_a_pass(0, folder, Pass())
 
 
-def test_the_command_finds_the_inertia_and_the_next_campaign_flies_it(flown, tmp_path, capsys):
+def test_the_command_finds_the_inertia_and_the_next_campaign_flies_it(flown, tmp_path, capsys, plots):
     scenario, truth = flown
     assert main(["identify", str(scenario), "--out", str(tmp_path)]) == 0
     assert "warning" not in capsys.readouterr().err
@@ -32,7 +32,10 @@ def test_the_command_finds_the_inertia_and_the_next_campaign_flies_it(flown, tmp
     np.testing.assert_allclose(np.diagonal(found["value"]), np.diagonal(truth), rtol=0.02)
     assert (abs(found["value"] - truth) < 4 * found["std"]).all() and (found["std"] < 0.01 * truth.max()).all()
     assert all(sizes["after"] < sizes["before"] for sizes in summary["held_out"].values())
-    assert (tmp_path / "held_out.png").stat().st_size > 10_000
+    panel = plots["held_out.png"].axes[0]
+    times, measured = curve(panel, "measured")
+    before, after = (np.interp(times, *curve(panel, label)) - measured for label in ("scenario's values", "identified"))
+    assert panel.get_ylabel() == "wx (deg/s)" and np.linalg.norm(after) < np.linalg.norm(before)
 
     identified = jaxacs.load(tmp_path / "identified.toml")
     np.testing.assert_array_equal(identified.get(PATH), found["value"])
