@@ -12,7 +12,7 @@ from experiments.benchmarks import gpu
 from experiments.rare.drifts import buffeted
 from jaxacs.engine.cuda import driver, program
 from jaxacs.studies.cluster import Capacity, Cluster
-from tests.cards import stand_in
+from tests.cards import any_card, stand_in
 from tests.studies.optimisation.support import source
 from tests.support import CAMPAIGN, scenario, wait_until
 
@@ -37,6 +37,13 @@ def card():
         yield controls
 
 
+@pytest.fixture
+def sound_card():
+    program.card_program_for.cache_clear()
+    with any_card():
+        yield driver.cards()[0]
+
+
 def summary(folder):
     return json.loads(Path(folder, "summary.json").read_text())
 
@@ -59,11 +66,11 @@ def test_a_driver_that_will_not_start_is_a_failure_and_no_absence(cli, card, mon
     assert (status, "cuda    FAILED: cuInit" in output) == (3, True)
 
 
-def test_a_campaign_with_a_plugin_and_its_resumption_on_the_cpu(cli, card):
+def test_a_campaign_with_a_plugin_and_its_resumption_on_the_cpu(cli, sound_card):
     Path("mine.py").write_text(PLUGIN)
     mine = (*MC, "--plugin=mine.py", '--set=controllers.stiff={type="soft_on_cards"}')
     cli(*mine, "--engine=cuda", "--out=card")
-    assert (summary("card")["engine"], summary("card")["device"]) == ("cuda", "Stand-in sm_90")
+    assert (summary("card")["engine"], summary("card")["device"]) == ("cuda", sound_card.name)
     cli(*mine, "--engine=kernel", "--out=card", "--cases=300", "--resume")
     cli(*mine, "--engine=kernel", "--out=cpu", "--cases=300")
     assert summary("card")["engine"] == "cuda+kernel"
@@ -106,7 +113,7 @@ NETWORK = {"type": "neural", "base": {"type": "pd", "kp": 4, "kd": 8}, "max_torq
 
 @pytest.mark.slow
 @pytest.mark.parametrize("command", SEARCHES)
-def test_a_search_finds_on_a_card_just_what_it_finds_on_the_cpu(cli, card, command):
+def test_a_search_finds_on_a_card_just_what_it_finds_on_the_cpu(cli, sound_card, command):
     study = source({"controllers.net": NETWORK} if command == "train" else {})
     Path("study.toml").write_text((buffeted(20, 3e-3, 2e-3).source if command == "rare" else study).text)
     options, finding = SEARCHES[command]

@@ -14,7 +14,7 @@ from jaxacs.engine.kernel import computation_of
 from jaxacs.engine.task import Task
 from jaxacs.files.examples import examples
 from jaxacs.simulation.batch import fly_case
-from tests.cards import stand_in
+from tests.cards import any_card
 from tests.engine.support import assert_alike
 from tests.engine.test_examples import CASES, arguments, arguments_of, in_reverse, laws, loaded
 
@@ -60,7 +60,7 @@ def counts(kernel, capability):
 def test_it_flies_as_on_the_cpu_and_compiles_within_its_budget(name, what, monkeypatch):
     function, (shared, rows) = FUNCTIONS[what], arguments(name, laws(name)[0])
     monkeypatch.setattr(program, "translate", translated)
-    with stand_in():
+    with any_card():
         found = Engine("cuda").map(function, shared, rows, CASES)
     assert_alike(found, Engine("kernel").map(function, shared, rows, CASES), rtol=0, atol=1e-150)
     task = Task.of(function, shared, rows, {})
@@ -74,7 +74,7 @@ def test_it_flies_as_on_the_cpu_and_compiles_within_its_budget(name, what, monke
 
 def test_float32_flies_as_on_the_cpu_in_half_the_registers():
     shared, rows = arguments_of(loaded("a").set("simulation.precision", "float32"))
-    with stand_in():
+    with any_card():
         found = Engine("cuda").map(fly_case, shared, rows, CASES)
     assert_alike(found, Engine("kernel").map(fly_case, shared, rows, CASES), rtol=0, atol=1e-19)
     task = Task.of(fly_case, shared, rows, {})

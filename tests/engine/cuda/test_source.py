@@ -13,7 +13,7 @@ from jaxacs.engine.compiler.cuda import launches, registers, translate
 from jaxacs.engine.cuda import batch, nvrtc
 from jaxacs.engine.kernel import computation_of
 from jaxacs.engine.task import Task
-from tests.cards import stand_in
+from tests.cards import any_card
 from tests.engine import test_programs as programs
 from tests.engine.support import assert_alike, on_kernel
 from tests.engine.test_c import edges
@@ -24,9 +24,8 @@ ASSEMBLED = nvrtc.assembled
 
 @pytest.fixture(autouse=True)
 def card():
-    with stand_in() as controls:
-        yield controls
-        assert controls.held == 0
+    with any_card():
+        yield
 
 
 def on_card(function, *rows, shared=()):
