@@ -34,9 +34,11 @@ if _RELEASE < (0, 11):  # which has no other emitters
 def configure(*, cpu_options: bool | None = None, cache: bool | None = None) -> None:
     """Turn on 64 bits, the compilation cache and XLA's fast CPU options. Call it before JAX first computes.
 
-    The options serve only your own `jit`, `vmap` and `grad` of a flight; jaxacs's commands do without them.
-    They and the cache are on unless turned off here, or by `JAXACS_CPU_OPTIONS=0` and `JAXACS_CACHE=0`.
     Flags already in `XLA_FLAGS`, and a cache folder already chosen for JAX, are kept.
+
+    Args:
+        cpu_options: They serve only your own `jit`, `vmap` and `grad` of a flight. On, unless `JAXACS_CPU_OPTIONS=0`.
+        cache: Keep compiled flights on disk. On, unless `JAXACS_CACHE=0`.
     """
     import jax
 

@@ -34,7 +34,13 @@ _TOLERANCE = 1e-8
 _LONGEST_LINE = 400
 
 
-def describe_machine() -> None:
+def doctor() -> bool:
+    """Print what a bug report needs, fly an example on each engine that can run here, and say whether they agree."""
+    _describe_machine()
+    return _engines_agree()
+
+
+def _describe_machine() -> None:
     facts: dict[str, Callable[[], str]] = {
         "Versions": lambda: ", ".join([f"Python {platform.python_version()}", *map(_release, _PACKAGES)]),
         "System": platform.platform,
@@ -52,7 +58,7 @@ def describe_machine() -> None:
         say(f"{title + ':':15}{found}")
 
 
-def engines_agree() -> bool:
+def _engines_agree() -> bool:
     """Each is held to the first that can run here."""
     say(f"\nFlying {_EXAMPLE} under {_CONTROLLER}, with the gradient of its ITAE:")
     first, expected, agree = "", None, True

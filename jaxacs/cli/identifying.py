@@ -1,56 +1,19 @@
-"""What `jaxacs identify` says and writes."""
+"""What `jaxacs identify` prints."""
 
 from collections.abc import Iterator
-from typing import Any
 
 from jaxacs.cli.terminal import say, show_table
-from jaxacs.core.modelling.metric import SPIN_RATE
 from jaxacs.core.modelling.model import unit_at
 from jaxacs.report.quantities import digits, labelled, shown, unit_for
+from jaxacs.runs.identification import units_of_telemetry
 from jaxacs.studies.identification.findings import CONFIDENCE, Identified
-from jaxacs.studies.study import Study
-from jaxacs.studies.telemetry import quantities
-
-
-def changes(study: Study, result: Identified) -> dict[str, Any]:
-    """What turns the scenario's file into identified.toml."""
-    spreads = {
-        f"dispersions.{path}": {"type": "normal", "std": found.std}
-        for path, found in result.parameters.items()
-        if result.scenario.dispersions[path] is not study.dispersions.get(path)
-    }
-    return {f"truth.{path}": None for path in result.parameters} | result.values | spreads
-
-
-def described(result: Identified) -> dict[str, Any]:
-    checked = result.held_out
-    return {
-        "confidence": CONFIDENCE,
-        "parameters": {path: found._asdict() for path, found in result.parameters.items()},
-        "undetermined": result.undetermined,
-        "elements": list(result.elements),
-        "correlation": result.correlation,
-        "windows": result.windows,
-        "delays": result.delays,
-        "stray_torque": result.stray_torque,
-        "spikes": result.spikes,
-        "held_out": {
-            name: {"motion": motion, "before": checked.before[name], "after": checked.after[name]}
-            for name, motion in checked.motion.items()
-        },
-        "warnings": result.warnings,
-    }
-
-
-def units(result: Identified) -> dict[str, str]:
-    return {name: SPIN_RATE if name.endswith(".speed") else unit for name, unit in quantities(result.scenario).items()}
 
 
 def show(title: str, result: Identified) -> None:
     show_table(title, ["", "before", "identified", f"{CONFIDENCE:.0%} interval", ""], _rows(result))
     if result.scale_rests_on:
         say(f"The inertia is in proportion to {', '.join(result.scale_rests_on)}, taken as exact.\n")
-    checked, unit = result.held_out, units(result)
+    checked, unit = result.held_out, units_of_telemetry(result.scenario)
     rows = [
         [labelled(name, unit[name]), *(digits(sizes[name], unit[name]) for sizes in checked[1:])]
         for name in checked.motion

@@ -1,31 +1,26 @@
-"""What `jaxacs tune` and `jaxacs train` both say and write."""
+"""What `jaxacs tune` and `jaxacs train` both print."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Mapping
 
-import numpy as np
 import typer
 
 from jaxacs.cli import REQUIREMENT_FAILED
 from jaxacs.cli.options import warn
-from jaxacs.cli.terminal import progress_bar, say, show_table
+from jaxacs.cli.terminal import say, say_engine, show_table
 from jaxacs.core.errors import RunError
 from jaxacs.core.modelling.model import unit_at
-from jaxacs.files.csv_out import write_csv
-from jaxacs.files.folder import Folder
-from jaxacs.report.convergence import plot_convergence
 from jaxacs.report.quantities import digits, labelled, listed, unit_for
+from jaxacs.runs.designs import margin_rows
+from jaxacs.runs.optimisation import Tuned
 from jaxacs.simulation.metrics import metrics_of
 from jaxacs.studies.optimisation.fitting import RESIDUAL, RESIDUAL_UNIT
+from jaxacs.studies.optimisation.margins import TunedMargins
 from jaxacs.studies.optimisation.risk import CONFIDENCE, Comparison
-from jaxacs.studies.optimisation.search import Optimised, Progress, Watcher
 from jaxacs.studies.study import Study
 
-FINDINGS = ("summary.json", "history.csv", "convergence.png")
 _VERDICTS = {
     "improved": "Improved.",
     "safer": "Fewer cases fail, or the limits are nearer to being met. The cost is not shown to be lower.",
@@ -34,59 +29,29 @@ _VERDICTS = {
 }
 
 
-@contextmanager
-def watching(
-    title: str, steps: int, save: Callable[[Progress, Mapping[str, Any]], None], done: int = 0
-) -> Iterator[Watcher]:
-    """Show progress, and `save` the best values whenever they are reviewed, so that not even a kill loses them."""
-    with progress_bar(f"{title} (the first step compiles)", steps, done) as advance:
-
-        def watch(progress: Progress, best: Mapping[str, Any]) -> None:
-            if progress.validated:
-                save(progress, best)
-            advance(1)
-
-        yield watch
+def show_changes(study: Study, result: Tuned, written: str) -> None:
+    rows = []
+    for path in result.summary["parameters"]:
+        unit = unit_for(path, unit_at(study, path))
+        rows.append([labelled(path, unit), *(listed(side.nominal(path), unit) for side in (study, result.scenario))])
+    if rows:
+        show_table(study.name, ["", "before", f"in {written}"], rows)
 
 
-def changes(study: Study, result: Optimised, paths: Iterable[str]) -> dict[str, dict[str, Any]]:
-    return {path: {"before": study.nominal(path), "after": result.scenario.nominal(path)} for path in paths}
+def show_margins(found: TunedMargins | str) -> None:
+    """A text in their place says why there are none."""
+    if isinstance(found, str):
+        say(f"The controller has no margins: {found}.\n")
+        return
+    sides = [dict(margin_rows(side)) if side.stable else {} for side in (found.before, found.after)]
+    rows = [[label, *(side.get(label, "–") for side in sides)] for label in sides[0] | sides[1]]
+    stable = ["stable", *("yes" if side else "no" for side in sides)]
+    show_table("Margins of the nominal loop", ["", "before", "in tuned.toml"], [stable, *rows])
 
 
-def show_changes(title: str, study: Study, parameters: Mapping[str, Mapping[str, Any]], written: str) -> None:
-    units = {path: unit_for(path, unit_at(study, path)) for path in parameters}
-    rows = [
-        [labelled(path, units[path]), *(listed(value, units[path]) for value in values.values())]
-        for path, values in parameters.items()
-    ]
-    show_table(title, ["", "before", f"in {written}"], rows)
-
-
-def write_findings(folder: Folder, result: Optimised, summary: Mapping[str, Any]) -> None:
-    """`summary.json`, which begins with `summary`, and the history as a table and as a plot."""
-    goal, history = result.goal, result.history
-    findings = {
-        "controller": result.controller,
-        "complete": not result.interrupted,
-        "verdict": result.verdict,
-        "steps": len(history) - 1,
-        "risk": goal.risk,
-        "level": goal.level if goal.risk == "cvar" else None,
-        "cost": goal.cost,
-        "limits": goal.limits,
-        "limits_met": result.limits_met,
-        "held_out": _described(result.held_out),
-        "closed_loop": result.closed_loop and _described(result.closed_loop),
-        "cases": {name: int(np.nansum(history[name].to_numpy())) for name in ("failed", "masked", "clipped")},
-        "warnings": result.warnings,
-    }
-    folder.write_json("summary.json", {**summary, **findings})
-    write_csv(folder.file("history.csv"), [history])
-    plot_convergence(result, folder.file("convergence.png"))
-
-
-def conclude(result: Optimised, written: str, resuming: str = "") -> None:
+def conclude(result: Tuned, written: str, resuming: str = "") -> None:
     """Print the findings, and end with the exit status that they call for."""
+    say_engine(result.summary)
     units = {name: fold.unit for name, fold in metrics_of(result.scenario).items()} | {RESIDUAL: RESIDUAL_UNIT}
     risk = "mean" if result.goal.risk == "mean" else f"CVaR at {result.goal.level:g}"
     cases = "windows" if RESIDUAL in result.held_out.metrics else "cases"
@@ -119,12 +84,3 @@ def _show(title: str, comparison: Comparison, units: Mapping[str, str]) -> None:
         share = f" ({comparison.change / before.cost:+.1%})" if before.cost else ""
         interval = f"{CONFIDENCE:.0%} paired interval {comparison.interval[0]:+.4g} to {comparison.interval[1]:+.4g}"
         say(f"Change in cost: {comparison.change:+.4g}{share}, {interval}.")
-
-
-def _described(comparison: Comparison) -> dict[str, Any]:
-    sides = {
-        side: {**standing._asdict(), "metrics": {name: risks[index] for name, risks in comparison.metrics.items()}}
-        for index, (side, standing) in enumerate({"before": comparison.before, "after": comparison.after}.items())
-    }
-    change = {"change": comparison.change, "interval": comparison.interval, "confidence": CONFIDENCE}
-    return {"cases": comparison.cases, **sides, **change, "verdict": comparison.verdict}

@@ -6,20 +6,17 @@ import functools
 import logging
 import sys
 from collections.abc import Mapping, Sequence
-from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from jaxacs.core.errors import InputError, located
+from jaxacs.core.errors import InputError
 
 if TYPE_CHECKING:
     from jaxacs import engine
-    from jaxacs.files.folder import Folder
     from jaxacs.files.source import Source
-    from jaxacs.simulation.library import Library
-    from jaxacs.studies.cluster import Scheduler
+    from jaxacs.runs.feedback import Feedback
 
 
 def _refuse_flight_code(library: Path | None) -> None:
@@ -90,50 +87,27 @@ def open_scenario(
     return source
 
 
-def chosen_controllers(source: Source, names: list[str] | None) -> list[str]:
-    """The controllers named on the command line, or all, once any plugin is known to fly with them."""
-    from jaxacs.simulation.plugins.slips import rehearse_plugins
-
-    with located(file=source.name):
-        chosen = [source.study.controller_name(name) for name in dict.fromkeys(names or source.study.controllers)]
-        rehearse_plugins(source.study, chosen)
-    return chosen
-
-
-def chosen_library(source: Source, path: Path | None) -> Library | None:
-    if path is None:
-        return None
-    from jaxacs.codegen.library import open_library
-
-    return open_library(path, source.study)
-
-
 def chosen_engine(choice: str, scheduler: str | None = None) -> engine.Engine:
-    """For this process. With a `scheduler`, it is the workers that need the cards."""
+    """With a `scheduler`, it is the workers that need the cards."""
     from jaxacs import engine
 
-    own = "auto" if scheduler and choice.lower() == "cuda" else choice.lower()
-    return engine.Engine(own, lambda line: print(line, file=sys.stderr))
+    return engine.Engine(choice.lower(), lambda line: print(line, file=sys.stderr), is_client=bool(scheduler))
 
 
-def chosen_scheduler(address: str | None, choice: str) -> Scheduler | None:
-    from jaxacs.studies.cluster import Scheduler
+def feedback() -> Feedback:
+    from jaxacs.cli.feedback import CommandFeedback
 
-    return Scheduler(address, choice.lower()) if address else None
+    return CommandFeedback()
 
 
-def output_folder(
-    source: Source, command: str, out: Path | None, force: bool, resume: bool = False, also_read: Sequence[Path] = ()
-) -> AbstractContextManager[Folder]:
-    """Hold the results folder. The scenario, its data files, the plugins and what is `also_read` are safe."""
-    from jaxacs.files.folder import claim
-    from jaxacs.files.plugins import loaded_plugins
+def folder_for(source: Source, command: str, out: Path | None) -> Path:
+    return out or Path("results") / f"{Path(source.name).stem}-{command}"
 
-    inputs = [Path(source.name), *source.files.values(), *also_read]
-    for plugin in loaded_plugins():
-        inputs += [plugin.path, *(path for path, _ in plugin.modules.values())]
-    path = out or Path("results") / f"{Path(source.name).stem}-{command}"
-    return claim(path, force=force, resume=resume, inputs=inputs)
+
+def for_replay(controller: str, plugins: list[Path] | None, engine: str) -> list[str]:
+    """The options with which `sim` flies a case as a search did."""
+    given = [f"--controller={controller}", *(f"--plugin={path}" for path in plugins or ())]
+    return given if engine == "auto" else [*given, f"--engine={engine}"]
 
 
 def warn(message: str) -> None:

@@ -1,12 +1,11 @@
-"""Tables and progress bars. Users' names are printed as they are, never read as markup."""
+"""What the commands print. Users' names are printed as they are, never read as markup."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from typing import Any
 
 from rich import box
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn, TimeRemainingColumn
 from rich.table import Table
 from rich.text import Text
 
@@ -26,22 +25,6 @@ def show_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str | 
     if not console.is_terminal:
         console.width = 200
     console.print(table, "")
-
-
-@contextmanager
-def progress_bar(description: str, total: int, done: int = 0) -> Iterator[Callable[[float], None]]:
-    """A bar on standard error. Yields the function that advances it, by whole counts or by parts of one."""
-    columns = (
-        TextColumn(description, markup=False),
-        BarColumn(),
-        MofNCompleteColumn(),
-        TimeElapsedColumn(),
-        TimeRemainingColumn(),
-    )
-    with Progress(*columns, console=Console(stderr=True), refresh_per_second=4) as progress:
-        task = progress.add_task("", total=total, completed=done)
-        progress.advance(task, 1e-3)  # the count is cut down to a whole number, and parts may fall just short of one
-        yield lambda count: progress.advance(task, count)
 
 
 def working(description: str) -> AbstractContextManager[object]:

@@ -34,22 +34,26 @@ class Engine:
 
     Each function takes `shared` arguments, then one row of `rows`, then `static` keywords. An engine serves one
     study, for which it traces each program with a plugin once. So many `sharers` may be using this machine's cards.
+    The `choice` of a cluster's client is for the workers. It needs no card itself.
     """
 
-    def __init__(self, choice: str = "auto", tell: Callable[[str], None] = log_once, sharers: int = 1) -> None:
+    def __init__(
+        self, choice: str = "auto", tell: Callable[[str], None] = log_once, sharers: int = 1, is_client: bool = False
+    ) -> None:
         if choice not in CHOICES:
             raise unknown("engine", choice, CHOICES)
-        if choice == "cuda":
+        self.asked_for, self.choice = choice, "auto" if is_client and choice == "cuda" else choice
+        if self.choice == "cuda":
             _require_a_card()
-        self.choice, self._sharers, self._traced = choice, sharers, dict[Task, Task]()
+        self._sharers, self._traced = sharers, dict[Task, Task]()
         self._start(Chooser(), EngineRecord(tell))
 
     def _start(self, chooser: Chooser, record: EngineRecord) -> None:
         self._chooser, self.record, self._cards = chooser, record, CardUse(self.choice == "cuda", chooser, record)
 
     @staticmethod
-    def of(engine: Engine | str) -> Engine:
-        return engine if isinstance(engine, Engine) else Engine(engine)
+    def of(engine: Engine | str, is_client: bool = False) -> Engine:
+        return engine if isinstance(engine, Engine) else Engine(engine, is_client=is_client)
 
     @property
     def workers(self) -> int:

@@ -24,25 +24,26 @@ Dispatch = Callable[[Sequence[Job], Callable[[str, Any], None]], None]
 
 
 class Journal:
-    """A crew that has done only what the folder lacks. `advance` is told the runs of each job, done or found."""
+    """Does only the jobs that the folder, if any, lacks. `advance` is told the runs of each job, done or found."""
 
     def __init__(
-        self, folder: Folder, dispatch: Dispatch, advance: Callable[[int], None], warn: Callable[[str], None]
+        self, folder: Folder | None, dispatch: Dispatch, advance: Callable[[int], None], warn: Callable[[str], None]
     ) -> None:
-        self._folder, self._progress = folder, folder.path / "progress"
-        self._dispatch, self._advance, self._warn = dispatch, advance, warn
+        self._folder, self._dispatch, self._advance, self._warn = folder, dispatch, advance, warn
         self._damaged: set[str] = set()
-        folder.reserve("progress/*.safetensors", "progress/.*.safetensors.partial")
-        folder.discard(self._progress.glob(".*.safetensors.partial"))
+        if folder:
+            folder.reserve("progress/*.safetensors", "progress/.*.safetensors.partial")
+            folder.discard(folder.path.glob("progress/.*.safetensors.partial"))
 
     def __call__(self, jobs: Sequence[Job]) -> list[Any]:
         results = {job.name: found for job in jobs if (found := self._stored(job.name, job.kind))}
         self._advance(int(sum(found.runs for found in results.values())))
 
         def keep(name: str, result: Any) -> None:
-            self._folder.commit()
-            self._progress.mkdir(exist_ok=True)
-            write_tensors(self._path(name), _KIND, result._asdict(), {})
+            if self._folder:
+                self._folder.commit()
+                (path := _path(self._folder, name)).parent.mkdir(exist_ok=True)
+                write_tensors(path, _KIND, result._asdict(), {})
             results[name] = result
             self._advance(result.runs)
 
@@ -51,7 +52,10 @@ class Journal:
 
     def require_same_physics(self, flights: Flights) -> None:
         """Refuse to go on unless the cases that a stored repeat has kept fly as they did."""
-        stored = (self._stored(path.stem, Repeat) for path in sorted(self._progress.glob("repeat-*.safetensors")))
+        if self._folder is None:
+            return
+        repeats = sorted(self._folder.path.glob("progress/repeat-*.safetensors"))
+        stored = (self._stored(path.stem, Repeat) for path in repeats)
         if repeat := next((one for one in stored if one and len(one.heights)), None):
             again = flights.score(Points(repeat.normals, repeat.noise.astype(np.uint32))).heights
             if not np.allclose(again, repeat.heights, *TOLERANCES[flights.target.study.simulation.precision]):
@@ -62,8 +66,9 @@ class Journal:
                 )
 
     def _stored(self, name: str, kind: Any) -> Any:
-        path = self._path(name)
-        if not self._folder.resumed or name in self._damaged or not path.exists():
+        if not (self._folder and self._folder.resumed) or name in self._damaged:
+            return None
+        if not (path := _path(self._folder, name)).exists():
             return None
         try:
             arrays: Mapping[str, np.ndarray] = read_tensors(path, _KIND, remedy := "it will be flown again")[0]
@@ -75,5 +80,6 @@ class Journal:
             return None
         return kind(**{field: arrays[field][()] for field in kind._fields})
 
-    def _path(self, name: str) -> Path:
-        return self._progress / f"{name}.safetensors"
+
+def _path(folder: Folder, name: str) -> Path:
+    return folder.path / "progress" / f"{name}.safetensors"

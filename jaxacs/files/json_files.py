@@ -15,11 +15,13 @@ FORMAT_VERSION = 1
 _MAX_MEGABYTES = 200
 
 
+def as_stored(content: Mapping[str, Any]) -> dict[str, Any]:
+    """As strict JSON holds it, with a format version, and None for a number that is not finite."""
+    return _strict({"format_version": FORMAT_VERSION, **content})
+
+
 def write_json(path: Path, content: Mapping[str, Any]) -> None:
-    """Strict JSON, with a format version, and null for a number that is not finite."""
-    write_text(
-        path, json.dumps(_strict({"format_version": FORMAT_VERSION, **content}), indent=2, ensure_ascii=False) + "\n"
-    )
+    write_text(path, json.dumps(as_stored(content), indent=2, ensure_ascii=False) + "\n")
 
 
 def read_json(path: Path, **needed: type) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime
 import re
 import shutil
+import weakref
 from collections.abc import Mapping, MutableMapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -26,7 +27,7 @@ from jaxacs.files.parser import FORMAT_VERSION, Parser
 from jaxacs.files.text import atomically, read_text, write_text
 from jaxacs.files.toml import tables_of, tidied
 from jaxacs.files.units.written import written_units
-from jaxacs.simulation.description import ChangedPaths
+from jaxacs.simulation.description import Provenance
 from jaxacs.simulation.metrics import metrics_of
 from jaxacs.simulation.plugins.slips import plugin_errors
 from jaxacs.studies.cautions import study_warnings
@@ -35,6 +36,8 @@ from jaxacs.studies.study import Study
 MAX_MEGABYTES = 2
 # Tables whose keys are themselves dotted paths.
 _BY_PATH = (("dispersions",), ("truth",), ("tune", "parameters"), ("train", "parameters"))
+# By the identity of its study, which it keeps alive.
+_read: weakref.WeakValueDictionary[int, Source] = weakref.WeakValueDictionary()
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,11 @@ class Source:
         path = find_scenario(scenario)
         return Source(read_text(path, MAX_MEGABYTES), str(scenario), path.absolute().parent)
 
+    @staticmethod
+    def behind(study: Study) -> Source | None:
+        """The one that this very study was read from, if it is still at hand."""
+        return _read.get(id(study))
+
     @cached_property
     def tables(self) -> dict[str, Any]:
         with located(file=self.name):
@@ -75,7 +83,7 @@ class Source:
     @cached_property
     def units(self) -> Units:
         """What its metrics and limits are shown in."""
-        return written_units(self.tables, {name: fold.unit for name, fold in metrics_of(self.study).items()})
+        return units_as_written(self.study)
 
     def changed(self, changes: Mapping[str, Any]) -> Source:
         """A copy with each value, as a file would give it, at its dotted path. None removes the key."""
@@ -127,13 +135,29 @@ class Source:
             if not self.tables:
                 raise InputError("it is empty, or all comments; for a scenario to start from, run `jaxacs examples`")
             try:
-                return parser.study(self.tables).replaced("changed", ChangedPaths(self.changes)), parser.files
+                study = parser.study(self.tables)
             except RecursionError:
                 raise InputError("its lists or tables are nested too deeply; flatten them") from None
+        origin = Provenance((self.text, self.name, self.folder, self.changes))
+        study = study.replaced("changed", Provenance(self.changes)).replaced("origin", origin)
+        _read[id(study)] = self
+        return study, parser.files
+
+
+def units_as_written(study: Study) -> Units:
+    """What its metrics and limits are shown in: the units of its file, where that has any."""
+    metrics = {name: fold.unit for name, fold in metrics_of(study).items()}
+    limited = {name: requirement.metric for name, requirement in study.requirements.items()}
+    return written_units(tables_of(study.origin[0]) if study.origin else {}, metrics, limited)
 
 
 def load(scenario: str | PathLike[str], overrides: Mapping[str, Any] | None = None) -> Study:
-    """Read a scenario file or a bundled example, with `overrides` by dotted path, as `--set` gives them."""
+    """Read a scenario.
+
+    Args:
+        scenario: A TOML file, or the name of a bundled example.
+        overrides: Values by dotted path, as the file would give them, units included. None removes a key.
+    """
     with plugin_errors():
         study = Source.open(scenario).changed(overrides or {}).study
     warn_of(study_warnings(study))

@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 import zlib
 from collections.abc import Iterator, Mapping
-from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -95,9 +94,9 @@ class Store:
         return max((part.cases.stop for part in self.parts), default=0)
 
 
-def open_results(folder: str | PathLike[str]) -> Results:
-    """Load the folder that `jaxacs mc` wrote, once its files are found complete and intact."""
-    path, remedy = Path(folder), "run the same `jaxacs mc` again with --resume"
+def checked_summary(path: Path) -> dict[str, Any]:
+    """Of the campaign in that folder, once its files are found complete and intact."""
+    remedy = "run the same `jaxacs mc` again with --resume"
     if not (path / "campaign.json").exists():
         raise InputError("holds no campaign; give the folder that `jaxacs mc` wrote", file=str(path))
     if not (path / "summary.json").exists():
@@ -106,7 +105,7 @@ def open_results(folder: str | PathLike[str]) -> Results:
     for kind, count in {"cases": summary["cases"], "history": min(summary["cases"], HISTORY_CASES)}.items():
         if gap := next(_gaps([part for part in _parts(path / kind) if part.is_intact()], count), None):
             raise InputError(f"cases {gap.start} to {gap[-1]} are missing or damaged; {remedy}", file=str(path / kind))
-    return stored_results(path, summary)
+    return summary
 
 
 def stored_results(path: Path, summary: Mapping[str, Any]) -> Results:
@@ -131,9 +130,8 @@ def stored_traces(path: Path, results: Results) -> dict[str, Any] | None:
 def units_of(results: Results) -> Units:
     """From the stored scenario's text, which takes none of its plugins."""
     metrics = {name: about["unit"] for name, about in results.summary["metrics"].items()}
-    units = written_units(tables_of(results.scenario), metrics)
-    stated = results.summary["requirements"].items()
-    return units._replace(limits={name: units.limits.get(name, metrics[terms["metric"]]) for name, terms in stated})
+    limited = {name: terms["metric"] for name, terms in results.summary["requirements"].items()}
+    return written_units(tables_of(results.scenario), metrics, limited)
 
 
 def _parts(folder: Path) -> list[Part]:

@@ -12,9 +12,13 @@ from jaxacs.studies.telemetry.recordings import stretches_of
 
 
 def read_telemetry(path: str | PathLike[str], scenario: Scenario) -> list[Recording]:
-    """The unbroken stretches of a CSV file, for `train`. `scenario` turns actuators' commands into torque.
+    """The unbroken stretches of a CSV file, for `train`.
 
     The file is read as one in `[telemetry]` is, but t = 0 is its earliest row, and it must hold the attitude.
+
+    Args:
+        path: The file.
+        scenario: Its actuators turn the file's commands into torque.
     """
     try:
         found = flights(scenario, {"the file": Telemetry(file=CsvLog(Path(path)))}, epoch=None)

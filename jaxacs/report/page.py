@@ -26,13 +26,13 @@ _FILTERS = (digits, shown, labelled, statistic, time_unit, in_words, least_sure,
 
 def render(
     results: Results,
-    folder: Path,
+    folder: Path | None,
     units: Units,
     traces: Mapping[str, Any] | None,
     comparison: Comparison | None,
     all_plots: bool = False,
 ) -> str:
-    """The page for the campaign stored in `folder`, which the commands that replay cases refer to."""
+    """The page for the campaign stored in `folder`, if any, which the commands that replay cases refer to."""
     summary, gallery = results.summary, Gallery()
     text = template("report.html", commas="{:,}".format, **{each.__name__: each for each in _FILTERS}).render(
         summary=summary,
@@ -45,7 +45,7 @@ def render(
         driver_cases=min(summary["cases"], DRIVER_CASES),
         points=POINTS,
         gallery=gallery,
-        folder=shlex.quote(str(folder)),
+        folder=folder and shlex.quote(str(folder)),
         megabytes=f"{MOST_BYTES / 1e6:g}",
     )
     return gallery.fill(text, math.inf if all_plots else MOST_BYTES)

@@ -37,10 +37,10 @@ _URGENCY = ("fail", "not_proven", "pass", "aside")
 
 @dataclass(frozen=True)
 class Sections:
-    """`folder` is where the commands that replay cases point. `traces` is the content of traces.json, if any."""
+    """The commands that replay cases point to the `folder`, if there is one. `traces` is as traces.json."""
 
     results: Results
-    folder: Path
+    folder: Path | None
     units: Units
     traces: Mapping[str, Any] | None
 
@@ -216,18 +216,21 @@ class Sections:
         return Plot(rank, plot_courses, (courses, conditions, (self.traces or {})["edges"], self.hues[controller]))
 
     def _replays(self, column: str, controller: str, cases: np.ndarray, unit: Unit) -> list[dict[str, Any]]:
-        summary, found = self.results.summary, self.results.among(cases, [column], controller)
-        flags = [word for plugin in summary["plugins"] for word in ("--plugin", plugin)]
-        flags += ["--flight-code", summary["flight_code"]] if "flight_code" in summary else []
-        replay = ["jaxacs", "sim", str(self.folder / "scenario.toml")]
+        found = self.results.among(cases, [column], controller)
         return [
-            {
-                "case": case,
-                "value": shown(value, unit) if ok else "not ok",
-                "command": shlex.join([*replay, "--case", str(case), "--seed", str(summary["seed"]), *flags]),
-            }
+            {"case": case, "value": shown(value, unit) if ok else "not ok", "command": self._to_fly_again(case)}
             for case, value, ok in zip(cases.tolist(), found[column], found["ok"], strict=True)
         ]
+
+    def _to_fly_again(self, case: int) -> str:
+        summary = self.results.summary
+        if self.folder is None:
+            return f'jaxacs.sim(scenario.set("monte_carlo.seed", {summary["seed"]}), case={case})'
+        words = ["jaxacs", "sim", str(self.folder / "scenario.toml"), "--case", str(case)]
+        words += ["--seed", str(summary["seed"])]
+        words += [word for plugin in summary["plugins"] for word in ("--plugin", plugin)]
+        words += ["--flight-code", summary["flight_code"]] if "flight_code" in summary else []
+        return shlex.join(words)
 
 
 def _urgency(row: Row) -> tuple[float, float]:

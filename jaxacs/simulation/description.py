@@ -48,11 +48,11 @@ TRUTH, NOMINAL = "truth.", "nominal."
 _KNOWN_ONBOARD = ("simulation", "spacecraft", "orbit", "environment", "appendages", "actuators", "sensors")
 
 
-class ChangedPaths(tuple[str, ...]):
-    """They bear on no flight, so all are equal, and scenarios that differ only in them are of one structure."""
+class Provenance(tuple):
+    """Where values came from bears on no flight. So all are equal, and leave two scenarios of one structure."""
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, ChangedPaths)
+        return isinstance(other, Provenance)
 
     def __ne__(self, other: object) -> bool:
         return not self == other
@@ -61,7 +61,7 @@ class ChangedPaths(tuple[str, ...]):
         return 0
 
     def __repr__(self) -> str:
-        return "ChangedPaths()"
+        return "Provenance()"
 
 
 def overlap(path: str, other: str) -> bool:
@@ -99,7 +99,7 @@ class Description(Model):
     # Warnings about how its file was written, each with the path of the value.
     remarks: tuple[tuple[str, str], ...] = eqx.field(default=(), static=True, kw_only=True, repr=False)
     # What has been set since the file was read, of which a warning is due if it is not what flies.
-    changed: ChangedPaths = eqx.field(default=ChangedPaths(), static=True, kw_only=True, repr=False)
+    changed: Provenance = eqx.field(default=Provenance(), static=True, kw_only=True, repr=False)
     # Flight code that flies beside the controllers. No scenario file can name one.
     library: Library | None = eqx.field(default=None, kw_only=True, repr=False)
 

@@ -75,7 +75,13 @@ class Trajectory(eqx.Module):
 
 
 def simulate(scenario: Scenario, controller: str | None = None, *, engine: Engine | str = "auto") -> Trajectory:
-    """Fly one controller, the first unless named, and keep every sample."""
+    """Fly one controller, and keep every sample. It works under your own `jit`, `vmap` and `grad`.
+
+    Args:
+        scenario: From `load`, with any changes.
+        controller: By default the first.
+        engine: "auto", "kernel", "cuda" or "xla".
+    """
     engine = Engine.of(engine)
     with plugin_errors(scenario):
         warn_of(known_warnings(scenario))
@@ -91,7 +97,13 @@ def simulate(scenario: Scenario, controller: str | None = None, *, engine: Engin
 def evaluate(
     scenario: Scenario, controller: str | None = None, *, engine: Engine | str = "auto"
 ) -> dict[str, jax.Array]:
-    """Fly one controller, the first unless named, for its metrics, `status` (0 if ok) and `failure_time`."""
+    """Fly one controller for its metrics, `status` (0 if ok) and `failure_time`. It is transformed as `simulate` is.
+
+    Args:
+        scenario: From `load`, with any changes.
+        controller: By default the first.
+        engine: "auto", "kernel", "cuda" or "xla".
+    """
     with plugin_errors(scenario):
         warn_of(known_warnings(scenario))
         flight, name = Flight.of(scenario, controller), scenario.controller_name(controller)

@@ -16,7 +16,7 @@ from jaxacs.core.modelling.fields import Setting
 from jaxacs.core.modelling.model import assign, find
 from jaxacs.core.numerics import is_concrete
 from jaxacs.simulation import calendar, checks
-from jaxacs.simulation.description import NOMINAL, TRUTH, ChangedPaths, Description
+from jaxacs.simulation.description import NOMINAL, TRUTH, Description, Provenance
 from jaxacs.simulation.double_counting import double_counting_cautions
 from jaxacs.simulation.idealisations import sensing_cautions
 from jaxacs.simulation.library import Library
@@ -41,7 +41,7 @@ class Scenario(Description):
             noted = path if flown is self else TRUTH + path
             changed = flown._with(path, value)._with_truth_at(self.truth, path)
         changed = changed.replaced("remarks", tuple(one for one in self.remarks if one[0] != path))
-        changed = changed.replaced("changed", ChangedPaths(dict.fromkeys((*self.changed, noted))))
+        changed = changed.replaced("changed", Provenance(dict.fromkeys((*self.changed, noted))))
         if is_concrete(changed):
             changed = changed.dated()
             with jax.ensure_compile_time_eval():  # the caller may be inside its own jit

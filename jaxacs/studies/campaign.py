@@ -147,6 +147,14 @@ class Campaign:
         """Fly the chunks on all workers, each of which passes its results to `deliver` and keeps nothing."""
         share_out(lambda cases: deliver(self.fly(cases, advance=advance)), chunks, self.workers)
 
+    def in_memory(self, advance: Advance = unwatched) -> Results:
+        """Fly all its cases. The results have no statistics yet."""
+        count, chunks = self.study.monte_carlo.cases, list[Chunk]()
+        self.run(split([range(count)], self._chunk or self.chunk_size(count)), chunks.append, advance)
+        chunks.sort(key=lambda done: done.cases.start)
+        history = pa.concat_tables(done.history for done in chunks if done.history is not None)
+        return Results.in_memory(pa.concat_tables(done.table for done in chunks), history, self.controllers)
+
     def chunk_size(self, cases: int, workers: int | None = None) -> int:
         """Small enough to share out evenly and to bound memory; whole batches, so that no lane flies empty."""
         width, share = self.width, cases / (workers or self.seats)
@@ -202,6 +210,20 @@ def split(cases: Iterable[range], size: int) -> Iterator[range]:
     return (whole[first : first + size] for whole in cases for first in range(0, len(whole), size))
 
 
+def sized(scenario: Study, cases: int | None = None, seed: int | None = None) -> Study:
+    """With whichever of these are given in place of its own."""
+    for name, value in {"cases": cases, "seed": seed}.items():
+        is_its_own = type(value) is int and value == getattr(scenario.monte_carlo, name)
+        if value is not None and not is_its_own:
+            scenario = scenario.set(f"monte_carlo.{name}", value)
+    return scenario
+
+
+def check_chunk(chunk: int | None) -> None:
+    if chunk is not None and not 1 <= chunk <= MAX_CHUNK:
+        raise InputError(f"found {chunk}; give 1 to {MAX_CHUNK:,} cases", "chunk")
+
+
 def monte_carlo(
     scenario: Study,
     *,
@@ -211,26 +233,29 @@ def monte_carlo(
     chunk: int | None = None,
     engine: str = "auto",
 ) -> pd.DataFrame:
-    """Fly a campaign in memory. The table has a row for each case and controller, as `cases/` has."""
-    for name, value in {"cases": cases, "seed": seed}.items():
-        if value is not None:
-            scenario = scenario.set(f"monte_carlo.{name}", value)
-    if chunk is not None and not 1 <= chunk <= MAX_CHUNK:
-        raise InputError(f"found {chunk}; give 1 to {MAX_CHUNK:,} cases", "chunk")
-    count, chunks = scenario.monte_carlo.cases, list[Chunk]()
+    """Fly a campaign for its table alone, with a row for each case and controller. `campaign` gives verdicts too.
+
+    Args:
+        scenario: From `load`, with any changes.
+        cases: How many, in place of `monte_carlo.cases`.
+        seed: Picks the draws and the noise, in place of `monte_carlo.seed`.
+        controllers: The names of those that fly. By default all do.
+        chunk: The most cases in each piece that is flown.
+        engine: "auto", "kernel", "cuda" or "xla".
+    """
+    scenario = sized(scenario, cases, seed)
+    check_chunk(chunk)
     names = [controllers] if isinstance(controllers, str) else controllers
     with plugin_errors(scenario):
         warn_of(study_warnings(scenario))
-        campaign = Campaign(scenario, names, engine, count, chunk)
+        campaign = Campaign(scenario, names, engine, chunk=chunk)
         campaign.compile()
         warn_of(campaign.warnings())
-        campaign.run(split([range(count)], chunk or campaign.chunk_size(count)), chunks.append)
-    table = pa.concat_tables(done.table for done in sorted(chunks, key=lambda done: done.cases.start))
-    results = Results.in_memory(table, campaign.controllers)
+        results = campaign.in_memory()
     for name in campaign.controllers:
         _, uncovered = campaign.coverage(name, functools.partial(results.column, controller=name))
         warn_of(f"{name}: {text}" for text in (*status_cautions(results.statuses(name)), *uncovered))
-    return table.to_pandas()
+    return results.cases
 
 
 def _in_history(cases: range) -> range:

@@ -20,13 +20,6 @@ _POLL_SECONDS = 2
 _AHEAD = 3
 
 
-class Scheduler(NamedTuple):
-    """A cluster's `address`, and the `engine` that its workers are to choose."""
-
-    address: str
-    engine: str
-
-
 class Capacity(NamedTuple):
     """How many cases suit a worker at a time, and on how many cores or cards it flies."""
 

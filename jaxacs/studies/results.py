@@ -27,9 +27,9 @@ class Results:
     _history: ds.Dataset
 
     @staticmethod
-    def in_memory(cases: pa.Table, controllers: Sequence[str]) -> Results:
-        """Of the table alone, with no statistics and no history."""
-        return Results({"controllers": dict.fromkeys(controllers)}, "", ds.dataset(cases), ds.dataset(pa.table({})))
+    def in_memory(cases: pa.Table, history: pa.Table, controllers: Sequence[str]) -> Results:
+        """With no statistics."""
+        return Results({"controllers": dict.fromkeys(controllers)}, "", ds.dataset(cases), ds.dataset(history))
 
     @property
     def controllers(self) -> list[str]:

@@ -86,7 +86,13 @@ def draw(study: Study, cases: range, engine: Engine | str = "auto") -> OrderedDi
 
 
 def case_of(study: Study, case: int, *, engine: Engine | str = "auto") -> Study:
-    """One case of the study's campaign as a scenario of its own, with that case's truth and noise."""
+    """One case of a campaign as a scenario of its own, with that case's truth and noise.
+
+    Args:
+        study: From `load`, with any changes.
+        case: Its number, from 0.
+        engine: "auto", "kernel", "cuda" or "xla".
+    """
     values = rows_of(draw(study, range(case, case + 1), engine), 0)
     return study.with_truth(values).set("simulation.seed", study.monte_carlo.seed).set("simulation.case", case)
 

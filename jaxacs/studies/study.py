@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+import equinox as eqx
 import jax
 import numpy as np
 
@@ -13,7 +14,7 @@ from jaxacs.core.modelling.fields import Number, Pick, Scope, part, table
 from jaxacs.core.modelling.forms import as_array
 from jaxacs.core.modelling.model import Model, unit_at
 from jaxacs.simulation.checks import require_names
-from jaxacs.simulation.description import EPOCH
+from jaxacs.simulation.description import EPOCH, Provenance
 from jaxacs.simulation.indices.columns import check_columns
 from jaxacs.simulation.scenario import Scenario
 from jaxacs.studies.distributions import Distribution, Subject
@@ -41,6 +42,20 @@ class Study(Scenario):
     train: Train = part("How `jaxacs train` fits networks.", Train, default=Train())
     telemetry: Mapping[str, Telemetry] = table("Files of a real flight, for `identify` and `train`.", Telemetry)
     identify: Identify = part("What `jaxacs identify` fits to the telemetry.", Identify, default=Identify())
+    # The text that it was read from, that text's name and folder, and the paths that were changed in it.
+    origin: Provenance = eqx.field(default=Provenance(), static=True, kw_only=True, repr=False)
+
+    def __repr__(self) -> str:
+        parts = [f"{self.simulation.duration:g} s", f"controllers {', '.join(self.controllers)}"]
+        for kind in ("actuator", "sensor", "fault", "dispersion", "requirement"):
+            if count := len(getattr(self, f"{kind}s")):
+                parts.append(f"{count} {kind}s" if count > 1 else f"1 {kind}")
+        return f"<Scenario {self.name}: {'; '.join(parts)}>"
+
+    @property
+    def name(self) -> str:
+        """Of the file or the example that it was read from."""
+        return self.origin[1] if self.origin else "scenario"
 
     def subject(self, path: str) -> Subject:
         """What the dispersion at `path` draws. Its nominal is the value that would be flown without it."""

@@ -1,7 +1,7 @@
 """A campaign's statistics and verdicts: the content of summary.json."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from importlib.metadata import version
 from typing import Any
 
@@ -12,9 +12,11 @@ from jaxacs.simulation.coverage import ColumnByName
 from jaxacs.simulation.idealisations import idealisations
 from jaxacs.studies.bounds import Tally
 from jaxacs.studies.campaign import Campaign
+from jaxacs.studies.cautions import status_cautions
 from jaxacs.studies.requirements import leeway, shortfalls
 from jaxacs.studies.results import Results
 from jaxacs.studies.step_check import StepCheck
+from jaxacs.studies.step_check.cautions import step_cautions
 from jaxacs.studies.verdicts import Claim
 
 PERCENTILES = (1, 5, 50, 95, 99)
@@ -52,6 +54,13 @@ def summarise(campaign: Campaign, results: Results, checks: Mapping[str, StepChe
     verdicts = (verdict for scores in controllers.values() for verdict in scores["requirements"].values())
     passed = all(verdict["passed"] for verdict in verdicts if verdict["binding"])
     return {"passed": passed, **results.summary, "controllers": controllers}
+
+
+def warnings_of_controllers(summary: Mapping[str, Any]) -> Iterator[str]:
+    """What their cases give cause to doubt."""
+    for name, scores in summary["controllers"].items():
+        found = (*status_cautions(scores["statuses"]), *scores["warnings"], *step_cautions(scores["step_check"]))
+        yield from (f"{name}: {text}" for text in found)
 
 
 def statistics(values: np.ndarray, diverged: np.ndarray, low_is_bad: bool = False) -> dict[str, Any]:

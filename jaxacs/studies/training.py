@@ -8,7 +8,6 @@ from typing import Any
 from jaxacs.core.errors import InputError, located
 from jaxacs.core.modelling.fields import defaults
 from jaxacs.engine import Engine
-from jaxacs.studies.cautions import with_warnings
 from jaxacs.studies.optimisation.descent import Move, descend
 from jaxacs.studies.optimisation.fitting import Fit
 from jaxacs.studies.optimisation.problem import ClosedLoop, Problem
@@ -25,7 +24,6 @@ _ADAM_DECAYS = (0.9, 0.99)
 _TYPES = '"neural_adaptive", "neural" or "mfftc"'
 
 
-@with_warnings
 def train(
     scenario: Study,
     telemetry: Sequence[Recording] | None = None,

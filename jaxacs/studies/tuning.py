@@ -10,7 +10,6 @@ from jaxacs.core.modelling.model import find
 from jaxacs.engine import Engine
 from jaxacs.flight.modes.exits import Condition
 from jaxacs.simulation.metrics import metrics_of
-from jaxacs.studies.cautions import with_warnings
 from jaxacs.studies.optimisation.descent import Move, descend
 from jaxacs.studies.optimisation.evolution import evolve
 from jaxacs.studies.optimisation.margins import TunedMargins
@@ -44,7 +43,6 @@ class WithinMargins(ClosedLoop):
         return np.concatenate(list(self.least.shortfalls(found).values()))
 
 
-@with_warnings
 def tune(scenario: Study, *, watch: Watcher | None = None, engine: Engine | str = "auto") -> Optimised:
     """Optimise what the scenario's `[tune]` table names. `watch` is told of each step."""
     problem, settings = tuning_problem(scenario, engine)

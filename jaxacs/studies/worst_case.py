@@ -19,7 +19,6 @@ from jaxacs.simulation.coverage import untested_cautions
 from jaxacs.simulation.flight import Flight
 from jaxacs.simulation.metrics import metrics_of
 from jaxacs.simulation.results import MAX_RECORDED_SAMPLES, Trajectory, trajectory_of
-from jaxacs.studies.cautions import with_warnings
 from jaxacs.studies.monte_carlo import MonteCarlo
 from jaxacs.studies.optimisation.ascent import Ascent, Climbers
 from jaxacs.studies.optimisation.cube import Cube
@@ -65,7 +64,7 @@ class NoiseShare(NamedTuple):
 
 @dataclass(frozen=True)
 class WorstCase:
-    """What `worst_case` returns. `scenario` flies the worst draw as its truth, and gives exactly `value`.
+    """`scenario` flies the worst draw as its truth, and gives exactly `value`.
 
     `value` is NaN if that flight diverges. `runs` counts every flight, `gradient_runs` included.
     """
@@ -83,27 +82,19 @@ class WorstCase:
     warnings: tuple[str, ...] = ()
 
 
-@with_warnings
-def worst_case(
+def search(
     scenario: Study,
     metric: str,
-    controller: str | None = None,
-    *,
-    starts: int = 64,
-    steps: int = 24,
-    quantile: float = 0.999,
-    lowest: bool = False,
-    gradient: bool = True,
-    watch: Callable[[], None] = lambda: None,
-    engine: Engine | str = "auto",
+    name: str,
+    starts: int,
+    steps: int,
+    quantile: float,
+    lowest: bool,
+    gradient: bool,
+    watch: Callable[[], None],
+    engine: Engine,
 ) -> WorstCase:
-    """Search for the draw with the highest `metric`, or the `lowest`. A flight that fails is worse than any.
-
-    A normal without a bound is searched out to `quantile`. Random moves take the place of the `gradient` if it
-    is turned off, or if the metric has none. `watch` is called after each of up to 2 × `steps` steps.
-    """
-    name = check_search(scenario, metric, controller, starts, steps, quantile)
-    engine = Engine.of(engine)
+    """For the controller of that `name`, once `check_search` has passed. It takes up to 2 × `steps` steps."""
     cube = Cube(bare(scenario), quantile, starts, scenario.monte_carlo.seed, engine)
     seed = np.uint32(scenario.monte_carlo.seed)
     smooth = gradient and metrics_of(scenario, name)[metric].smooth and len(cube.choices) < len(cube.low)

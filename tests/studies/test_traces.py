@@ -80,7 +80,7 @@ def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("traces")
     (folder / "shaken.toml").write_text(SHAKEN)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("jaxacs.cli.campaign.publish", lambda *_, **__: None)
+        patch.setattr("jaxacs.report.page.render", lambda *_: "")
         assert main(["mc", str(folder / "shaken.toml"), "--out", str(folder / "out")]) == 1
     return folder / "out"
 

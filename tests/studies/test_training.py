@@ -3,13 +3,13 @@ import numpy as np
 import pytest
 
 import jaxacs
+from jaxacs import train, tune
 from jaxacs.core.errors import InputError
 from jaxacs.core.geometry.rotations import Quaternion
 from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.studies.optimisation.recordings import Recording
 from jaxacs.studies.optimisation.risk import tabulate
-from jaxacs.studies.training import train, training_problem
-from jaxacs.studies.tuning import tune
+from jaxacs.studies.training import training_problem
 from tests.studies.optimisation.support import WIDTH, study
 from tests.support import scenario
 

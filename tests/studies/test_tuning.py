@@ -4,12 +4,13 @@ import pytest
 
 import jaxacs
 from experiments.optimisation import tune_grid, tune_many_gains, tune_mfftc
+from jaxacs import tune
 from jaxacs.core.errors import InputError
 from jaxacs.flight.controllers.pid import PD
 from jaxacs.studies.optimisation import problem as problems
 from jaxacs.studies.optimisation.risk import tabulate
 from jaxacs.studies.optimisation.spaces import Gains
-from jaxacs.studies.tuning import tune, tuning_problem
+from jaxacs.studies.tuning import tuning_problem
 from tests.studies.optimisation.support import WIDTH, study
 from tests.support import central_difference, scenario
 

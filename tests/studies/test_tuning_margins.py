@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
+from jaxacs import tune
 from jaxacs.core.errors import InputError
 from jaxacs.studies.optimisation.constraints import projected
-from jaxacs.studies.tuning import tune, tuning_problem
+from jaxacs.studies.tuning import tuning_problem
 from tests.studies.optimisation.support import study
 
 WIDE = (np.full(2, -9.0), np.full(2, 9.0))

@@ -3,11 +3,11 @@ import pytest
 from scipy import stats
 
 from experiments.optimisation.worst_case import contests
+from jaxacs import worst_case
 from jaxacs.core.errors import InputError
 from jaxacs.engine import Engine
 from jaxacs.studies.optimisation.cube import Cube
 from jaxacs.studies.optimisation.problem import bare
-from jaxacs.studies.worst_case import worst_case
 from tests.studies.optimisation.support import WIDTH, study
 from tests.support import scenario
 

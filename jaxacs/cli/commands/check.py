@@ -12,18 +12,11 @@ def command(
 ) -> None:
     """Validate a scenario and explain it, without simulating. Nothing is written."""
     source = options.open_scenario(scenario, assignments, plugin)
+    import jaxacs
     from jaxacs.cli.terminal import say
-    from jaxacs.report.explain import explain
-    from jaxacs.simulation.idealisations import idealisations
-    from jaxacs.studies.cautions import unused_by_tracing, warnings_of_draws
-    from jaxacs.studies.sampling import Sampler
+    from jaxacs.studies.cautions import study_warnings
 
-    names = options.chosen_controllers(source, controller)
-    for warning in (*warnings_of_draws(source.study, Sampler(source.study)), *unused_by_tracing(source.study)):
+    explanation = jaxacs.check(source.study, controller)
+    for warning in explanation.warnings[len(study_warnings(source.study)) :]:  # the others were given on opening it
         options.warn(warning)
-    say(f"{source.name} is valid.\n")
-    lines = explain(source.study, names, source.units)
-    lines += [("for free", given) for given in idealisations(source.study)]
-    width = max(len(topic) for topic, _ in lines)
-    for topic, text in lines:
-        say(f"{topic:{width}}  {text}")
+    say(f"{source.name} is valid.\n\n{explanation}")

@@ -1,12 +1,11 @@
 """`jaxacs codegen`."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from jaxacs.cli import options
-from jaxacs.core.errors import located, unknown
+from jaxacs.core.errors import unknown
 
 _PRECISIONS = {"double": "float64", "float": "float32", "float64": "float64", "float32": "float32"}
 
@@ -28,39 +27,18 @@ def command(
         raise unknown("precision", precision, ("double", "float"), "--precision")
     flags = {"simulation.precision": precision and _PRECISIONS[precision.lower()]}
     source = options.open_scenario(scenario, assignments, plugin, flags, drawn=False)
-    from jaxacs.cli.terminal import say, show_table, working
-    from jaxacs.codegen.sizes import sizes
-    from jaxacs.codegen.sources import sources
-    from jaxacs.codegen.translation import translated
-    from jaxacs.codegen.vectors import vectors
-    from jaxacs.files.text import write_text
+    import jaxacs
+    from jaxacs.cli.terminal import say, show_table
 
-    name, chosen = (
-        options.chosen_controllers(source, [controller] if controller else None)[0],
-        options.chosen_engine(engine),
+    out, chosen = options.folder_for(source, "codegen", out), options.chosen_engine(engine)
+    code = jaxacs.generate_code(
+        source.study, controller or None, out=out, force=force, engine=chosen, progress=options.feedback()
     )
-    with options.output_folder(source, "codegen", out, force) as folder:
-        folder.reserve("flight.c", "flight.h")
-        with located(file=source.name), working("translating"):
-            study = source.study.designed(name)
-            translation = translated(study, name)
-            files = sources(study, Path(source.name).name, translation)
-        operations = translation.step.procedure.operations
-        with working("flying the test vectors"):
-            files["vectors.txt"] = "\n".join([*vectors(study, translation, chosen), ""])
-        with working("compiling, for the sizes"):
-            bytes_ = sizes(files)
-        for file, text in files.items():
-            write_text(folder.file(file), text)
-        about = {"controller": name, "precision": study.simulation.precision, "operations": operations}
-        folder.write_json("summary.json", {"command": "codegen", **about, "bytes": bytes_})
-
-    rows = [["operations in a step, at most", f"{operations:,}"]]
-    rows += [[f"bytes of {part}", f"{size:,}"] for part, size in bytes_.items()]
-    show_table(f"{source.name}: {name}", ["", "on this machine"], rows)
-    if not bytes_:
-        options.warn("it could not be built here, so its sizes are unknown; run `make sizes` where it can")
-    paths = (port.path for port in translation.boundary.inputs if port.path[0] not in ("sensors", "actuators"))
-    if free := dict.fromkeys(".".join(path[:2]) for path in paths):
-        say(f"Its inputs, besides the readings: {', '.join(free)}.")
-    say(f"Wrote flight.c and flight.h to {folder.path}. There, `make check` replays the test vectors.")
+    rows = [["operations in a step, at most", f"{code.summary['operations']:,}"]]
+    rows += [[f"bytes of {part}", f"{size:,}"] for part, size in code.summary["bytes"].items()]
+    show_table(f"{source.name}: {code.summary['controller']}", ["", "on this machine"], rows)
+    for warning in code.warnings:
+        options.warn(warning)
+    if code.other_inputs:
+        say(f"Its inputs, besides the readings: {', '.join(code.other_inputs)}.")
+    say(f"Wrote flight.c and flight.h to {out}. There, `make check` replays the test vectors.")

@@ -8,8 +8,8 @@ def command() -> None:
     from jaxacs.runtime import configure_own_process
 
     configure_own_process()
-    from jaxacs.cli import NOT_COMPLETED, doctor
+    import jaxacs
+    from jaxacs.cli import NOT_COMPLETED
 
-    doctor.describe_machine()
-    if not doctor.engines_agree():
+    if not jaxacs.doctor():
         raise typer.Exit(NOT_COMPLETED)

@@ -1,7 +1,7 @@
 """`jaxacs mc`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -34,10 +34,8 @@ def command(
     verbose: options.Verbose = False,
 ) -> None:
     """Fly a Monte Carlo campaign. Writes cases/, summary.json, scenario.toml and report.html."""
-    if resume and (force or dry_run):
-        raise InputError(f"cannot go with {'--force' if force else '--dry-run'}; give one of the two", "--resume")
-    if scheduler and flight_code:
-        raise InputError("runs on this machine only; leave out --scheduler", "--flight-code")
+    if resume and dry_run:
+        raise InputError("cannot go with --dry-run; give one of the two", "--resume")
     if scheduler and not dry_run:
         from jaxacs.runtime import leave_accelerators_alone
 
@@ -45,34 +43,20 @@ def command(
     table = cases_from and cases_from.absolute()
     flags = {"monte_carlo.cases": cases, "monte_carlo.seed": seed, "monte_carlo.cases_from": table}
     source = options.open_scenario(scenario, assignments, plugin, flags, removed=["monte_carlo.cases"] if table else [])
+    import jaxacs
     from jaxacs.cli import REQUIREMENT_FAILED, campaign
-    from jaxacs.studies.sensitivity import check_sensitivity
+    from jaxacs.cli.terminal import say
 
-    if sensitivity:
-        check_sensitivity(source.study)
+    out = options.folder_for(source, "dry-run" if dry_run else "mc", out)
     chosen = options.chosen_engine(engine, None if dry_run else scheduler)
-    names = options.chosen_controllers(source, controller)
-    library = options.chosen_library(source, flight_code)
-    names += [library.name] if library else []
-    also_read = [flight_code] if flight_code else []
-    with options.output_folder(source, "dry-run" if dry_run else "mc", out, force, resume, also_read) as folder:
-        if dry_run:
-            campaign.rehearse(source.study.with_library(library), names, folder, chosen, chunk)
-            return
-        results = campaign.fly(
-            source,
-            names,
-            plugin or [],
-            folder,
-            chosen,
-            chunk,
-            options.chosen_scheduler(scheduler, engine),
-            sized=cases is not None,
-            traced=not no_report,
-            sobol_cases=sensitivity,
-            flight_code=flight_code and library and (flight_code, library),
-        )
-        campaign.show(source.name, results)
-        campaign.publish(results, folder, report=not no_report)
-    if not results.summary["passed"]:
+    what: dict[str, Any] = {"cases": cases, "controllers": controller, "flight_code": flight_code, "chunk": chunk}
+    how: dict[str, Any] = {"out": out, "force": force, "engine": chosen, "progress": options.feedback()}
+    if dry_run:
+        campaign.show_forecast(jaxacs.dry_run(source.study, **what, **how), out)
+        return
+    how |= {"resume": resume, "scheduler": scheduler, "report": not no_report}
+    results = jaxacs.campaign(source.study, sensitivity=sensitivity, **what, **how)
+    campaign.show(source.name, results)
+    say(f"Wrote {out if no_report else out / 'report.html'}")
+    if not results.passed:
         raise typer.Exit(REQUIREMENT_FAILED)

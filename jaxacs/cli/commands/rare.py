@@ -5,7 +5,6 @@ from typing import Annotated
 import typer
 
 from jaxacs.cli import options
-from jaxacs.core.errors import InputError, located
 
 
 def command(
@@ -27,28 +26,29 @@ def command(
     _flight_code: options.NoFlightCode = None,
 ) -> None:
     """Estimate a very small probability of failing. Writes summary.json, plots, and failing cases for sim."""
-    if resume and force:
-        raise InputError("cannot go with --force; give one of the two", "--resume")
     if scheduler:
         from jaxacs.runtime import leave_accelerators_alone
 
         leave_accelerators_alone()
     source = options.open_scenario(scenario, assignments, plugin, {"monte_carlo.seed": seed})
+    import jaxacs
     from jaxacs.cli import REQUIREMENT_FAILED, rare
-    from jaxacs.cli.terminal import working
-    from jaxacs.studies.rare.flights import Flights
-    from jaxacs.studies.rare.search import check_effort
-    from jaxacs.studies.rare.target import Target
 
-    check_effort(runs, tolerance)
-    with located(file=source.name), working("compiling"):
-        target = Target(source.study, requirement, controller)
-        options.chosen_controllers(source, [target.controller])
-        flights = Flights(target, options.chosen_engine(engine, scheduler))
-    with options.output_folder(source, "rare", out, force, resume) as folder:
-        cluster = options.chosen_scheduler(scheduler, engine)
-        found, about = rare.search(source, flights, folder, runs, tolerance, gradient, cluster)
-        replays = rare.publish(source, found, target, folder, about)
-    rare.show(found, target, about, replays, plugin or [], flights.engine.choice, source.units.limits[target.name])
-    if found.verdict != "pass" and source.study.requirements[target.name].binds(target.controller):
+    out, chosen = options.folder_for(source, "rare", out), options.chosen_engine(engine, scheduler)
+    found = jaxacs.rare(
+        source.study,
+        requirement,
+        controller,
+        runs=runs,
+        tolerance=tolerance,
+        gradient=gradient,
+        out=out,
+        force=force,
+        resume=resume,
+        scheduler=scheduler,
+        engine=chosen,
+        progress=options.feedback(),
+    )
+    rare.show(found, source, out, options.for_replay(found.controller, plugin, chosen.choice))
+    if not found.passed and source.study.requirements[found.requirement].binds(found.controller):
         raise typer.Exit(REQUIREMENT_FAILED)

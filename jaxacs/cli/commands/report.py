@@ -18,14 +18,10 @@ def command(
     ] = False,
 ) -> None:
     """Rebuild a campaign's report.html from its stored results."""
-    from jaxacs.cli.campaign import publish
-    from jaxacs.core.errors import located
-    from jaxacs.files.folder import claim
-    from jaxacs.files.store import open_results
-    from jaxacs.studies.comparison import Comparison
+    import jaxacs
+    from jaxacs.cli.terminal import say, working
 
-    stored, earlier = open_results(results), against and open_results(against)
-    with located("--against"):
-        comparison = earlier and Comparison.of(earlier, stored)
-    with claim(results, resume=True) as folder:
-        publish(stored, folder, comparison=comparison, all_plots=all_plots)
+    stored, earlier = jaxacs.open_results(results), against and jaxacs.open_results(against)
+    with working("writing the report"):
+        page = stored.report(against=earlier, all_plots=all_plots)
+    say(f"Wrote {page}")

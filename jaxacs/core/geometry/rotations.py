@@ -154,12 +154,20 @@ class Quaternion:
 
 
 def rotation_from_wxyz(quaternion: Any) -> Rotation:
-    """SciPy's `Rotation` for scalar-first quaternions of shape (..., 4)."""
+    """SciPy's `Rotation` for jaxacs's quaternions.
+
+    Args:
+        quaternion: Scalar first, of shape (..., 4).
+    """
     from scipy.spatial.transform import Rotation
 
     return Rotation.from_quat(np.array(quaternion), scalar_first=True)
 
 
 def wxyz_from_rotation(rotation: Rotation) -> np.ndarray:
-    """The scalar-first quaternions of a SciPy `Rotation`."""
+    """Scalar-first quaternions, of shape (..., 4).
+
+    Args:
+        rotation: One of SciPy's, or a stack of them.
+    """
     return rotation.as_quat(scalar_first=True)

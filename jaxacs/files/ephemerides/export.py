@@ -46,19 +46,20 @@ class Export(NamedTuple):
         epoch = scenario.actual().simulation.epoch
         return self if epoch is None else self._replace(epoch=written(epoch, "microseconds"))
 
-    def write(self, flights: Sequence[Trajectory], file: Callable[[str], Path]) -> list[str]:
-        """`file` gives the path for a name. Returns the names."""
+    def names(self, controllers: Sequence[str]) -> list[str]:
+        """Of the files that it writes."""
+        return [stem + _FORMATS[name][0] for stem in _stems(controllers) for name in self.formats]
+
+    def write(self, flights: Sequence[Trajectory], file: Callable[[str], Path]) -> None:
+        """`file` gives the path for a name."""
         if not self.formats:
-            return []
-        names = []
+            return
         for flight, stem in zip(flights, _stems([flight.controller for flight in flights]), strict=True):
             end = float(flight.failure_time) - flight.control_period / 2 if flight.status == "diverged" else np.inf
             sound = flight.time < max(end, flight.control_period / 2)
             times, quaternions = flight.time[sound], np.asarray(flight.quaternion)[sound]
             for suffix, write in map(_FORMATS.__getitem__, self.formats):
-                names.append(stem + suffix)
-                write(file(names[-1]), flight.controller, self.epoch, times, quaternions)
-        return names
+                write(file(stem + suffix), flight.controller, self.epoch, times, quaternions)
 
 
 def _stems(controllers: Sequence[str]) -> list[str]:

@@ -23,5 +23,10 @@ def read(path: Path) -> Weights:
 
 
 def save_weights(weights: Weights, path: str | PathLike[str]) -> None:
-    """Write trained weights as a file that a controller's `weights` key can name."""
+    """Write trained weights as a file that a controller's `weights` key can name.
+
+    Args:
+        weights: A controller's, or those among the `values` that `train` gives.
+        path: The safetensors file.
+    """
     write_tensors(Path(path), "weights", weights.arrays, {"architecture": weights.architecture})

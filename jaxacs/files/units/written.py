@@ -9,15 +9,20 @@ from jaxacs.core.modelling.metric import Display, Units
 from jaxacs.files.units import factor, split_quantity
 
 
-def written_units(tables: Mapping[str, Any], metrics: Mapping[str, str]) -> Units:
-    """From a scenario file's tables and its metrics' SI units.
+def written_units(tables: Mapping[str, Any], metrics: Mapping[str, str], limited: Mapping[str, str]) -> Units:
+    """From a scenario file's tables, its metrics' SI units, and the metric that each requirement has `limited`.
 
     A metric takes the unit of the first limit on it, and the error that of the first limit on any angle.
     """
     stated = {name: table for name, table in tables.get("requirements", {}).items() if table["metric"] in metrics}
-    limits = {name: _unit_of(table["limit"], metrics[table["metric"]]) for name, table in stated.items()}
-    first = {stated[name]["metric"]: limits[name] for name in reversed(limits)}
-    angle = next((unit for name, unit in limits.items() if metrics[stated[name]["metric"]] == "rad"), "rad")
+    written = {name: _unit_of(table["limit"], metrics[table["metric"]]) for name, table in stated.items()}
+    first = {stated[name]["metric"]: written[name] for name in reversed(written)}
+    angle = next((unit for name, unit in written.items() if metrics[stated[name]["metric"]] == "rad"), "rad")
+    limits = {
+        name: written[name] if name in stated and stated[name]["metric"] == metric else metrics[metric]
+        for name, metric in limited.items()
+        if metric in metrics
+    }
     return Units({**metrics, **first}, limits, angle)
 
 

@@ -12,7 +12,6 @@ import numpy as np
 from jaxacs.core.errors import InputError, RunError
 from jaxacs.core.modelling.model import assign, find
 from jaxacs.engine import Engine
-from jaxacs.studies.cautions import with_warnings
 from jaxacs.studies.distributions.elementwise import Normal
 from jaxacs.studies.identification import doubts
 from jaxacs.studies.identification.estimation import Estimate, Prior, first_estimate, fit
@@ -69,10 +68,9 @@ class Identified:
         return {path: finding.value for path, finding in self.parameters.items()}
 
 
-@with_warnings
-def identify(scenario: Study, *, engine: Engine | str = "auto") -> Identified:
+def identify(scenario: Study, engine: Engine) -> Identified:
     """Fit the numbers that the scenario's `[identify]` names to its `[telemetry]`."""
-    misfit = misfit_of(scenario, Engine.of(engine))
+    misfit = misfit_of(scenario, engine)
     unknowns, count = misfit.unknowns, misfit.unknowns.size
     estimate, prior, held = _fitted(misfit)
     if troubles := list(doubts.about(misfit, estimate)):

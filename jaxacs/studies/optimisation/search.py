@@ -52,7 +52,7 @@ Watcher = Callable[[Progress, Mapping[str, Any]], None]
 
 @dataclass(frozen=True)
 class Optimised:
-    """What `tune` and `train` return.
+    """What a search found.
 
     `scenario` holds the new `values`, which are by path. If they did no better on the held-out cases, it is the
     scenario as given, and `values` is empty. `held_out` compares the search's best with the start either way.

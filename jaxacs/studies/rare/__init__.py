@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -13,18 +12,15 @@ import numpy as np
 import pandas as pd
 
 from jaxacs.core.errors import InputError
-from jaxacs.engine import Engine
 from jaxacs.engine.task import rows_of
 from jaxacs.simulation.coverage import coverage_cautions, missed_events
-from jaxacs.studies.cautions import with_warnings
 from jaxacs.studies.rare import replays
 from jaxacs.studies.rare.estimate import ONE_SIDE
 from jaxacs.studies.rare.flights import Flights
-from jaxacs.studies.rare.jobs import on_threads
 from jaxacs.studies.rare.judgement import Evidence
 from jaxacs.studies.rare.problem import Points
 from jaxacs.studies.rare.replays import Replay
-from jaxacs.studies.rare.search import RUNS, TOLERANCE, Plain, Search, Second, check_effort, level_size
+from jaxacs.studies.rare.search import Plain, Search, Second, level_size
 from jaxacs.studies.rare.step import check_step
 from jaxacs.studies.rare.target import Target
 from jaxacs.studies.rare.traits import Trait, traits
@@ -35,9 +31,6 @@ from jaxacs.studies.study import Study
 _EXAMPLES, _USUAL, _PLAIN_POINTS = 400, 4096, 24
 # If fewer of the failures than this outlast a change of noise, sampling in plain noise would seldom meet one.
 _OUTLASTING = 0.1
-# Its warnings also reach any log that a program keeps, but Python is not to print them twice.
-_log = logging.getLogger("jaxacs.rare")
-_log.addHandler(logging.NullHandler())
 
 
 class Importance(NamedTuple):
@@ -53,7 +46,7 @@ class Importance(NamedTuple):
 
 @dataclass(frozen=True)
 class RareEvent:
-    """What `rare` returns. `probability` is None if no failure was found, and `nearest` is then the worst case met.
+    """`probability` is None if no failure was found, and `nearest` is then the worst case met.
 
     A way of failing that no rise in the metric leads up to may have been missed, if it is less likely than `abrupt`.
     `curve` and `plain` have the probability of passing each limit, by the search and by plain Monte Carlo.
@@ -81,33 +74,6 @@ class RareEvent:
     step_check: StepCheck | None
     finer: float | None
     warnings: Sequence[str]
-
-
-@with_warnings
-def rare(
-    scenario: Study,
-    requirement: str | None = None,
-    controller: str | None = None,
-    *,
-    runs: int = RUNS,
-    tolerance: float = TOLERANCE,
-    seed: int | None = None,
-    gradient: bool = True,
-    engine: Engine | str = "auto",
-) -> RareEvent:
-    """The probability that a case fails a requirement, over the dispersions and the noise, with a 95 % interval.
-
-    It spends at most `runs`, and stops sooner once the interval is within `tolerance` of the estimate. With the
-    `gradient`, importance sampling gives a second estimate.
-    """
-    check_effort(runs, tolerance)
-    scenario = scenario if seed is None else scenario.set("monte_carlo.seed", seed)
-    flights = Flights(Target(scenario, requirement, controller), Engine.of(engine))
-    crew = on_threads(flights, flights.engine.workers)
-    found = investigate(scenario, flights, Search(flights, crew, scenario.monte_carlo.seed, runs, tolerance), gradient)
-    for warning in found.warnings:
-        _log.warning(f"warning: {warning}")
-    return found
 
 
 def investigate(study: Study, flights: Flights, search: Search, gradient: bool) -> RareEvent:

@@ -60,10 +60,14 @@ class Margins(_Figures):
 
 
 def margins(scenario: Scenario, controller: str | None = None) -> Margins:
-    """The margins of one controller, the first unless named, about the reference and with its sample and hold.
+    """The margins of one controller, about the reference and with its sample and hold.
 
     The vehicle is that of `linearise`, seen through the sensors and the settled estimator. Whatever else may
     matter is warned of. A law that is not linear near zero error raises `RunError`.
+
+    Args:
+        scenario: From `load`, with any changes.
+        controller: By default the first.
     """
     with plugin_errors(scenario):
         found = quiet_margins(scenario, controller)

@@ -80,14 +80,19 @@ class _Holding(NamedTuple):
 def linearise(
     scenario: Scenario, about: Frame = "reference", *, momentum: bool = False, disturbances: Sequence[str] | None = None
 ) -> System:
-    """The vehicle from demanded body torque to 3-2-1 Euler angles, while it holds the frame `about`.
+    """The vehicle from demanded body torque to 3-2-1 Euler angles.
 
     The states are the three angles, their derivatives, each mode's displacement and velocity, and each lagging
-    actuator's output. With `momentum`, the wheels' speeds and the CMGs' gimbal angles come before the modes;
-    otherwise they keep their initial values, as an array's drive always does. Slosh counts as modes, and wheels as
-    balanced. The orbit is taken as circular, and a reference that moves as it is at the end of the flight.
-    `disturbances` names those whose stiffness counts: by default the gravity gradient, in a frame that follows
-    the orbit, where it is constant.
+    actuator's output. Slosh counts as modes, wheels as balanced, and an array's drive as still. The orbit is taken as
+    circular, and a reference that moves as it is at the end of the flight.
+
+    Args:
+        scenario: From `load`, with any changes.
+        about: The frame that the vehicle holds.
+        momentum: Put the wheels' speeds and the CMGs' gimbal angles before the modes. Otherwise they keep their
+            initial values.
+        disturbances: The names of those whose stiffness counts. By default that is the gravity gradient, in a frame
+            that follows the orbit, where it is constant.
     """
     return with_inertias(scenario, [None], about, momentum=momentum, disturbances=disturbances)[0]
 

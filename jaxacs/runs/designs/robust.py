@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from jaxacs.cli.designs import Outcome
 from jaxacs.core.errors import InputError
 from jaxacs.core.modelling.fields import declared
 from jaxacs.core.modelling.forms import as_array
 from jaxacs.files.readers import state_space
 from jaxacs.report import synthesis as plots
 from jaxacs.report.quantities import HERTZ, digits
+from jaxacs.runs.designs import Outcome
 from jaxacs.studies.inertias import PATH, sample_inertias
 from jaxacs.studies.study import Study
 from jaxacs.synthesis.robust.mu import analyse

@@ -6,9 +6,9 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxacs.cli.designs import Outcome
 from jaxacs.report.quantities import digits, shown
 from jaxacs.report.tube_sets import plot_projections
+from jaxacs.runs.designs import Outcome
 from jaxacs.studies.study import Study
 from jaxacs.synthesis.tube.sets import generators
 from jaxacs.synthesis.tube.specification import TubeMPC

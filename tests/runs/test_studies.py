@@ -1,0 +1,93 @@
+"""Each command has a function, whose result saves the very files that the command writes."""
+
+import inspect
+import json
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+import safetensors.numpy
+
+import jaxacs
+from jaxacs.cli import main
+from tests.support import contents
+
+RELEASED = Path(__file__).parents[1] / "released"
+TUNE = """
+[tune]
+controller = "pd"
+steps = 2
+cases = 4
+held_out = 8
+cost = { itae = 1 }
+parameters = { kp = { low = 1, high = 40 } }
+"""
+TELEMETRY = {"telemetry.log.file": "log.csv", "simulation.duration": 6}
+# The function and its keywords; the command and its options; and what both change in the scenario.
+STUDIES = {
+    "sim": ({"controllers": "pd", "case": 2, "ephemeris": "aem"}, "sim --controller=pd --case=2 --ephemeris=aem", {}),
+    "tune": ({}, "tune", {}),
+    "train": ({}, "train", {}),
+    "worst_case": ({"metric": "itae", "starts": 2, "steps": 2}, "worst-case --metric=itae --starts=2 --steps=2", {}),
+    "rare": ({"runs": 50_000, "tolerance": 0.9}, "rare --runs=50000 --tolerance=0.9", {}),
+    "identify": ({}, "identify", TELEMETRY),
+    "synthesise": ({"controllers": "hinf"}, "synth --controller=hinf", {}),
+    "generate_code": ({}, "codegen", {}),
+}
+# They serve only to resume a run, or hold the time at which they were written.
+APART = re.compile(r"progress|search\.json|checkpoint|\.jaxacs|summary\.json|\.aem")
+
+
+def written(folder):
+    files = {path.relative_to(folder).as_posix(): content for path, content in contents(folder).items()}
+    return {name: comparable(name, content) for name, content in files.items() if not APART.search(name)}
+
+
+def comparable(name, content):
+    """safetensors writes its header in no fixed order."""
+    if not name.endswith(".safetensors"):
+        return content
+    return {key: array.tobytes() for key, array in safetensors.numpy.load(content).items()}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", STUDIES)
+def test_a_result_saves_what_its_command_writes(name):
+    keywords, command, changes = STUDIES[name]
+    text = (RELEASED / "study.toml").read_text(encoding="utf-8").replace('"30 deg"', '"12 deg"')
+    Path("study.toml").write_text(text + TUNE)
+    shutil.copy(RELEASED / "56122d0" / "log.csv", ".")
+    changes = changes | {"simulation.step_check": False}
+    settings = [f"--set={path}={json.dumps(value)}" for path, value in changes.items()]
+    assert main([*command.split(), "study.toml", *settings, "--out=command"]) == 0
+
+    result = getattr(jaxacs, name)(jaxacs.load("study.toml", changes), **keywords)
+    result.save("function")
+    assert written("function") == written("command") != {}
+    by_command, saved = (json.loads(Path(out, "summary.json").read_text()) for out in ("command", "function"))
+    assert result.summary == saved == by_command | {key: saved[key] for key in ("seconds",) if key in saved}
+    assert len(repr(result)) < 120
+    with pytest.raises(jaxacs.InputError, match="already holds results"):
+        result.save("function")
+
+
+def test_check_explains_a_scenario_as_it_now_is(capsys):
+    assert main(["check", "study.toml", "--set=controllers.pd.kp=9"]) == 0
+    explanation = jaxacs.check(jaxacs.load("study.toml").set("controllers.pd.kp", 9))
+    assert capsys.readouterr().out == f"study.toml is valid.\n\n{explanation}\n"
+
+
+def test_a_scenario_has_a_short_repr():
+    expected = "10 s; controllers pd, stiff; 3 actuators; 1 sensor; 1 fault; 3 dispersions; 1 requirement"
+    assert repr(jaxacs.load("study.toml")) == f"<Scenario study.toml: {expected}>"
+
+
+@pytest.mark.parametrize("name", jaxacs.__all__)
+def test_a_public_name_is_typed_and_documents_its_arguments(name):
+    public = getattr(jaxacs, name)
+    assert f"import {name} as {name}\n" in Path(jaxacs.__file__).read_text(encoding="utf-8")
+    if inspect.isfunction(public):
+        for argument, parameter in inspect.signature(public).parameters.items():
+            assert re.search(rf"^ +{argument}: \S", public.__doc__, re.MULTILINE), argument
+            assert parameter.annotation is not parameter.empty
