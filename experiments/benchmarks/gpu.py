@@ -15,8 +15,8 @@ from experiments.benchmarks.gradients import gradient
 from jaxacs.engine import Engine
 from jaxacs.engine.cuda.driver import CardError, cards
 from jaxacs.engine.task import everything, rows_of
-from jaxacs.simulation.batch import fly_case, without_history
 from jaxacs.simulation.flight import Flight, draws_for
+from jaxacs.simulation.run import fly_case, without_history
 from jaxacs.studies.sampling import draw
 
 # With the cases for a card.

@@ -12,9 +12,8 @@ import jaxacs
 from experiments.benchmarks._timing import HERE, Figure, best_time, in_turns
 from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.engine import Engine
-from jaxacs.simulation.batch import fly_case, without_history
 from jaxacs.simulation.flight import FLOWN, Flight, draws_for
-from jaxacs.simulation.run import fly
+from jaxacs.simulation.run import fly, fly_case, without_history
 from jaxacs.studies.sampling import draw
 
 SCENARIOS = {"A": (HERE / "a.toml", 4096), "B": (HERE / "b.toml", 1024), "cubesat-nadir": ("cubesat-nadir", 64)}

@@ -16,8 +16,8 @@ from jaxacs.engine import compiler
 from jaxacs.engine.compiler.backend.machine import Processor
 from jaxacs.engine.kernel import compiled
 from jaxacs.engine.task import Task
-from jaxacs.simulation.batch import fly_case
 from jaxacs.simulation.flight import Flight, draws_for
+from jaxacs.simulation.run import fly_case
 from jaxacs.studies.sampling import draw
 from jaxacs.studies.study import Study
 

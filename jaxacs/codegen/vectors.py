@@ -17,13 +17,15 @@ import numpy as np
 from jaxacs.codegen.translation import Translation, state_of
 from jaxacs.core.jaxprs import HAS_FMA
 from jaxacs.core.numerics import cast, select, total
-from jaxacs.core.timing.clock import Clock
 from jaxacs.engine import Engine
 from jaxacs.engine.task import rows_of
-from jaxacs.flight.software import Inputs, Memory, Outputs
+from jaxacs.flight.software import Memory
 from jaxacs.simulation.boundary import Boundary, Port, named, offered, shown, sky_at
 from jaxacs.simulation.flight import Flight, draws_for
+from jaxacs.simulation.folds import Sample
 from jaxacs.simulation.loop import Loop, LoopState
+from jaxacs.simulation.run import fly
+from jaxacs.simulation.saving import Saver
 from jaxacs.studies.sampling import draw
 from jaxacs.studies.study import Study
 
@@ -100,28 +102,32 @@ def _least_effort(boundary: Boundary) -> dict[str, Any]:
 
 
 def _survey(flight: Flight, seed: Any, draws: Mapping[str, Any], case: jax.Array, firsts: jax.Array) -> tuple[Any, Any]:
-    """The loop's state at each of the samples `firsts`, as a row; and for every sample, the number of its situation.
+    """The loop's state at each of the samples `firsts`, as a row; and for every sample, the number of its situation."""
+    save = functools.partial(_Survey, firsts=firsts)
+    saved = fly(flight.drawn(draws, seed, case), save=save, only=(), reverse=False).columns
+    return saved["states"], saved["situations"]
 
-    That changes with a mode, a fault or a lost fix.
-    """
-    loop = Loop(flight.drawn(draws, seed, case))
 
-    def period(carry: tuple[LoopState, jax.Array], now: tuple[jax.Array, jax.Array]) -> tuple[Any, jax.Array]:
-        (before, states), (index, row) = carry, now
-        clock = loop.clock(index)
-        after, _, outputs = _period(loop, before, clock)
-        given = named(shown(loop.software, outputs))
+class _Survey(Saver):
+    """A sample's situation changes with a mode, a fault or a lost fix."""
+
+    def __init__(self, loop: Loop, firsts: jax.Array) -> None:
+        super().__init__(loop)
+        # The samples that are not wanted share a spare row.
+        self._rows = jnp.full(self.periods + 1, _STRETCHES).at[firsts].set(jnp.arange(_STRETCHES))
+
+    def start(self, first: LoopState) -> jax.Array:
+        return jnp.zeros((_STRETCHES + 1, len(_row(jax.tree.leaves(first)))))
+
+    def add(self, kept: jax.Array, sample: Sample, totals: Mapping[str, Any]) -> tuple[jax.Array, jax.Array]:
+        given = named(shown(self.loop.software, sample.outputs))
         flags = [x for path, x in given.items() if x.dtype.kind != "f" and path != ("mode", "samples")]
-        flags += [fault.share(clock) > 0 for fault in loop.actual.faults.values()]
+        flags += [fault.share(sample.clock) > 0 for fault in self.loop.actual.faults.values()]
         situation = total((jnp.int32(flag) * (2 * number + 1) for number, flag in enumerate(flags)), jnp.int32(0))
-        return (after, states.at[row].set(_row(jax.tree.leaves(before)))), situation
+        return kept.at[self._rows[sample.clock.index]].set(_row(jax.tree.leaves(sample.state))), situation
 
-    start, indices = loop.start(), jnp.arange(loop.actual.simulation.periods + 1, dtype=jnp.int32)
-    # The samples that are not wanted share a spare row.
-    rows = jnp.full(len(indices), _STRETCHES).at[firsts].set(jnp.arange(_STRETCHES))
-    blank = jnp.zeros((_STRETCHES + 1, len(_row(jax.tree.leaves(start)))))
-    (_, states), situations = jax.lax.scan(period, (start, blank), (indices, rows))
-    return states[:-1], situations
+    def finish(self, kept: jax.Array, rows: jax.Array, stretches: None) -> Mapping[str, jax.Array]:
+        return {"states": kept[:-1], "situations": rows}
 
 
 def _record(
@@ -145,7 +151,8 @@ def _record(
 
     def period(carry: tuple[LoopState, Memory], index: jax.Array) -> tuple[Any, jax.Array]:
         before, twin = carry
-        after, inputs, outputs = _period(loop, before, loop.clock(index))
+        after, sample = loop.step(before, index)
+        inputs, outputs = sample.inputs, sample.outputs
         given = others = named(shown(loop.software, outputs))
         if loop.dtype == np.float32:
             twin, (measurements, free) = _nudged((twin, (inputs.measurements, inputs.given)), index)
@@ -163,14 +170,6 @@ def _record(
     first_inputs = inputs_row(*loop.before_the_start(start.sensing, start.motion, loop.clock(0)))
     parameters = _row(flown[port.path] for port in boundary.parameters)
     return Record(parameters, first_inputs, *jax.lax.map(stretch, (firsts, states)))
-
-
-def _period(loop: Loop, before: LoopState, clock: Clock) -> tuple[LoopState, Inputs, Outputs]:
-    """As `Loop.step`, with what crosses the software's boundary in place of a score."""
-    sensing, inputs = loop.sense(before, clock)
-    memory, outputs = loop.software.step(before.software, inputs)
-    actuation, motion, _, _ = loop.actuation.step(before.actuation, before.motion, outputs.commands, clock)
-    return cast(LoopState(motion, sensing, memory, actuation), loop.dtype), inputs, outputs
 
 
 def _nudged(tree: Any, index: jax.Array) -> Any:
@@ -195,7 +194,8 @@ def _starts(situations: np.ndarray) -> list[int]:
     evenly = np.linspace(0, max(len(situations) - _STRETCH, 0), _EVENLY, dtype=int)
     chosen = list[int]()
     for first in (0, *around[: _STRETCHES - _EVENLY], *evenly):
-        chosen += [int(first)] * all(abs(first - other) >= _STRETCH for other in chosen)
+        if all(abs(first - other) >= _STRETCH for other in chosen):
+            chosen.append(int(first))
     return sorted(chosen)
 
 

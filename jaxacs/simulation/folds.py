@@ -22,6 +22,7 @@ from jaxacs.core.sums import RunningSum
 from jaxacs.core.timing.clock import Clock
 from jaxacs.flight.controllers import Controller
 from jaxacs.flight.modes.phase import Phase
+from jaxacs.flight.software import Inputs, Outputs
 from jaxacs.simulation.settings import Simulation
 from jaxacs.truth.motion import Attachment, Motion
 from jaxacs.truth.surroundings import Surroundings
@@ -38,24 +39,33 @@ class Between(NamedTuple):
 
 @dataclass(frozen=True)
 class Sample:
-    """The truth at one control sample, and the software's `observation` of it.
+    """The truth at one control sample, with the software's `inputs` and `outputs` there.
 
-    `power` is the mean summed squared output over the period that it begins.
+    `state` is the loop's, as this sample found it. `power` is the mean summed squared output over the period that it
+    begins.
     """
 
     simulation: Simulation
     clock: Clock
     motion: Motion
     error: TrackingError
-    observation: Observation
+    state: Any
+    inputs: Inputs
+    outputs: Outputs
     power: Scalar
-    status: Any
     columns: Mapping[str, Scalar]
     surroundings_at: Callable[[Clock], Surroundings]
     attachments: Mapping[str, Attachment]
-    phase: Phase | None = None
     between: Between | None = None
     substep: Any = 0
+
+    @property
+    def observation(self) -> Observation:
+        return self.outputs.observation
+
+    @property
+    def phase(self) -> Phase | None:
+        return self.outputs.phase
 
     @property
     def step(self) -> Any:

@@ -92,7 +92,7 @@ class Loop:
         sensing, inputs = self.sense(state, clock)
         memory, outputs = self.software.step(state.software, inputs)
         actuation, motion, work, passed = self.actuation.step(state.actuation, state.motion, outputs.commands, clock)
-        sample = self._sample(state._replace(sensing=sensing), inputs, outputs, work, passed)
+        sample = self._sample(state, sensing, inputs, outputs, work, passed)
         return cast(LoopState(motion, sensing, memory, actuation), self.dtype), sample
 
     def sense(self, state: LoopState, clock: Clock) -> tuple[SensingState, Inputs]:
@@ -107,7 +107,9 @@ class Loop:
         ephemeris = surroundings if self.onboard_almanac is None else self.ephemeris(clock)
         return sensing, Inputs(clock, measurements, telemetry, ephemeris, self.ephemeris, given)
 
-    def _sample(self, state: LoopState, inputs: Inputs, outputs: Outputs, work: Work, passed: Any) -> Sample:
+    def _sample(
+        self, state: LoopState, sensing: SensingState, inputs: Inputs, outputs: Outputs, work: Work, passed: Any
+    ) -> Sample:
         clock, motion, observation = inputs.clock, state.motion, outputs.observation
         reference = self.software.guidance(outputs.phase)
         target = observation.target if self.actual.navigation.knows_orbit else None
@@ -118,7 +120,7 @@ class Loop:
             recording.of_actuators(outputs.commands, work),
             truth,
             recording.of_readings(self.actuation.measured(state.actuation, motion, clock)),
-            self.sensing.columns(state.sensing, inputs.measurements),
+            self.sensing.columns(sensing, inputs.measurements),
             {} if knows_attitude else recording.of_knowledge(observation.estimate, motion),
             outputs.columns,
         )
@@ -127,13 +129,13 @@ class Loop:
             clock,
             motion,
             error,
-            observation,
+            state,
+            inputs,
+            outputs,
             work.power,
-            outputs.status,
             recording.as_numbers(columns, self.dtype),
             self.body.surroundings,
             self.body.attachments,
-            outputs.phase,
         )
         if passed is None:
             return sample

@@ -20,6 +20,7 @@ from jaxacs.simulation.coverage import chatter_cautions, coverage_cautions, neve
 from jaxacs.simulation.flight import Flight
 from jaxacs.simulation.plugins.slips import plugin_errors
 from jaxacs.simulation.run import Outcome, fly, status_names
+from jaxacs.simulation.saving import EveryColumn, Saver
 from jaxacs.simulation.scenario import Scenario
 from jaxacs.simulation.timeline import timeline_cautions
 from jaxacs.simulation.unused import unused_cautions
@@ -148,7 +149,7 @@ def flight_warnings(scenario: Scenario, flight: Flight, trajectory: Trajectory) 
 
 def unused_in_flights(scenario: Scenario, flights: Mapping[str, Flight], engine: Engine) -> list[str]:
     """Warnings of the numbers that none of these flights uses, once the `engine` has recorded each."""
-    uses = {name: engine.uses(fly, (flight,), (), **_options(flight, True))[0] for name, flight in flights.items()}
+    uses = {name: engine.uses(fly, (flight,), (), **_options(True))[0] for name, flight in flights.items()}
     return list(unused_cautions(scenario, uses, "metric or column"))
 
 
@@ -174,14 +175,14 @@ def _warnings_of(key: _ByIdentity, drawn: tuple[str, ...]) -> list[str]:
 
 
 def _flown(flight: Flight, engine: Engine, record: bool) -> Outcome:
-    if not _is_jaxs_own(flight) and (outcome := engine.single(fly, flight, **_options(flight, record))):
+    if not _is_jaxs_own(flight) and (outcome := engine.single(fly, flight, **_options(record))):
         return jax.device_put(outcome)
-    return _fly(flight, record=record)
+    return _fly(flight, save=EveryColumn if record else Saver)
 
 
-def _options(flight: Flight, record: bool) -> dict[str, Any]:
-    """For the kernel, which has no gradient to keep memory for, and so flies in one segment."""
-    return {"record": record, "segment": flight.actual.simulation.periods + 1}
+def _options(record: bool) -> dict[str, Any]:
+    """For the kernel, which has no gradient to keep memory for."""
+    return {"save": EveryColumn if record else Saver, "reverse": False}
 
 
 def _is_jaxs_own(flight: Flight) -> bool:

@@ -16,6 +16,7 @@ from jaxacs.simulation.folds import Sample
 from jaxacs.simulation.loop import Loop, LoopState
 from jaxacs.simulation.metrics import metrics_of
 from jaxacs.simulation.recompute import recomputed, recomputed_step
+from jaxacs.simulation.saving import ErrorHistory, Save, Saver
 
 OK, DIVERGED = 0, 1
 
@@ -26,12 +27,12 @@ def status_names(controller: Controller) -> tuple[str, ...]:
 
 
 class Outcome(NamedTuple):
-    """A flight's metrics, which are NaN if it diverged; when it failed, NaN if it did not; and what was recorded."""
+    """A flight's metrics, which are NaN if it diverged; when it failed, NaN if it did not; and what was saved."""
 
     metrics: Mapping[str, jax.Array]
     status: jax.Array
     failure_time: jax.Array
-    columns: Mapping[str, jax.Array]
+    columns: Mapping[str, Any]
 
 
 class Score(NamedTuple):
@@ -44,7 +45,7 @@ Progress = tuple[LoopState, Score]
 
 
 class ScoredLoop:
-    """The loop with its metrics and its status, for a driver to step through the samples."""
+    """The loop with its metrics and its status."""
 
     def __init__(self, flight: Flight, only: Container[str] | None = None) -> None:
         self.loop = Loop(flight)
@@ -61,7 +62,7 @@ class ScoredLoop:
         totals = {name: fold.add(score.totals[name], sample) for name, fold in self.folds.items()}
         return (state, cast(Score(totals, *_judge(score, sample)), self.loop.dtype)), sample
 
-    def finish(self, score: Score, columns: Mapping[str, jax.Array]) -> Outcome:
+    def finish(self, score: Score, columns: Mapping[str, Any]) -> Outcome:
         metrics = OrderedDict(
             (name, jnp.where(score.status == DIVERGED, jnp.nan, fold.finish(score.totals[name])))
             for name, fold in self.folds.items()
@@ -73,50 +74,69 @@ class ScoredLoop:
 def fly(
     flight: Flight,
     *,
-    segment: int | None = None,
-    record: bool = False,
-    truncate: bool = False,
+    save: Save = Saver,
     only: Container[str] | None = None,
+    reverse: bool = True,
+    truncate: int | None = None,
 ) -> Outcome:
     """Fly one case. Pure, so `vmap` of it is a campaign and `grad` of it is tuning.
 
-    The samples run in segments, by default √samples long. Reverse mode keeps only the state between segments
-    and recomputes the rest, so its memory grows with the root of the horizon. With `truncate`, no gradient
-    passes from one segment to the next through the loop's state. It would keep every metric's totals too,
-    unless told of the `only` ones that are wanted.
+    It gives the metrics, or the `only` ones that are wanted, and whatever it is told to `save`.
+
+    For `reverse` mode the samples run in stretches of √samples. That keeps only the state between two, and recomputes
+    the rest, so its memory grows with the root of the horizon. A flight that is not to be differentiated so traces
+    sooner without. With `truncate`, no gradient passes through the loop's state after each so many samples.
     """
     loop, samples = ScoredLoop(flight, only), flight.actual.simulation.periods + 1
-    segment, names = segment or math.isqrt(samples), list[str]()
+    saver, start = save(loop.loop), loop.start()
+    length = saver.stretch or truncate or (math.isqrt(samples) if reverse else samples)
 
-    def period(before: Progress, index: jax.Array) -> tuple[Progress, Any]:
-        (state, score), sample = loop.step(before, index)
-        if samples % segment:  # the last segment runs on past the end, unscored
-            score = jax.tree.map(functools.partial(unless_past_the_end, index < samples), score, before[1])
-        names[:] = sample.columns if record else ()
-        # One row rather than a store for each column, which XLA would fuse into a rewrite of their whole history.
-        return (state, score), jnp.asarray([sample.columns[name] for name in names], loop.loop.dtype)
+    def period(before: tuple[Progress, Any], index: jax.Array) -> tuple[tuple[Progress, Any], Any]:
+        (state, score), sample = loop.step(before[0], index)
+        kept, row = saver.add(before[1], sample, score.totals)
+        if samples % length:  # the last stretch runs on past the end, unscored
+            (_, last_score), last_kept = before
+            within = functools.partial(_unless_past_the_end, index < samples)
+            score, kept = jax.tree.map(within, (score, kept), (last_score, last_kept))
+        return ((state, score), kept), row
 
-    def stretch(progress: Progress, first: jax.Array) -> tuple[Progress, Any]:
-        if truncate:
-            progress = (jax.lax.stop_gradient(progress[0]), progress[1])
-        return jax.lax.scan(recomputed_step(period), progress, first + jnp.arange(segment, dtype=jnp.int32))
+    def stretch(before: tuple[Progress, Any], first: jax.Array) -> tuple[tuple[Progress, Any], Any]:
+        (state, score), kept = before
+        state = jax.lax.stop_gradient(state) if truncate else state
+        step, indices = recomputed_step(period) if reverse else period, first + jnp.arange(length, dtype=jnp.int32)
+        (progress, kept), rows = jax.lax.scan(step, ((state, score), kept), indices)
+        kept, ending = saver.end_stretch(kept)
+        return (progress, kept), (rows, ending)
 
-    firsts = jnp.arange(0, samples, segment, dtype=jnp.int32)
-    (_, score), rows = jax.lax.scan(recomputed(stretch), loop.start(), firsts)
-    columns = rows.reshape(len(firsts) * segment, len(names))[:samples].T
-    return loop.finish(score, OrderedDict(zip(names, columns, strict=True)))
+    carry, firsts = (start, saver.start(start[0])), jnp.arange(0, samples, length, dtype=jnp.int32)
+    if reverse or saver.stretch or truncate:
+        carry, (rows, stretches) = jax.lax.scan(recomputed(stretch) if reverse else stretch, carry, firsts)
+        rows = None if rows is None else jax.lax.collapse(rows, 0, 2)[:samples]
+    else:
+        (carry, rows), stretches = jax.lax.scan(period, carry, jnp.arange(samples, dtype=jnp.int32)), None
+    (_, score), kept = carry
+    return loop.finish(score, saver.finish(kept, rows, stretches))
+
+
+def fly_case(flight: Flight, seed: Any, draws: Mapping[str, Any], case: jax.Array) -> Outcome:
+    """One case of a campaign, for an engine to fly many of."""
+    return fly(flight.drawn(draws, seed, case), save=ErrorHistory, reverse=False)
+
+
+def without_history(outcome: Outcome, _: range) -> Outcome:
+    return outcome._replace(columns={})
 
 
 def _judge(score: Score, sample: Sample) -> tuple[jax.Array, jax.Array]:
     """The status so far, and how many samples came before the first failure. Divergence outranks any other."""
     rate, limit = sample.motion.rate, sample.simulation.rate_limit
     sound = (rate.dot(rate) <= limit * limit) & (sample.squared_error < 2)  # both false for NaN
-    raised = jnp.asarray(sample.status, jnp.int32)
+    raised = jnp.asarray(sample.outputs.status, jnp.int32)
     first_raised = jnp.where((score.status == OK) & (raised > 0), raised + DIVERGED, score.status)
     status = jnp.where(sound, first_raised, DIVERGED)
     return status, score.sound_samples + (status == OK).astype(jnp.int32)
 
 
-def unless_past_the_end(scoring: jax.Array, new: jax.Array, old: jax.Array) -> jax.Array:
-    # An array is a fold's scratch space, which would cost its whole length to hold back at every sample.
+def _unless_past_the_end(scoring: jax.Array, new: jax.Array, old: jax.Array) -> jax.Array:
+    # An array is scratch space, which would cost its whole length to hold back at every sample.
     return new if new.ndim else jnp.where(scoring, new, old)

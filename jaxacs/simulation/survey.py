@@ -1,6 +1,5 @@
 """A flight that also finds out how fast its own dynamics are, whatever models make them so."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,29 +7,36 @@ import jax
 import jax.numpy as jnp
 
 from jaxacs.simulation.flight import Flight
-from jaxacs.simulation.loop import Loop
-from jaxacs.simulation.run import Outcome, Progress, ScoredLoop
+from jaxacs.simulation.folds import Sample
+from jaxacs.simulation.loop import Loop, LoopState
+from jaxacs.simulation.run import Outcome, fly
+from jaxacs.simulation.saving import Snapshots, snapshot_samples
 from jaxacs.truth.health import Health
 from jaxacs.truth.motion import Drive, Motion
 
 _STAGES = 4
 
 
+class _States(Snapshots):
+    """The flattened `states` at a few instants, and as `slopes` the equations' Jacobian there."""
+
+    count = _STAGES
+
+    def start(self, first: LoopState) -> jax.Array:
+        self._like = first.motion
+        return self.blank(_flat(first.motion).shape)
+
+    def read(self, sample: Sample) -> jax.Array:
+        return _flat(sample.motion)
+
+    def finish(self, kept: jax.Array, rows: None, stretches: None) -> Mapping[str, jax.Array]:
+        indices = jnp.asarray(snapshot_samples(self.periods, self.count), jnp.int32)
+        slopes = jax.lax.map(lambda stage: _slopes(self.loop, self._like, *stage), (kept, indices))
+        return {"states": kept, "slopes": slopes}
+
+
 def fly_surveyed(flight: Flight, seed: Any, draws: Mapping[str, Any], case: jax.Array) -> Outcome:
-    """As `fly_case`. Its columns are the flattened `states` at a few instants, and the equations' Jacobian there."""
-    scored, periods = ScoredLoop(flight.drawn(draws, seed, case)), flight.actual.simulation.periods
-    interval, start = math.ceil(periods / _STAGES), scored.start()
-
-    def period(carry: tuple[Progress, jax.Array], index: jax.Array) -> tuple[tuple[Progress, jax.Array], None]:
-        progress, sample = scored.step(carry[0], index)
-        stage = jax.lax.div(index + interval - 1, jnp.int32(interval))
-        return (progress, jax.lax.dynamic_update_index_in_dim(carry[1], _flat(sample.motion), stage, 0)), None
-
-    indices = jnp.asarray([*range(0, periods, interval), periods], jnp.int32)
-    blank = jnp.zeros((len(indices), len(_flat(start[0].motion))), scored.loop.dtype)
-    ((_, score), states), _ = jax.lax.scan(period, (start, blank), jnp.arange(periods + 1, dtype=jnp.int32))
-    slopes = jax.lax.map(lambda stage: _slopes(scored.loop, start[0].motion, *stage), (states, indices))
-    return scored.finish(score, {"states": states, "slopes": slopes})
+    return fly(flight.drawn(draws, seed, case), save=_States, reverse=False)
 
 
 def _slopes(loop: Loop, like: Motion, state: jax.Array, index: jax.Array) -> jax.Array:

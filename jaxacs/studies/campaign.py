@@ -16,12 +16,12 @@ from jaxacs.core.modelling.forms import Choice
 from jaxacs.engine import Engine
 from jaxacs.engine.task import Advance, OnEveryCore, Runner, rows_of, unwatched
 from jaxacs.engine.threads import share_out
-from jaxacs.simulation.batch import fly_case, history_interval
 from jaxacs.simulation.coverage import ColumnByName, chatter_cautions, coverage_cautions, never_met, untested_cautions
 from jaxacs.simulation.flight import Flight, draws_for
 from jaxacs.simulation.metrics import metrics_of
 from jaxacs.simulation.plugins.slips import plugin_errors
-from jaxacs.simulation.run import Outcome, status_names
+from jaxacs.simulation.run import Outcome, fly_case, status_names
+from jaxacs.simulation.saving import snapshot_samples
 from jaxacs.studies.cautions import status_cautions, study_warnings, unused_in_campaign, warnings_of_draws
 from jaxacs.studies.requirements import with_time_shares
 from jaxacs.studies.results import Results
@@ -190,8 +190,7 @@ class Campaign:
     @property
     def history_times(self) -> np.ndarray:
         """The times of the entries in a case's history."""
-        periods, interval = self.study.simulation.periods, history_interval(self.study.simulation.periods)
-        return np.append(np.arange(0, periods, interval), periods) * self.study.simulation.control_period
+        return np.array(snapshot_samples(self.study.simulation.periods)) * self.study.simulation.control_period
 
 
 def draw_columns(draws: Any) -> dict[str, Any]:

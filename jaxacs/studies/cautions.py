@@ -15,12 +15,12 @@ from jaxacs.core.modelling.model import Model, assign, find
 from jaxacs.engine import Engine
 from jaxacs.engine.task import rows_of
 from jaxacs.flight.modes import needs_design
-from jaxacs.simulation.batch import fly_case
 from jaxacs.simulation.checks import in_their_settings
 from jaxacs.simulation.description import TRUTH, Description, overlap
 from jaxacs.simulation.flight import Flight, draws_for
 from jaxacs.simulation.plugins.slips import plugin_errors
 from jaxacs.simulation.results import known_warnings
+from jaxacs.simulation.run import fly_case
 from jaxacs.simulation.unused import unused_cautions
 from jaxacs.studies.sampling import Sampler, dimensions, values_at
 from jaxacs.studies.study import Study

@@ -18,9 +18,8 @@ from jaxacs.engine import Engine, cache, xla
 from jaxacs.engine.compiler.backend.machine import Processor
 from jaxacs.engine.kernel import Program, compiled
 from jaxacs.engine.task import Task
-from jaxacs.simulation.batch import fly_case
 from jaxacs.simulation.flight import Flight
-from jaxacs.simulation.run import fly
+from jaxacs.simulation.run import fly, fly_case
 from jaxacs.studies.campaign import Campaign
 from jaxacs.studies.sampling import draw
 from tests.engine.support import assert_alike, kernel_of, on_kernel, on_processor

@@ -17,9 +17,8 @@ from jaxacs.engine.kernel import program_for
 from jaxacs.engine.task import Task
 from jaxacs.engine.xla import batched
 from jaxacs.files.examples import examples
-from jaxacs.simulation.batch import fly_case
 from jaxacs.simulation.flight import Flight, draws_for
-from jaxacs.simulation.run import fly
+from jaxacs.simulation.run import fly, fly_case
 from jaxacs.studies.sampling import draw
 from tests.engine.support import PLAINLY, assert_alike
 

@@ -16,7 +16,7 @@ from jaxacs.engine.plugins import Traced
 from jaxacs.engine.reference import evaluate
 from jaxacs.engine.task import Task
 from jaxacs.models import Controller, Demand, Vec3, number
-from jaxacs.simulation.batch import fly_case
+from jaxacs.simulation.run import fly_case
 from tests.engine import test_examples as examples
 from tests.engine import test_programs as programs
 from tests.engine.support import assert_alike

@@ -7,9 +7,8 @@ from numpy.testing import assert_allclose
 from jaxacs.engine import Engine
 from jaxacs.engine.task import Task
 from jaxacs.engine.xla import batched
-from jaxacs.simulation.batch import fly_case
 from jaxacs.simulation.flight import Flight, draws_for
-from jaxacs.simulation.run import fly
+from jaxacs.simulation.run import fly, fly_case
 from jaxacs.studies.sampling import draw
 from tests.engine.support import PLAINLY, assert_alike
 from tests.support import central_difference, compiled, scenario

@@ -17,6 +17,7 @@ from jaxacs.flight.modes import needs_design
 from jaxacs.simulation.flight import Flight
 from jaxacs.simulation.plugins.contracts import plugin_classes
 from jaxacs.simulation.run import fly
+from jaxacs.simulation.saving import EveryColumn
 from jaxacs.simulation.scenario import Scenario
 
 PLUGIN_PREFIX = "jaxacs_plugin_"
@@ -68,7 +69,7 @@ def rehearse_plugins(scenario: Scenario, controllers: Iterable[str]) -> None:
         flight = Flight.of(scenario, name)
         if theirs := [type(model) for _, model in walk(flight.actual) if plugin_classes(model)]:
             try:
-                jax.eval_shape(functools.partial(fly, record=True), flight)
+                jax.eval_shape(functools.partial(fly, save=EveryColumn), flight)
             except (InputError, RunError):
                 raise
             except Exception as error:

@@ -1,4 +1,4 @@
-"""One case of a campaign, followed over time. It is a loop of its own, so that the campaign's pays nothing for it."""
+"""One case of a campaign, followed over time. It is flown again for that, so the campaign pays nothing for it."""
 
 import functools
 import math
@@ -14,9 +14,11 @@ from jaxacs.core.numerics import cast
 from jaxacs.simulation.flight import Flight
 from jaxacs.simulation.folds import Sample
 from jaxacs.simulation.indices.statistics import Span
-from jaxacs.simulation.run import ScoredLoop, unless_past_the_end
+from jaxacs.simulation.loop import Loop, LoopState
+from jaxacs.simulation.run import fly
+from jaxacs.simulation.saving import Saver
 from jaxacs.simulation.settings import Simulation
-from jaxacs.simulation.tracing.conditions import Conditions
+from jaxacs.simulation.tracing.conditions import Conditions, Silences
 from jaxacs.simulation.tracing.jitter import jitter_recorders
 from jaxacs.simulation.tracing.quantities import quantities_of
 
@@ -46,48 +48,65 @@ def trace_case(
     flight: Flight, seed: Any, excerpt: Any, draws: Mapping[str, Any], case: jax.Array, *, metrics: tuple[str, ...]
 ) -> Trace:
     """Fly it with an eye on `metrics`. The excerpts of jitter begin at the instant numbered `excerpt`."""
-    scored = ScoredLoop(flight.drawn(draws, seed, case), metrics)
-    actual, dtype = scored.loop.actual, scored.loop.dtype
-    periods, length = actual.simulation.periods, _length(actual.simulation)
-    quantities, conditions = quantities_of(actual, metrics), Conditions(actual)
-    readings = {name: quantity.read for name, quantity in quantities.items() if quantity.read}
-    folds = {name: quantity.fold for name, quantity in quantities.items() if quantity.fold}
-    recorders, arisen = jitter_recorders(actual, metrics, excerpt), conditions.names
+    save = functools.partial(_Tracer, metrics=metrics, excerpt=excerpt)
+    outcome = fly(flight.drawn(draws, seed, case), save=save, only=metrics, reverse=False)
+    return Trace(outcome.metrics, outcome.status, **outcome.columns)
 
-    def period(carry: Any, index: jax.Array) -> tuple[Any, None]:
-        before, silences, watched, excerpts = carry
-        (state, score), sample = scored.step(before, index)
 
-        def see(spans: Mapping[str, Span], now: Sample) -> dict[str, Span]:
-            return {name: spans[name].including(read(now, score.totals)) for name, read in readings.items()}
+class _Kept(NamedTuple):
+    """The spans of this stretch so far, by how their quantities are found; and what lasts through the flight."""
 
-        silences, holding = conditions.step(silences, sample)
-        seen = (
-            sample.peak(see, watched[0]),
-            {name: fold.add(watched[1][name], sample) for name, fold in folds.items()},
-            {name: watched[2][name].including(jnp.asarray(holding[name], dtype)) for name in arisen},
+    read: Mapping[str, Span]
+    folded: Mapping[str, Any]
+    conditions: Mapping[str, Span]
+    silences: Silences
+    excerpts: Mapping[str, Any]
+
+
+class _Tracer(Saver):
+    def __init__(self, loop: Loop, metrics: tuple[str, ...], excerpt: Any) -> None:
+        super().__init__(loop)
+        self.stretch, quantities = _length(loop.actual.simulation), quantities_of(loop.actual, metrics)
+        self._readings = {name: quantity.read for name, quantity in quantities.items() if quantity.read}
+        self._folds = {name: quantity.fold for name, quantity in quantities.items() if quantity.fold}
+        self._conditions, self._recorders = Conditions(loop.actual), jitter_recorders(loop.actual, metrics, excerpt)
+
+    def start(self, first: LoopState) -> _Kept:
+        kept = _Kept(
+            dict.fromkeys(self._readings, Span()),
+            {name: fold.start() for name, fold in self._folds.items()},
+            dict.fromkeys(self._conditions.names, Span()),
+            self._conditions.start(),
+            {name: recorder.start() for name, recorder in self._recorders.items()},
         )
-        within = functools.partial(unless_past_the_end, index <= periods)
-        score, watched = jax.tree.map(within, (score, cast(seen, dtype)), (before[1], watched))
-        excerpts = {name: recorder.add(excerpts[name], sample) for name, recorder in recorders.items()}
-        return ((state, score), silences, watched, excerpts), None
+        return cast(kept, self.loop.dtype)
 
-    def stretch(carry: Any, first: jax.Array) -> tuple[Any, Any]:
-        progress, silences, watched, excerpts = carry
-        afresh = (progress, silences, cast(_emptied(watched), dtype), excerpts)
-        carry, _ = jax.lax.scan(period, afresh, first + jnp.arange(length, dtype=jnp.int32))
-        read, folded, held = carry[2]
-        spans = read | {name: fold.finish(folded[name]) for name, fold in folds.items()}
-        return carry, (spans, OrderedDict((name, held[name].high) for name in arisen))
+    def add(self, kept: _Kept, sample: Sample, totals: Mapping[str, Any]) -> tuple[_Kept, None]:
+        def see(spans: Mapping[str, Span], now: Sample) -> dict[str, Span]:
+            return {name: spans[name].including(read(now, totals)) for name, read in self._readings.items()}
 
-    started = {name: fold.start() for name, fold in folds.items()}
-    watched = (dict.fromkeys(readings, Span()), started, dict.fromkeys(arisen, Span()))
-    excerpts = {name: recorder.start() for name, recorder in recorders.items()}
-    start = (scored.start(), conditions.start(), *cast((watched, excerpts), dtype))
-    end, (spans, held) = jax.lax.scan(stretch, start, jnp.arange(0, periods + 1, length, dtype=jnp.int32))
-    outcome = scored.finish(end[0][1], {})
-    jitter = {name: recorder.finish(end[3][name]) for name, recorder in recorders.items()}
-    return Trace(outcome.metrics, outcome.status, spans, held, jitter)
+        silences, holding = self._conditions.step(kept.silences, sample)
+        after = _Kept(
+            sample.peak(see, kept.read),
+            {name: fold.add(kept.folded[name], sample) for name, fold in self._folds.items()},
+            {
+                name: span.including(jnp.asarray(holding[name], self.loop.dtype))
+                for name, span in kept.conditions.items()
+            },
+            silences,
+            {name: recorder.add(kept.excerpts[name], sample) for name, recorder in self._recorders.items()},
+        )
+        return cast(after, self.loop.dtype), None
+
+    def end_stretch(self, kept: _Kept) -> tuple[_Kept, Any]:
+        spans = {**kept.read, **{name: fold.finish(kept.folded[name]) for name, fold in self._folds.items()}}
+        arisen = OrderedDict((name, kept.conditions[name].high) for name in self._conditions.names)
+        return cast(_emptied(kept), self.loop.dtype), (spans, arisen)
+
+    def finish(self, kept: _Kept, rows: None, stretches: Any) -> Mapping[str, Any]:
+        spans, conditions = stretches
+        jitter = {name: recorder.finish(kept.excerpts[name]) for name, recorder in self._recorders.items()}
+        return {"spans": spans, "conditions": conditions, "jitter": jitter}
 
 
 def _length(simulation: Simulation) -> int:

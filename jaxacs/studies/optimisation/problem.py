@@ -16,10 +16,9 @@ import numpy as np
 
 from jaxacs.core.errors import InputError, RunError
 from jaxacs.engine import Engine
-from jaxacs.simulation.batch import fly_case, without_history
 from jaxacs.simulation.flight import Flight, draws_for
 from jaxacs.simulation.metrics import metrics_of
-from jaxacs.simulation.run import OK, fly
+from jaxacs.simulation.run import OK, fly, fly_case, without_history
 from jaxacs.studies.monte_carlo import MonteCarlo
 from jaxacs.studies.optimisation.risk import Metrics, Standing, terms_of
 from jaxacs.studies.optimisation.spaces import Space
@@ -185,7 +184,7 @@ def _gradients(
 ) -> tuple[jax.Array, jax.Array]:
     def terms(at: jax.Array) -> tuple[jax.Array, jax.Array]:
         flight = Flight.of(space.applied(study, at), controller).drawn(draws, seed, case)
-        outcome = fly(flight, segment=segment, truncate=segment is not None, only=[*cost, *limited])
+        outcome = fly(flight, only=[*cost, *limited], truncate=segment)
         values = jnp.stack(terms_of(outcome.metrics, cost, limited))
         return values, jnp.where(outcome.status == OK, values, jnp.nan)
 

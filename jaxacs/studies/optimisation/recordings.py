@@ -16,6 +16,7 @@ from jaxacs.core.errors import RunError
 from jaxacs.core.numerics import total
 from jaxacs.simulation.flight import Flight
 from jaxacs.simulation.run import OK, fly
+from jaxacs.simulation.saving import EveryColumn
 from jaxacs.studies.optimisation.problem import FIRST_TRAINING_CASE, ClosedLoop
 
 _MOST_ROLLOUTS, _FEWEST_ROLLOUTS = 512, 8
@@ -55,7 +56,7 @@ def rollouts(loop: ClosedLoop) -> list[Recording]:
 
 
 def _record(flight: Flight, seed: Any, draws: Mapping[str, Any], case: jax.Array) -> tuple[jax.Array, Any]:
-    outcome = fly(flight.drawn(draws, seed, case), record=True)
+    outcome = fly(flight.drawn(draws, seed, case), save=EveryColumn)
 
     def gathered(prefix: str, axes: str) -> jax.Array:
         return jnp.stack([outcome.columns[prefix + axis] for axis in axes], axis=-1)

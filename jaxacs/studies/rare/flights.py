@@ -16,9 +16,8 @@ from jaxacs.core.errors import InputError
 from jaxacs.core.jaxprs import depends_on_argument
 from jaxacs.engine import Engine
 from jaxacs.engine.task import Runner, rows_of
-from jaxacs.simulation.batch import fly_case, without_history
 from jaxacs.simulation.flight import Flight, draws_for
-from jaxacs.simulation.run import ScoredLoop
+from jaxacs.simulation.run import ScoredLoop, fly_case, without_history
 from jaxacs.studies.distributions.choice import OneOf
 from jaxacs.studies.optimisation.ascent import slopes_at
 from jaxacs.studies.optimisation.cube import possible_values

@@ -13,7 +13,7 @@ from jaxacs.engine.cuda import nvrtc, program
 from jaxacs.engine.kernel import computation_of
 from jaxacs.engine.task import Task
 from jaxacs.files.examples import examples
-from jaxacs.simulation.batch import fly_case
+from jaxacs.simulation.run import fly_case
 from tests.cards import any_card
 from tests.engine.support import assert_alike
 from tests.engine.test_examples import CASES, arguments, arguments_of, in_reverse, laws, loaded

@@ -18,8 +18,8 @@ from jaxacs.core.timing.dates import written
 from jaxacs.engine import Engine
 from jaxacs.files.readers.oem import read
 from jaxacs.report.figures import orbit_figures
-from jaxacs.simulation.batch import fly_case
 from jaxacs.simulation.flight import Flight
+from jaxacs.simulation.run import fly_case
 from jaxacs.truth.sky.almanac import Almanac
 from tests.files.readers.test_orbits import NOON, from_file, kvn, refusal
 from tests.truth.sky.support import LOW, positions

@@ -17,6 +17,7 @@ from jaxacs.core.timing.noise import Noise
 from jaxacs.engine import Engine
 from jaxacs.simulation.flight import Flight, draws_for
 from jaxacs.simulation.run import fly
+from jaxacs.simulation.saving import EveryColumn
 from jaxacs.studies.sampling import draw
 from tests.support import central_difference, compiled, scenario
 
@@ -40,7 +41,7 @@ CASES = 48
 
 
 def record(flight, draws, case):
-    columns = fly(flight.drawn(draws, np.uint32(0), case), record=True).columns
+    columns = fly(flight.drawn(draws, np.uint32(0), case), save=EveryColumn).columns
     wanted = [name for name in columns if name.startswith(("estimator.", "cells.fresh"))]
     return {name.removeprefix("estimator."): columns[name] for name in wanted}
 

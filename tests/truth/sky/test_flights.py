@@ -20,9 +20,8 @@ from jaxacs.engine import Engine
 from jaxacs.engine.task import Task
 from jaxacs.engine.xla import batched
 from jaxacs.report.quantities import listed
-from jaxacs.simulation.batch import fly_case
 from jaxacs.simulation.flight import Flight
-from jaxacs.simulation.run import fly
+from jaxacs.simulation.run import fly, fly_case
 from jaxacs.studies.sampling import case_of, draw
 from jaxacs.synthesis.linear.plant import linearise
 from tests.engine.support import PLAINLY, assert_alike
