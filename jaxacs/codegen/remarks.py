@@ -5,8 +5,9 @@ from contextlib import suppress
 from jaxacs.core.errors import InputError
 from jaxacs.core.modelling.forms import DIRECTION, QUATERNION
 from jaxacs.core.modelling.model import find, unit_at
-from jaxacs.flight.modes import Modes
+from jaxacs.flight.modes import modes_of
 from jaxacs.simulation.boundary import Port
+from jaxacs.simulation.column_units import Columns
 from jaxacs.simulation.scenario import Scenario
 
 _ATTITUDE = "quaternion from body to inertial axes"
@@ -17,12 +18,6 @@ _SENSED = {
     "sun_direction": "unit vector, body axes",
     "nadir_direction": "unit vector, body axes",
     "fresh": "1 if the reading has just arrived, 0 if it is the one before",
-}
-_REPORTED = {
-    "speed": "rad/s about its axis, relative to the body",
-    "angle": "rad about its axis",
-    "rate": "rad/s about its axis",
-    "current": "A",
 }
 _SKY = {
     "position": "m from the Earth's centre, inertial axes",
@@ -46,12 +41,12 @@ def of_parameter(scenario: Scenario, port: Port) -> str:
     return " ".join(words)
 
 
-def of_input(port: Port) -> str:
+def of_input(scenario: Scenario, port: Port) -> str:
     match port.path:
         case "sensors", _, quantity, *_:
             return _SENSED.get(quantity, "SI units")
-        case "actuators", _, quantity:
-            return _REPORTED.get(quantity, "SI units")
+        case "actuators", name, quantity:
+            return _of_column(scenario, f"{name}.{quantity}") or "SI units"
         case "given", "diagnosis", *_:
             return "from outside fault detection: output = effectiveness * command + offset"
         case "given", quantity:
@@ -76,13 +71,20 @@ def of_output(scenario: Scenario, controller: str, port: Port) -> str:
             return _ESTIMATED[quantity]
         case "isolated", _:
             return "1 once a monitor has found it faulty"
-        case "mode", "number" if isinstance(law, Modes):
-            return ", ".join(f"{number}: {name}" for number, name in enumerate(law.modes))
+        case "mode", "number":
+            return ", ".join(f"{number}: {name}" for number, name in enumerate(modes_of(law)))
         case "mode", _:
             return "since the mode was entered"
+        case "columns", name:
+            return _of_column(scenario, name)
         case ("status",):
             return ", ".join(f"{number}: {name}" for number, name in enumerate(("ok", *law.statuses)))
     return ""
+
+
+def _of_column(scenario: Scenario, name: str) -> str:
+    doc, unit = Columns(scenario)[name]
+    return f"{_unit(unit)}. {doc}".rstrip() if unit else doc
 
 
 def _unit(unit: str) -> str:

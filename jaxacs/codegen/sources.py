@@ -74,7 +74,7 @@ def _structs(scenario: Scenario, translation: Translation) -> dict[str, Struct]:
     state = translation.state.items()
     return {
         "parameters": public(boundary.parameters, of_parameter),
-        "inputs": public(boundary.inputs, remarks.of_input),
+        "inputs": public(boundary.inputs, lambda port: remarks.of_input(scenario, port)),
         "outputs": public(boundary.outputs, lambda port: remarks.of_output(scenario, translation.controller, port)),
         "state": Struct(Member(path, type_of(x.dtype), x.size if x.ndim else None) for path, x in state),
     }

@@ -42,6 +42,8 @@ class Channel:
     rotor: Rotor | None = None
     min_on_time: Scalar | None = None
     gimbal: Gimbal | None = None
+    # What a `MomentumDevice` holds by its nominal model, given the columns that it reports.
+    momentum: Callable[[Mapping[str, Scalar]], Vec3] | None = None
 
 
 class Lasting(NamedTuple):
@@ -87,6 +89,10 @@ class Vehicle:
     @property
     def wheels(self) -> list[str]:
         return [name for name, channel in self.actuators.items() if channel.kind == "wheel"]
+
+    @property
+    def stores_momentum(self) -> bool:
+        return bool(self.wheels or self.gimbals("cmg") or any(one.momentum for one in self.actuators.values()))
 
     def gimbals(self, kind: str) -> dict[str, Gimbal]:
         """The joint of each actuator of one kind."""
@@ -244,8 +250,13 @@ class Observation:
 
     @property
     def stored_momentum(self) -> Vec3:
-        """That of the wheels and the CMGs together."""
-        return self.wheel_momentum + self.cluster_momentum if self.vehicle.gimbals("cmg") else self.wheel_momentum
+        """That of the wheels, the CMGs and any other such device together."""
+        stored = self.wheel_momentum + self.cluster_momentum if self.vehicle.gimbals("cmg") else self.wheel_momentum
+        for name, channel in self.vehicle.actuators.items():
+            if channel.momentum:
+                columns, own = self.estimate.telemetry.items(), f"{name}."
+                stored += channel.momentum({key.removeprefix(own): x for key, x in columns if key.startswith(own)})
+        return stored
 
     @property
     def body_momentum(self) -> Vec3:

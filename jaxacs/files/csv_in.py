@@ -14,12 +14,12 @@ import numpy as np
 import pyarrow as pa
 
 from jaxacs.core.errors import InputError
+from jaxacs.core.modelling.fields import Role
 from jaxacs.files.csv_header import find_header, key_of, lines_of, name_and_notes
 from jaxacs.files.csv_numbers import CellError, decimal_marks, pc, to_lists, to_numbers
 from jaxacs.files.text import read_text
 from jaxacs.files.units import factor
 from jaxacs.files.units.labels import looks_like_a_unit
-from jaxacs.files.units.roles import Role
 
 MAX_ROWS = 1_000_000
 MAX_MEGABYTES = 500

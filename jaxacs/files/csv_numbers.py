@@ -8,9 +8,9 @@ import pyarrow as pa
 import pyarrow.compute
 
 from jaxacs.core.errors import InputError
+from jaxacs.core.modelling.fields import Role
 from jaxacs.files.units import split_quantity, to_si
 from jaxacs.files.units.qualifiers import without_plus_minus, without_statistics
-from jaxacs.files.units.roles import Role
 
 pc: Any = pyarrow.compute  # its functions are made at import, so type checkers cannot see them
 

@@ -12,7 +12,7 @@ from typing import Any
 from jaxacs.core.errors import InputError, located, shown, unknown
 from jaxacs.core.modelling import fields
 from jaxacs.core.modelling.annotations import annotation_of, as_annotated, as_choice
-from jaxacs.core.modelling.fields import GAIN, INHERITED, NAMES, Field, Scope, attribute_of, declared, defaults
+from jaxacs.core.modelling.fields import GAIN, INHERITED, NAMES, Field, Role, Scope, attribute_of, declared, defaults
 from jaxacs.core.modelling.forms import DIRECTION, INERTIA, PER_AXIS, QUATERNION, VECTOR, Choice, as_array
 from jaxacs.core.modelling.model import Model, assign, unit_at
 from jaxacs.core.timing.signals import Signal
@@ -23,7 +23,7 @@ from jaxacs.files.inertia import is_by_name, read_inertia
 from jaxacs.files.remarks import collected
 from jaxacs.files.units import numbers, to_si
 from jaxacs.files.units.bare import doubt
-from jaxacs.files.units.roles import Role, role_at, role_of
+from jaxacs.files.units.roles import role_at, role_of
 from jaxacs.flight.guidance.directions import Direction
 from jaxacs.simulation.checks import MAX_ENTRIES
 from jaxacs.simulation.scenario import Scenario
@@ -131,7 +131,7 @@ class Parser:
         """A dispersion's mean and bounds are written as the value that it draws is."""
         name = keys[-1]
         field = declared(cls)[name]
-        own = role_of(name, field.doc, table.get("distribution", defaults(cls).get("distribution")))
+        own = role_of(cls, name, field, table.get("distribution", defaults(cls).get("distribution")))
         if not own and field.unit == INHERITED and keys[:-2] == ("dispersions",):
             return role_at(self.scenario, keys[-2])
         return own

@@ -17,7 +17,7 @@ from jaxacs.flight.controllers import Controller
 from jaxacs.flight.estimators import Estimator
 from jaxacs.flight.estimators.direct import BELIEVED
 from jaxacs.flight.guidance import Navigation, Reference, signed_like
-from jaxacs.flight.modes import Modes
+from jaxacs.flight.modes import guidance_of, modes_of, phase_of
 from jaxacs.flight.modes.phase import Guidance, Phase
 from jaxacs.flight.modulators import Modulator
 from jaxacs.flight.modulators.commands import Commands, modulated
@@ -79,8 +79,7 @@ class Software:
 
     @property
     def first_reference(self) -> Reference:
-        modes = self.controller.modes.values() if isinstance(self.controller, Modes) else ()
-        return next((mode.reference for mode in modes), None) or self.reference
+        return next((mode.reference for mode in modes_of(self.controller).values()), None) or self.reference
 
     def init(self, readings: Readings, handover: Quaternion | None) -> Memory:
         """From the readings held before t = 0, and any fix of the attitude that the estimator is handed."""
@@ -97,7 +96,7 @@ class Software:
 
     def step(self, memory: Memory, inputs: Inputs) -> tuple[Memory, Outputs]:
         """Estimate, guide, monitor, control, allocate and modulate."""
-        phase = self.controller.phase(memory.controller) if isinstance(self.controller, Modes) else None
+        phase = phase_of(self.controller, memory.controller)
         estimator, observation = self._observe(memory, inputs, self.guidance(phase))
         monitors, observation = self._monitor(memory, observation)
         controller, demand = self.controller.step(memory.controller, observation)
@@ -116,10 +115,7 @@ class Software:
         return after, Outputs(commands, observation, status, columns, phase)
 
     def guidance(self, phase: Phase | None) -> Guidance:
-        """The reference that is tracked in that mode."""
-        if phase is None or not isinstance(self.controller, Modes):
-            return self.reference
-        return self.controller.guidance(phase, self.reference)
+        return guidance_of(self.controller, phase, self.reference)
 
     def _observe(self, memory: Memory, inputs: Inputs, reference: Guidance) -> tuple[Any, Observation]:
         clock, measurements, _, ephemeris, navigate, given = inputs

@@ -11,7 +11,7 @@ from jaxacs.core.modelling.model import Model
 from jaxacs.core.timing.dates import written
 from jaxacs.flight.allocation.attainable import attainable_radius
 from jaxacs.flight.allocation.envelope import Cluster
-from jaxacs.flight.modes import Modes
+from jaxacs.flight.modes import modes_of
 from jaxacs.report.figures import device_figures, orbit_figures
 from jaxacs.report.modes import mode_graph
 from jaxacs.report.quantities import shown
@@ -55,8 +55,8 @@ def _lines(study: Study, controllers: Sequence[str]) -> Iterator[tuple[str, str]
             if name in ("actuators", "sensors", "appendages"):
                 yield from ((f"  {key}", device_figures(device)) for key, device in value.items())
     for name in controllers:
-        if isinstance(controller := study.controllers[name], Modes):
-            yield from ((f"modes of {name}" * (not row), line) for row, line in enumerate(mode_graph(controller)))
+        for row, line in enumerate(mode_graph(modes_of(study.controllers[name]))):
+            yield "" if row else f"modes of {name}", line
     if study.telemetry:
         first, *others = flights(study, study.telemetry, simulation.epoch)
         if others:

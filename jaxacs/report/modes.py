@@ -1,15 +1,15 @@
 """A mission's modes and their exits, drawn as text."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
-from jaxacs.flight.modes import Modes
+from jaxacs.flight.modes import Mode
 from jaxacs.flight.modes.exits import UNITS, Condition, Exit
 from jaxacs.report.quantities import shown
 
 
-def mode_graph(controller: Modes) -> Iterator[str]:
+def mode_graph(modes: Mapping[str, Mode]) -> Iterator[str]:
     """Each mode under its number in the trajectory, with an arrow for each exit."""
-    for number, (name, mode) in enumerate(controller.modes.items()):
+    for number, (name, mode) in enumerate(modes.items()):
         reference = "the scenario's reference" if mode.reference is None else mode.reference.type
         beside = f", with {', '.join(mode.auxiliaries)}" if mode.auxiliaries else ""
         yield f"[{number}] {name}{' (start)' * (number == 0)}: {mode.law.type}, scored against {reference}{beside}"

@@ -6,12 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxacs.core.modelling.metric import SPIN_RATE, Display
+from jaxacs.core.modelling.metric import Display
 from jaxacs.report.quantities import Unit
-from jaxacs.simulation.column_units import column_unit
+from jaxacs.simulation.column_units import Columns
 from jaxacs.simulation.scenario import Scenario
-from jaxacs.truth.actuators.servo import Servo
-from jaxacs.truth.actuators.wheel import Wheel
 
 _PLOTTED_ELSEWHERE = re.compile(r"orbit\.[xyz]|reference\.(elevation|separation)|.*\.(command|output|fresh)")
 _MODAL = {"kg**0.5*m/s": Display(1, "√kg·m/s"), "kg**0.5*m": Display(1, "√kg·m")}
@@ -35,10 +33,11 @@ def actuator_panels(scenario: Scenario) -> list[Panel]:
         channels, first = [actuator.channel() for actuator in units.values()], next(iter(units.values()))
         ends = _finite(end for channel in channels for end in (channel.low, channel.high))
         shown: dict[str, tuple[Unit, list[float]]] = dict.fromkeys(("command", "output"), (first.unit, ends))
-        if isinstance(first, Wheel):
-            shown["speed"] = SPIN_RATE, _both_ways(c.rotor.max_speed for c in channels if c.rotor)
-        if isinstance(first, Servo):
-            shown["angle"] = "rad", _both_ways(c.gimbal.max_angle for c in channels if c.gimbal)
+        if state := first.state_column:
+            limits = [c.rotor.max_speed for c in channels if c.rotor] + [
+                c.gimbal.max_angle for c in channels if c.gimbal
+            ]
+            shown[state] = first.describe_columns(scenario)[state].unit, _both_ways(limits)
         for what, (unit, limits) in shown.items():
             panels.append(
                 Panel(f"{kind} {what}", unit, [f"{name}.{what}" for name in units], limits, what == "command")
@@ -50,18 +49,15 @@ def internal_panels(scenario: Scenario, columns: Iterable[str]) -> list[Panel]:
     """The models' own columns, with those of one unit that differ only in their owner, axis or number side by side."""
     taken = {column for panel in actuator_panels(scenario) for column in panel.columns}
     groups: dict[tuple[str, Unit], list[str]] = {}
+    declared = Columns(scenario)
     for column in dict.fromkeys(columns):
         if "." in column and column not in taken and not _PLOTTED_ELSEWHERE.fullmatch(column):
             quantity = column.rpartition(".")[2]
             stem, _, last = quantity.rpartition("_")
             title = stem if stem and (len(last) == 1 or last.isdigit()) else quantity
-            groups.setdefault((title.replace("_", " "), _unit(scenario, column)), []).append(column)
+            unit = declared[column].unit
+            groups.setdefault((title.replace("_", " "), _MODAL.get(unit, unit)), []).append(column)
     return [Panel(title, unit, members) for (title, unit), members in groups.items()]
-
-
-def _unit(scenario: Scenario, column: str) -> Unit:
-    unit = column_unit(scenario, column)
-    return _MODAL.get(unit, unit)
 
 
 def _both_ways(limits: Iterable[object]) -> list[float]:

@@ -10,7 +10,7 @@ from jaxacs.core.modelling.forms import as_array
 from jaxacs.core.modelling.model import walk
 from jaxacs.engine import Engine
 from jaxacs.flight.guidance import Reference
-from jaxacs.flight.modes import Modes
+from jaxacs.flight.modes import modes_of
 from jaxacs.report.quantities import Unit, display_unit, time_unit
 from jaxacs.report.templating import template
 from jaxacs.simulation.flight import Flight
@@ -43,14 +43,14 @@ def _frames(scenario: Scenario, flight: Trajectory, samples: np.ndarray, scale: 
     def picked(*columns: str) -> np.ndarray:
         return np.stack([np.asarray(flight[column], float)[samples] for column in columns], axis=-1)
 
-    law = scenario.controllers[flight.controller]
-    has_modes = isinstance(law, Modes) and "controller.mode" in flight.columns
+    modes = modes_of(scenario.controllers[flight.controller])
+    has_modes = bool(modes) and "controller.mode" in flight.columns
     return {
         "name": flight.controller,
         "attitude": _rounded(picked("qw", "qx", "qy", "qz")),
         "reference": _rounded(picked(*(f"reference_q{axis}" for axis in "wxyz"))),
         "error": [f"{angle * scale:.4g}" for angle in picked("error_angle")[:, 0]],
-        "modeNames": list(law.modes) if isinstance(law, Modes) else [],
+        "modeNames": list(modes),
         "modes": _rounded(picked("controller.mode")[:, 0]) if has_modes else [],
     }
 

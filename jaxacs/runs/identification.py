@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from jaxacs.core.modelling.metric import SPIN_RATE
 from jaxacs.engine import Engine
 from jaxacs.files.json_files import as_stored
 from jaxacs.runs.feedback import Feedback
 from jaxacs.runs.output import FilePath, Output, Result, output_in, within
+from jaxacs.simulation.column_units import Columns
 from jaxacs.studies.cautions import with_warnings
 from jaxacs.studies.identification import findings
 from jaxacs.studies.identification.findings import CONFIDENCE, Identified
@@ -67,7 +67,9 @@ def identify(
 
 
 def units_of_telemetry(scenario: Study) -> dict[str, str]:
-    return {name: SPIN_RATE if name.endswith(".speed") else unit for name, unit in quantities(scenario).items()}
+    """As the trajectory's column of each name is shown."""
+    columns = Columns(scenario)
+    return {name: columns[name].unit or unit for name, unit in quantities(scenario).items()}
 
 
 def _described(found: Identified) -> dict[str, Any]:

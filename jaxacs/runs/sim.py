@@ -8,12 +8,15 @@ from pathlib import Path
 
 from jaxacs.codegen.library import open_library
 from jaxacs.core.errors import warn_of
+from jaxacs.core.modelling.columns import Column
+from jaxacs.core.modelling.metric import SPIN_RATE
 from jaxacs.engine import Engine
 from jaxacs.files.csv_out import write_csv
 from jaxacs.files.ephemerides.export import Export
 from jaxacs.files.json_files import as_stored
 from jaxacs.files.text import write_text
 from jaxacs.runs.output import FilePath, Output, Result, chosen_controllers, output_in
+from jaxacs.simulation.column_units import Columns
 from jaxacs.simulation.flight import Flight
 from jaxacs.simulation.plugins.slips import plugin_errors
 from jaxacs.simulation.results import Trajectory, flight_warnings, known_warnings, trajectory_of, unused_in_flights
@@ -96,6 +99,9 @@ def sim(
             checked = flights if flown.simulation.step_check else {}
             checks = {name: check_flight(flown, flight, engine)._asdict() for name, flight in checked.items()}
             scores = {name: _described(flight) | {"step_check": checks.get(name)} for name, flight in flights.items()}
+            declared = Columns(asked)
+            columns = {name: _explained(declared[name]) for flight in flights.values() for name in flight.columns}
+            findings = {"controllers": scores, "columns": columns}
 
             def warnings() -> Iterator[str]:
                 if case is not None:
@@ -107,7 +113,7 @@ def sim(
                     yield from (f"{name}: {caution}" for caution in step_cautions(checks.get(name)))
 
             result = SimResult(
-                summary=as_stored({"command": "sim", "case": case, **engine.summary, "controllers": scores}),
+                summary=as_stored({"command": "sim", "case": case, **engine.summary, **findings}),
                 scenario=flown,
                 trajectories=flights,
                 warnings=tuple(warnings()),
@@ -122,3 +128,7 @@ def sim(
 
 def _described(flight: Trajectory) -> dict:
     return {"status": flight.status, "failure_time": flight.failure_time, "metrics": flight.metrics}
+
+
+def _explained(column: Column) -> dict[str, str]:
+    return {"unit": column.unit.replace(SPIN_RATE, "rad/s"), "description": column.doc}

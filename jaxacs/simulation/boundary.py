@@ -21,7 +21,7 @@ from jaxacs.core.records import Diagnosis, Estimate, Measurement, Observation, R
 from jaxacs.core.timing.clock import Clock
 from jaxacs.core.timing.noise import Noise
 from jaxacs.flight.guidance import Navigation
-from jaxacs.flight.modes import Modes
+from jaxacs.flight.modes import modes_of
 from jaxacs.flight.modes.phase import Phase
 from jaxacs.flight.modulators.commands import Commands
 from jaxacs.flight.software import Given, Inputs, Outputs, Software
@@ -163,8 +163,8 @@ def heard(software: Software, inputs: Inputs, values: Mapping[Path, jax.Array]) 
     commands = Commands(allocated, {name: x for name, x in sent.items() if not x.ndim}, list(filter(None, trains)))
 
     phase, estimate = None, under("estimate")
-    if isinstance(controller, Modes):
-        phase = Phase(tuple(controller.modes), *(count.astype(jnp.int32) for count in under("mode").values()))
+    if modes := modes_of(controller):
+        phase = Phase(tuple(modes), *(count.astype(jnp.int32) for count in under("mode").values()))
     covariance = Mat3.from_array(estimate["covariance"].reshape(3, 3)) if "covariance" in estimate else None
     motion = Quaternion.from_wxyz(estimate["attitude"]), Vec3.from_array(estimate["rate"])
     belief = Estimate(*motion, inputs.telemetry, covariance=covariance, valid=estimate["valid"] != 0)

@@ -1,62 +1,73 @@
-"""The unit of each column of a trajectory, in which limits on it are read and plots of it are drawn."""
+"""The meaning and the unit of each column of a trajectory, as the scenario's models declare them."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator
 
-from jaxacs.core.modelling.metric import SPIN_RATE
-from jaxacs.simulation.metrics import declared_metrics
-from jaxacs.simulation.scenario import Scenario
-from jaxacs.truth.actuators.servo import Servo
+from jaxacs.core.modelling.columns import Column, under
+from jaxacs.core.modelling.model import Model, walk
+from jaxacs.engine.plugins import is_ours
+from jaxacs.flight.modes import references_of
+from jaxacs.simulation.description import Description
+from jaxacs.simulation.metrics import declared_metrics, owners_of
+from jaxacs.simulation.plugins.undeclared import unit_by_name
+from jaxacs.simulation.recording import OF_EVERY_FLIGHT
 
-_OF_THE_FLIGHT = {
-    r"(error_|reference_)?w[xyz]|estimator\.bias_(sigma_)?[xyz]": "rad/s",
-    r"error_(angle|[xyz])|estimator\.(error|sigma)_[xyz]|reference\.(elevation|separation)": "rad",
-    r"orbit\.[xyz]": "m",
-}
-_OF_A_LAW = {
-    r"(nominal_)?angle_[xyz]|roll|pitch|yaw": "rad",
-    r"(nominal_)?rate_[xyz]": "rad/s",
-    r"(s|surface)_[xyz]": "1/s",
-    r"(integral|kappa|residual|disturbance|f)_[xyz]|torque_step": "N*m",
-}
-_OF_AN_ACTUATOR = {"speed": SPIN_RATE, "current": "A"}
-_OF_A_SERVO = {"angle": "rad", "rate": "rad/s"}
-_OF_AN_APPENDAGE = {
-    r"slosh_[xyz]": "m",
-    r"slosh_velocity_[xyz]": "m/s",
-    r"sight_[xyz]": "rad",
-    r"displacement_\d+": "kg**0.5*m",
-    r"velocity_\d+": "kg**0.5*m/s",
-}
+_PART = re.compile(r"_([wxyz]|\d+)$")
+# The readings of these are vectors in the sensor's unit. That of any other is the unit of an error in it.
+_MEASURED_VECTORS = ("rate", "magnetic_field")
 
 
-def column_unit(scenario: Scenario, column: str) -> str:
-    """The SI unit of a trajectory's column. A flag, a count and a ratio have none, nor has a column that is unknown."""
-    owner, _, name = column.partition(".")
-    if owner in scenario.actuators and name in ("command", "output"):
-        return scenario.actuators[owner].unit
-    for metric, columns in declared_metrics(scenario).values():
-        if column in columns and metric.reduction != "integral":
-            return metric.unit
-    if owner in scenario.actuators and name.startswith("measured_"):
-        return column_unit(scenario, f"{owner}.{name.removeprefix('measured_')}")
-    return _matching(_OF_THE_FLIGHT, column) or _by_owner(scenario, owner, name)
+class Columns:
+    """Those that any of the scenario's flights may have."""
+
+    def __init__(self, scenario: Description) -> None:
+        self._scenario, self._declared = scenario, dict[str, Column]()
+        for _, owner, model in _owners(scenario):
+            self._declared = under(owner, model.describe_columns(scenario)) | self._declared
+        self._declared |= OF_EVERY_FLIGHT | dict(self._of_the_loop())
+
+    def __getitem__(self, name: str) -> Column:
+        """One that is unknown has no unit, as a flag, a count and a ratio have none."""
+        return self.declared(name) or Column("", self._undeclared_unit(name))
+
+    def declared(self, name: str) -> Column | None:
+        return self._declared.get(name) or self._declared.get(_PART.sub("", name))
+
+    def _of_the_loop(self) -> Iterator[tuple[str, Column]]:
+        """What the loop records of every model of a family."""
+        for name, actuator in self._scenario.actuators.items():
+            yield f"{name}.command", Column("What allocation asks of it, before any modulator.", actuator.unit)
+            yield f"{name}.output", Column("What it gives, as a mean over the period.", actuator.unit)
+            for column, true in actuator.describe_columns(self._scenario).items():
+                yield f"{name}.measured_{column}", Column(f"Its reading of `{column}`.", true.unit)
+        for name, sensor in self._scenario.sensors.items():
+            unit = sensor.unit if sensor.quantity in _MEASURED_VECTORS else ""
+            yield f"{name}.{sensor.quantity}", Column("Its latest reading.", unit)
+            yield f"{name}.fresh", Column("1 if that has just arrived.")
+        for name in self._scenario.monitors:
+            yield f"{name}.alarm", Column("1 while it has isolated an actuator, or suspects one.")
+
+    def _undeclared_unit(self, name: str) -> str:
+        """A plugin's column that one of its metrics reduces has that metric's unit."""
+        for metric, columns in declared_metrics(self._scenario).values():
+            if name in columns and metric.reduction != "integral":
+                return metric.unit
+        prefix, _, own = name.partition(".")
+        if prefix in self._scenario.actuators and own.startswith("measured_"):
+            return self[f"{prefix}.{own.removeprefix('measured_')}"].unit
+        for path, owner, model in _owners(self._scenario):
+            if owner == prefix and not all(is_ours(type(part)) for _, part in walk(model)):
+                return unit_by_name(self._scenario, path.partition(".")[0], model, own)
+        return ""
 
 
-def _by_owner(scenario: Scenario, owner: str, name: str) -> str:
-    if owner in scenario.actuators:
-        return _matching(_OF_A_SERVO if isinstance(scenario.actuators[owner], Servo) else _OF_AN_ACTUATOR, name)
-    if owner in scenario.appendages:
-        return _matching(_OF_AN_APPENDAGE, name)
-    if owner in scenario.sensors and re.fullmatch(r"(rate|bias|magnetic_field)_[xyz]", name):
-        return scenario.sensors[owner].unit
-    if owner in scenario.monitors and (actuator := name.removesuffix(".offset")) in scenario.actuators:
-        return scenario.actuators[actuator].unit if name.endswith(".offset") else ""
-    if owner == "estimator" and (offset := re.fullmatch(r"(.+)_offset_(sigma_)?[xyz]", name)):
-        return scenario.sensors[offset[1]].unit if offset[1] in scenario.sensors else ""
-    # A mode's law has the mode's name before its own columns.
-    return _matching(_OF_A_LAW, name.rpartition(".")[2]) if owner == "controller" else ""
+def _owners(scenario: Description) -> Iterator[tuple[str, str, Model]]:
+    """Those that may have metrics, and those that have only columns."""
+    yield from owners_of(scenario)
+    yield from ((f"disturbances.{name}", name, model) for name, model in scenario.disturbances.items())
+    for law in scenario.controllers.values():
+        yield from (("reference", "reference", model) for model in references_of(law, scenario.reference))
 
 
-def _matching(units: Mapping[str, str], name: str) -> str:
-    return next((unit for pattern, unit in units.items() if re.fullmatch(pattern, name)), "")
+def column_unit(scenario: Description, column: str) -> str:
+    return Columns(scenario)[column].unit

@@ -4,7 +4,7 @@ from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 
 import numpy as np
 
-from jaxacs.flight.modes import Modes
+from jaxacs.flight.modes import modes_of
 from jaxacs.simulation.description import Description
 from jaxacs.simulation.events import MODE_CHANGES
 from jaxacs.simulation.folds import Fold
@@ -23,7 +23,7 @@ def never_met(
 ) -> dict[str, int]:
     """By path, how many cases never meet each that some miss. Of timed events, only those whose times are `drawn`."""
     law, ok, missed = scenario.controllers[controller], column("ok"), {}
-    for mode in law.modes if isinstance(law, Modes) else ():
+    for mode in modes_of(law):
         missed[f"controllers.{controller}.modes.{mode}"] = ok & np.isinf(column(f"time_to_{mode}"))
     for name, index in scenario.indices.items():
         if index.scores(law) and "." not in name:  # one with a dot is a study's copy of another
@@ -69,10 +69,10 @@ def untested_cautions(folds: Mapping[str, Fold], names: Iterable[str], column: C
 
 
 def chatter_cautions(scenario: Description, controller: str, column: ColumnByName) -> Iterator[str]:
-    law, periods = scenario.controllers[controller], scenario.simulation.periods
-    if not isinstance(law, Modes) or MODE_CHANGES in scenario.indices:
+    modes, periods = modes_of(scenario.controllers[controller]), scenario.simulation.periods
+    if not modes or MODE_CHANGES in scenario.indices:
         return
-    is_scheduled = all(exit_.when == "time" for mode in law.modes.values() for exit_ in mode.exits.values())
+    is_scheduled = all(exit_.when == "time" for mode in modes.values() for exit_ in mode.exits.values())
     changes = column(MODE_CHANGES)
     chatters = changes >= max(_MANY_CHANGES, periods / _BRIEF_SAMPLES)
     if chatters.any() and not is_scheduled:

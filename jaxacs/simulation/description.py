@@ -189,7 +189,7 @@ class Description(Model):
         return Vehicle(
             self.spacecraft.inertia,
             self.simulation.control_period,
-            {name: actuator.channel() for name, actuator in self.actuators.items()},
+            {name: actuator.onboard_channel() for name, actuator in self.actuators.items()},
             {name: replace(sensor.datasheet(), period=sensor.period) for name, sensor in self.sensors.items()},
         )
 

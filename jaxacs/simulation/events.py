@@ -13,7 +13,7 @@ from jaxacs.core.extremes import maximum, minimum
 from jaxacs.core.modelling.metric import Metric
 from jaxacs.core.numerics import Scalar, select, total
 from jaxacs.core.sums import RunningSum
-from jaxacs.flight.modes import Modes
+from jaxacs.flight.modes import Mode
 from jaxacs.simulation.description import Description
 from jaxacs.simulation.folds import Running, Sample, reduction
 from jaxacs.simulation.timeline import acts_within
@@ -23,8 +23,8 @@ MODE_CHANGES = "mode_changes"
 _FAULTY_ACTUATORS = "detection_time.faults"
 
 
-def mode_metrics(controller: Modes) -> Iterator[tuple[str, Running]]:
-    for name, mode in controller.modes.items():
+def mode_metrics(modes: Mapping[str, Mode]) -> Iterator[tuple[str, Running]]:
+    for name, mode in modes.items():
         yield f"time_to_{name}", _time_to(name)
         yield f"time_in_{name}", _time_in(name)
         yield from ((f"{key}_in_{name}", _of_law(metric, name)) for key, metric in mode.law.metrics().items())

@@ -18,7 +18,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from jaxacs.core.numerics import Scalar
 from jaxacs.core.timing.clock import Clock
 from jaxacs.core.timing.noise import Noise
-from jaxacs.flight.modes import Modes
+from jaxacs.flight.modes import references_of
 from jaxacs.simulation.actuation import health_of
 from jaxacs.simulation.flight import Flight
 from jaxacs.simulation.loop import Loop
@@ -71,8 +71,7 @@ def forcing_at(
     """
     loop = Loop(flight.drawn(draws, seed, case))
     simulation, structure = loop.actual.simulation, jax.tree.structure(jax.eval_shape(loop.start).motion)
-    modes = loop.controller.modes.values() if isinstance(loop.controller, Modes) else ()
-    references = [loop.actual.reference, *(mode.reference for mode in modes if mode.reference is not None)]
+    references = references_of(loop.controller, loop.actual.reference)
     noise = _HeldNoise(simulation.seed, jnp.uint32(0), dtype=loop.dtype)
 
     def read(instant: jax.Array) -> jax.Array:

@@ -62,6 +62,8 @@ def _given(scenario: Description) -> Iterator[str]:
         yield "each wheel's true speed" if exact == list(rotors) else f"the true speed of {', '.join(exact)}"
     if kinds & {"cmg", "array_drive"}:
         yield "the true angle and rate of each gimbal and drive"
+    if devices := [name for name, channel in scenario.vehicle.actuators.items() if channel.momentum]:
+        yield f"the true motion of {', '.join(devices)}"
     if "piezo" in kinds:
         yield "each piezo patch's true current"
     if scenario.faults and (delay := scenario.allocation.detection_delay) is not None:

@@ -159,6 +159,7 @@ class Loop:
         groups = [self.actuation.telemetry(state, motion), recording.of_tracking(target, error)]
         for name, part in self.body.attachments.items():
             groups.append(flattened(name, part.motion_columns(motion.parts[name])))
+        groups += [flattened(key.partition(".")[2], motion.parts[key]) for key in self.body.dynamic]
         if self.actual.has_cmgs:
             groups.append({"steering.singularity_measure": self.actuation.singularity_measure(motion, clock)})
         surroundings = self.body.surroundings(clock)

@@ -14,7 +14,7 @@ from jaxacs.core.modelling.metric import SPIN_RATE, Metric
 from jaxacs.core.modelling.model import Model
 from jaxacs.core.numerics import Scalar, safe_sqrt
 from jaxacs.flight.controllers import Controller
-from jaxacs.flight.modes import Modes
+from jaxacs.flight.modes import modes_of
 from jaxacs.simulation.description import Description
 from jaxacs.simulation.events import MODE_CHANGES, detection_metrics, mode_changes, mode_metrics
 from jaxacs.simulation.folds import Running, Sample, latest_angle, reduction, summed, wider
@@ -66,7 +66,7 @@ _DOTTED_COLUMNS = re.compile(rf"({'|'.join(declared(Description))}|flight)\..*|.
 def declared_metrics(scenario: Description, controller: str | None = None) -> dict[str, tuple[Metric, list[str]]]:
     """The metrics that the scenario's models declare, each with the columns that it reduces."""
     found: dict[str, tuple[Metric, list[str]]] = {}
-    for _, owner, model in _owners(scenario, controller):
+    for _, owner, model in owners_of(scenario, controller):
         for name, metric in model.metrics().items():
             found.setdefault(name, (metric, []))[1].append(f"{owner}.{metric.column}")
     return found
@@ -77,12 +77,12 @@ def metrics_of(scenario: Description, controller: str | None = None) -> dict[str
     laws = list(_flown(scenario, controller).values())
     own = {name: index.fold(scenario) for name, index in scenario.indices.items() if any(map(index.scores, laws))}
     outputs = frozenset(actuator.unit for actuator in scenario.actuators.values() if actuator.counts_as_effort)
-    missions = [law for law in laws if isinstance(law, Modes)]
+    missions = [modes for law in laws if (modes := modes_of(law))]
     metrics = {
         **STANDARD,
         "effort": STANDARD["effort"]._replace(unit=_EFFORT_UNITS.get(outputs, "")),
         **{name: reduction(*declaration) for name, declaration in declared_metrics(scenario, controller).items()},
-        **{name: fold for law in missions for name, fold in mode_metrics(law)},
+        **{name: fold for modes in missions for name, fold in mode_metrics(modes)},
         **(detection_metrics(scenario) if scenario.monitors else {}),
     }
     # A scenario that has this name for a metric of its own keeps it.
@@ -105,16 +105,16 @@ def check_metric_names(scenario: Description) -> None:
 
 def metric_name_cautions(scenario: Description) -> Iterator[str]:
     """A controller may have a metric of its own by this name, so it is not refused."""
-    if any(isinstance(law, Modes) for law in scenario.controllers.values()):
+    if any(map(modes_of, scenario.controllers.values())):
         for name, law in scenario.controllers.items():
-            if not isinstance(law, Modes) and MODE_CHANGES in law.metrics():
+            if not modes_of(law) and MODE_CHANGES in law.metrics():
                 found = f"its metric {MODE_CHANGES!r} shares a column with another controller's count of mode changes"
                 yield f"controllers.{name}: {found}; rename it"
 
 
 def _named_metrics(scenario: Description) -> Iterator[tuple[str, str, Any]]:
     """Each metric's origin and name, and what others of that name must have in common with it; None if it is alone."""
-    for path, _, model in _owners(scenario, None):
+    for path, _, model in owners_of(scenario):
         table = path.partition(".")[0]
         for name, metric in model.metrics().items():
             unit = metric.unit.replace(SPIN_RATE, "rad/s")
@@ -122,14 +122,14 @@ def _named_metrics(scenario: Description) -> Iterator[tuple[str, str, Any]]:
                 yield path, name, (table, unit)
             else:
                 yield path, name, (table, unit, metric.reduction) if metric.unless is None else None
-        if isinstance(model, Modes):
-            of_modes = list(mode_metrics(model))
+        if table == "controllers":
+            of_modes = list(mode_metrics(modes_of(scenario.controllers[path.partition(".")[2]])))
             names = [name for name, _ in of_modes]
             yield from ((path, name, (table, fold.unit) if names.count(name) == 1 else None) for name, fold in of_modes)
     yield from ((f"indices.{name}", name, None) for name in scenario.indices)
 
 
-def _owners(scenario: Description, controller: str | None) -> Iterator[tuple[str, str, Model]]:
+def owners_of(scenario: Description, controller: str | None = None) -> Iterator[tuple[str, str, Model]]:
     """Each model that may declare metrics, with its path and the name that its columns go under."""
     for table in ("actuators", "appendages", "sensors", "monitors"):
         yield from ((f"{table}.{name}", name, model) for name, model in getattr(scenario, table).items())

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jaxacs.core.geometry.symmetric import definite_inverse
 from jaxacs.core.geometry.turns import to_rodrigues
 from jaxacs.core.geometry.vectors import Vec3
-from jaxacs.core.modelling.columns import components, flattened
+from jaxacs.core.modelling.columns import Column, components, flattened
 from jaxacs.core.numerics import Scalar, safe_sqrt
 from jaxacs.core.records import Estimate, Target, TrackingError
 from jaxacs.flight.modulators.commands import Commands
@@ -17,6 +17,20 @@ from jaxacs.truth.motion import Motion
 from jaxacs.truth.surroundings import Surroundings
 
 Columns = dict[str, Scalar]
+
+OF_EVERY_FLIGHT = {
+    **{f"q{axis}": Column("The attitude, as a quaternion from body to inertial axes.") for axis in "wxyz"},
+    **{f"w{axis}": Column("The body rate.", "rad/s") for axis in "xyz"},
+    "error_angle": Column("The angle from the reference to the true attitude.", "rad"),
+    "error": Column("That error as a rotation vector.", "rad"),
+    **{f"error_w{axis}": Column("The rate's error, in body axes.", "rad/s") for axis in "xyz"},
+    **{f"reference_q{axis}": Column("The reference's attitude.") for axis in "wxyz"},
+    **{f"reference_w{axis}": Column("The reference's rate, in its own axes.", "rad/s") for axis in "xyz"},
+    **{f"orbit.{axis}": Column("The position from the Earth's centre, in inertial axes.", "m") for axis in "xyz"},
+    "estimator.error": Column("The turn from the estimated attitude to the true one.", "rad"),
+    "estimator.sigma": Column("The estimator's own standard deviation of that.", "rad"),
+    "estimator.nees": Column("eᵀP⁻¹e, for that error e and the estimator's covariance P."),
+}
 
 
 def leading(motion: Motion, error: TrackingError) -> Columns:

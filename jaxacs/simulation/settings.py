@@ -47,6 +47,7 @@ class Simulation(Model):
         "rad/s",
         default=None,
         above=0,
+        role="limit",
     )
     seed: Any = counter("With `case`, picks the noise. A campaign sets both.")
     case: Any = counter("With `seed`, picks the noise. `jaxacs rare` writes a table here.", table=TABLE_SHAPE)

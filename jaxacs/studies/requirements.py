@@ -42,7 +42,7 @@ class Requirement(Model):
     """
 
     metric: str = setting("The metric that is limited.")
-    limit: Scalar = number("Its limit, which is itself allowed.", _limit_unit)
+    limit: Scalar = number("Its limit, which is itself allowed.", _limit_unit, role="requirement")
     side: Literal["at_most", "at_least"] = setting("Which side of the limit is good.", default="at_most")
     probability: float = setting(
         'The share of cases that must meet it: ECSS\'s "confidence level".',

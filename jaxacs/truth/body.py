@@ -15,7 +15,7 @@ from jaxacs.core.modelling.model import Model
 from jaxacs.core.numerics import cast, total
 from jaxacs.core.records import Target
 from jaxacs.core.timing.clock import Clock
-from jaxacs.truth.disturbances import Disturbance
+from jaxacs.truth.disturbances import Disturbance, DynamicDisturbance
 from jaxacs.truth.motion import INERTIA_VARIATION, Acceleration, Attachment, Coupling, Drive, Motion
 from jaxacs.truth.orbit import Orbit
 from jaxacs.truth.sky.almanac import Almanac, DatedSurroundings
@@ -72,6 +72,12 @@ class Body:
     def __post_init__(self) -> None:
         self.attachments = {name: attachment.prepared() for name, attachment in self.attachments.items()}
         self.disturbances = {name: torque.fitted(self.attachments) for name, torque in self.disturbances.items()}
+        # By their keys among a motion's parts, where no attachment's name has a dot.
+        self.dynamic = {
+            f"disturbances.{name}": one
+            for name, one in self.disturbances.items()
+            if isinstance(one, DynamicDisturbance)
+        }
         self.carriers = {part.carries: name for name, part in self.attachments.items() if part.carries}
         self.hub_inertia = _pivoted_inertia(self.spacecraft, self.attachments)
         self.inverse_hub_inertia = self.hub_inertia.inverse()
@@ -84,6 +90,7 @@ class Body:
     def initial_parts(self, clock: Clock) -> dict[str, Any]:
         """The `parts` of a motion that starts at this instant."""
         parts = {name: part.initial_motion() for name, part in self.attachments.items()}
+        parts |= {key: one.initial_state() for key, one in self.dynamic.items()}
         if self.spacecraft.rate_follows_inertia:
             parts[INERTIA_VARIATION] = self.spacecraft.variation_at(clock)
         return parts
@@ -161,12 +168,13 @@ class Body:
         # Summed apart, so that the stages of a step share the sum of those torques that hold throughout.
         internal = total((coupling.torque for coupling in couplings.values()), Vec3.zero())
         figure = sum((each.reshaping for each in couplings.values() if each.reshaping is not None), inertia)
-        torque = internal + total(self._external_torques(motion, figure, drives, clock), Vec3.zero())
+        external, evolving = self._external_torques(motion, figure, drives, clock)
+        torque = internal + total(external, Vec3.zero())
         torque += momentum.cross(rate)
         if recoil := self._recoil(couplings, drives, rate):
             torque += recoil.torque
         angular = self._inverse_inertia(couplings, variation, recoil) @ torque
-        return Motion(motion.attitude.derivative(rate), angular, _derivatives(couplings, recoil, angular))
+        return Motion(motion.attitude.derivative(rate), angular, _derivatives(couplings, recoil, angular) | evolving)
 
     def _inverse_inertia(self, couplings: Couplings, variation: Vec3 | None, recoil: Recoil | None) -> Mat3:
         """Of the hub, as it is now."""
@@ -186,18 +194,24 @@ class Body:
         thrust = total((force for force in forces if force is not None), Vec3.zero())
         return Recoil.of(self.spacecraft.mass, shifts, rate, thrust)
 
-    def _external_torques(self, motion: Motion, inertia: Mat3, drives: Drives, clock: Clock) -> list[Vec3]:
-        surroundings = self.surroundings(clock)
-        applied = (d.actuator.external_torque(d.output, motion.attitude, surroundings) for d in drives.values())
-        suffered = (
-            disturbance.torque_on(motion, inertia, surroundings, clock.stream(f"disturbances.{name}"))
-            for name, disturbance in self.disturbances.items()
-        )
-        torques = [torque for torque in (*applied, *suffered) if torque is not None]
+    def _external_torques(
+        self, motion: Motion, inertia: Mat3, drives: Drives, clock: Clock
+    ) -> tuple[list[Vec3], dict[str, Any]]:
+        """With the derivative of each disturbance's own state."""
+        surroundings, evolving = self.surroundings(clock), {}
+        torques = [d.actuator.external_torque(d.output, motion.attitude, surroundings) for d in drives.values()]
+        for name, disturbance in self.disturbances.items():
+            key = f"disturbances.{name}"
+            met = (motion, inertia, surroundings, clock.stream(key))
+            if key in motion.parts:
+                evolving[key], torque = self.dynamic[key].evolve(motion.parts[key], *met)
+            else:
+                torque = disturbance.torque_on(*met)
+            torques.append(torque)
         moments = (drive.actuator.magnetic_moment(drive.output) for drive in drives.values())
         if (moment := total((each for each in moments if each is not None), None)) is not None:
             torques.append(moment.cross(motion.attitude.to_body(surroundings.magnetic_field)))
-        return torques
+        return [torque for torque in torques if torque is not None], evolving
 
 
 def _derivatives(couplings: Couplings, recoil: Recoil | None, angular: Vec3) -> dict[str, Any]:

@@ -103,6 +103,10 @@ class Attachment(Model):
         """The same state, in the form that keeps its digits. Called after each step."""
         return own
 
+    def stored_momentum(self, own: Any) -> Vec3 | None:
+        """What it holds for the control of the attitude, if that is what it is for."""
+        return None
+
     def sight_turn(self, own: Any) -> Vec3 | None:
         """How far it has turned the line of sight, if it carries the instrument."""
         return None

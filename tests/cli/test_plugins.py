@@ -17,8 +17,16 @@ class Mine({family}):
 PLACES = {"Controller": "controllers.pd", "Reference": "reference", "Disturbance": "disturbances.mine"}
 PLACES |= {"Sensor": "sensors.mine", "Actuator": "actuators.mine", "Estimator": "estimator"}
 PLACES |= {"Allocator": "allocation", "Monitor": "monitors.mine"}
+PLACES |= {
+    "MomentumDevice": "actuators.mine",
+    "DynamicDisturbance": "disturbances.mine",
+    "Auxiliary": "auxiliaries.mine",
+}
 CHANNEL = "def channel(self):\n return Channel(self.type, -1, 1)\n"
 ALLOCATE = "def allocate(self, s, o, demand):\n "
+DEVICE = f"{CHANNEL}def initial_motion(self):\n return dict(h=0.0)\ndef derivative(self, motion, output):\n "
+HOLDING = "\ndef stored_momentum(self, motion):\n return Vec3(motion['h'], 0.0, 0.0)"
+EVOLVE = "def initial_state(self):\n return dict(p=1.0)\ndef evolve(self, state, *_):\n "
 STEP = "def step(self, s, o):\n "
 SOUND = f"{STEP}return s, Demand(-o.error.rate)\n"
 HORIZON = "quantity, unit = 'nadir', ''\ndef measure(self, s, motion, surroundings, clock):\n "
@@ -56,6 +64,10 @@ def run(cli, command, family, body, *more):
         ("Sensor", f"{HORIZON}return s, motion.rate", r"line 9: .*Measurement\(value\)"),
         ("Actuator", "def channel(self):\n return -1, 1", r"line 8: .*Channel\(self.type"),
         ("Actuator", f"{CHANNEL}def drive(self, s, command, duration):\n return command", "line 10: .*state, output"),
+        ("MomentumDevice", f"{DEVICE}return output{HOLDING}", "line 12: .*a number for each of h"),
+        ("DynamicDisturbance", f"{EVOLVE}return state, 0.1", "line 10: .*its torque as a Vec3"),
+        ("DynamicDisturbance", f"{EVOLVE}return dict(q=0), Vec3.zero()", "line 10: .*a number for each of p"),
+        ("Auxiliary", "def step(self, s, o, demand):\n return demand", "line 8: .*return state, demand"),
         ("Estimator", "def step(self, s, readings, direct):\n return s, direct.attitude", "line 8: .*an Estimate"),
         ("Allocator", f"{ALLOCATE}return s, Delivery(dict(x=0), demand.torque, 0)", "line 8: .*each of x, y, z"),
         ("Monitor", "def watched(self, _):\n return ('x',)\ndef step(self, s, *_):\n return s, {}", "line 10: .*of x"),

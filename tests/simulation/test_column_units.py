@@ -6,7 +6,8 @@ import re
 import pytest
 
 import jaxacs
-from jaxacs.simulation.column_units import column_unit
+from jaxacs.models import Column, Controller, Demand
+from jaxacs.simulation.column_units import Columns, column_unit
 from jaxacs.simulation.flight import Flight
 from jaxacs.simulation.indices.columns import _columns
 from jaxacs.simulation.metrics import metrics_of
@@ -30,6 +31,7 @@ def test_only_plain_numbers_have_no_unit(name):
     one_of_each = {law.type: key for key, law in study.controllers.items()}.values()
     columns = {column for key in one_of_each for column in _columns(Flight.of(study, key))}
     assert {one for one in columns if not column_unit(study, one)} == set(filter(PLAIN_COLUMNS.fullmatch, columns))
+    assert [one for one in columns if not Columns(study).declared(one)] == []
     assert {metric for metric, fold in metrics_of(study).items() if not fold.unit} <= PLAIN_METRICS
 
 
@@ -46,3 +48,23 @@ def test_a_limit_and_a_threshold_take_the_columns_unit(column, limit, in_si):
     changes |= {"indices.own": {"type": "column", "column": column, "about": limit}}
     study = scenario(WHEEL, changes | {"requirements.bound": {"metric": "own", "limit": limit}})
     assert [study.get("requirements.bound.limit"), study.get("indices.own.about")] == pytest.approx([in_si] * 2)
+
+
+class Lagging(Controller):
+    type = "test_lagging_columns"
+
+    def step(self, state, observation):
+        return state, Demand(-observation.error.rate)
+
+    def columns(self, state, observation):
+        return dict.fromkeys(("lag_x", "roll", "pitch", "other"), observation.error.rate.x)
+
+    def describe_columns(self, scenario):
+        return {"lag": Column("Behind.", "rad/s"), "roll": Column("Not an angle here.", "m")}
+
+
+def test_a_plugins_declaration_comes_before_what_its_columns_name_once_meant():
+    study = scenario(changes={"controllers.pd": {"type": Lagging.type}})
+    units = {name: column_unit(study, f"controller.{name}") for name in ("lag_x", "roll", "pitch", "other")}
+    assert units == {"lag_x": "rad/s", "roll": "m", "pitch": "rad", "other": ""}
+    assert column_unit(scenario(), "controller.pitch") == ""

@@ -1,12 +1,26 @@
-"""Naming the columns of a trajectory."""
+"""Naming and declaring the columns of a trajectory."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from jaxacs.core.errors import InputError
 from jaxacs.core.geometry.rotations import Quaternion
 from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.numerics import Scalar
+
+
+class Column(NamedTuple):
+    """What a model's column means, and its SI unit.
+
+    The declaration of `bias` serves for `bias_x` and a vector's other parts, and for numbered ones such as `bias_1`.
+    """
+
+    doc: str
+    unit: str = ""
+
+
+def under(owner: str, declared: Mapping[str, Column]) -> dict[str, Column]:
+    return {f"{owner}.{name}": column for name, column in declared.items()}
 
 
 def components(pattern: str, value: Vec3 | Quaternion) -> dict[str, Scalar]:

@@ -8,7 +8,7 @@ import math
 from collections import OrderedDict
 from collections.abc import Callable, Mapping
 from dataclasses import MISSING, dataclass
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import equinox as eqx
 import numpy as np
@@ -27,6 +27,15 @@ GAIN = "ratio"
 
 NAMES = "names"
 """The unit of a value that is a name rather than a number."""
+
+
+Role = Literal[
+    "deviation", "half_width", "spread", "limit", "requirement", "latitude", "longitude", "right_ascension", ""
+]
+"""What a number is, beyond its unit. That decides what may be written with it, such as a σ, a ± or a hemisphere.
+
+A `spread` is a standard deviation if its model's `distribution` is normal, and otherwise a half width.
+"""
 
 
 class Scope(NamedTuple):
@@ -74,6 +83,7 @@ class Bounds:
 class Field:
     doc: str
     unit: Unit = ""
+    role: Role = ""
 
     def convert(self, value: Any) -> Any:
         """`value` as the model holds it."""
@@ -225,9 +235,11 @@ class Glossary(Field):
 PLAIN_NUMBER = Number(doc="A number.", form=SCALAR, bounds=Bounds())
 
 
-def number(doc: str, unit: Unit = "", form: Form = SCALAR, *, default: Any = MISSING, **bounds: float) -> Any:
+def number(
+    doc: str, unit: Unit = "", form: Form = SCALAR, *, default: Any = MISSING, role: Role = "", **bounds: float
+) -> Any:
     """Declare a numeric field in SI `unit`, bounded by any of `min`, `max`, `above` and `below`."""
-    return Number(doc=doc, unit=unit, form=form, bounds=Bounds(**bounds)).declare(default)
+    return Number(doc=doc, unit=unit, role=role, form=form, bounds=Bounds(**bounds)).declare(default)
 
 
 def setting(doc: str, unit: str = "", *, default: Any = MISSING, **bounds: float) -> Any:

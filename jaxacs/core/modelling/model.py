@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 import equinox as eqx
 
 from jaxacs.core.errors import InputError, unknown
+from jaxacs.core.modelling.columns import Column
 from jaxacs.core.modelling.fields import INHERITED, PLAIN_NUMBER, Field, Part, Scope, Table, attribute_of, declared
 from jaxacs.core.modelling.forms import Choice, as_array
 from jaxacs.core.modelling.metric import Metric
@@ -27,6 +28,10 @@ class Model(eqx.Module):
 
         def __getattr__(self, key: str) -> Any:
             return object.__getattribute__(self, attribute_of(key))
+
+    def describe_columns(self, scenario: Any) -> Mapping[str, Column]:
+        """The meaning and the unit of each column that this model may add to a trajectory."""
+        return {}
 
     def metrics(self) -> Mapping[str, Metric]:
         """The metrics that this model adds to a run, each a reduction of one of its own columns."""

@@ -121,7 +121,9 @@ class HeldRandom(Signal):
 
     type = "random"
     mean: Scalar = _level("The centre of the draws.", 0)
-    spread: Scalar = number("Half-width if uniform, standard deviation if normal.", INHERITED, PER_AXIS, min=0)
+    spread: Scalar = number(
+        "Half-width if uniform, standard deviation if normal.", INHERITED, PER_AXIS, min=0, role="spread"
+    )
     period: Scalar = number("How long each draw is held.", "s", PER_AXIS, above=0)
     distribution: Literal["uniform", "normal"] = setting("Shape of the draws.", default="uniform")
 

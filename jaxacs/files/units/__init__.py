@@ -12,9 +12,8 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from jaxacs.core.errors import InputError, shown
-from jaxacs.core.modelling.fields import GAIN
+from jaxacs.core.modelling.fields import GAIN, Role
 from jaxacs.files.units.qualifiers import without_plus_minus, without_statistics
-from jaxacs.files.units.roles import Role
 from jaxacs.files.units.sexagesimal import degrees_of
 from jaxacs.files.units.spelling import MAX_CHARACTERS, Terms, groupings
 from jaxacs.files.units.vocabulary import Meaning, Unit, literally, meanings, refusal, si

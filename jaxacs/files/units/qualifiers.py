@@ -4,7 +4,7 @@ import math
 import re
 
 from jaxacs.core.errors import InputError
-from jaxacs.files.units.roles import Role
+from jaxacs.core.modelling.fields import Role
 
 _NOISE_DENSITIES = ("rad/s**0.5", "rad/s**1.5", "T/s**0.5")
 _EITHER_WAY = re.compile(r"\A\s*+(?:±|\+/?[-−])")

@@ -1,33 +1,21 @@
-"""What a figure is, beyond its unit. That decides what may be written with it, such as a σ, a ± or a hemisphere."""
+"""The role in which a field's number is read."""
 
-import re
-from typing import Literal
-
+from jaxacs.core.modelling.fields import Field, Role
 from jaxacs.core.modelling.model import Model, find
-
-Role = Literal["deviation", "half_width", "limit", "requirement", "latitude", "longitude", "right_ascension", ""]
-
-_BY_KEY: dict[str, Role] = {
-    "latitude": "latitude",
-    "declination": "latitude",
-    "longitude": "longitude",
-    "right_ascension": "right_ascension",
-    "limit": "requirement",
-}
-_LIMIT_KEYS = re.compile(r"max_(\w+_)?(torque|speed|rate|dipole|voltage|angle)")
+from jaxacs.engine.plugins import is_ours
+from jaxacs.simulation.plugins.undeclared import role_by_name
 
 
-def role_of(key: str, description: str, distribution: object = None) -> Role:
-    """Of a model's field. A noise's size is a standard deviation only if the model's `distribution` is normal."""
-    if re.search("standard deviation if normal", description):
+def role_of(owner: type, key: str, field: Field, distribution: object = None) -> Role:
+    """Of a model's field, where that model draws from a `distribution`."""
+    role = field.role or ("" if is_ours(owner) else role_by_name(key, field.doc))
+    if role == "spread":
         return "deviation" if str(distribution).lower() == "normal" else "half_width"
-    if re.search("(The|this) standard deviation", description):
-        return "deviation"
-    return "limit" if _LIMIT_KEYS.fullmatch(key) else _BY_KEY.get(key, "")
+    return role
 
 
 def role_at(scenario: Model, path: str) -> Role:
     """Of the scenario's value at a dotted path."""
-    owner, _, key = path.rpartition(".")
-    distribution = getattr(find(scenario, owner).value, "distribution", None) if owner else None
-    return role_of(key, find(scenario, path).field.doc, distribution)
+    above, _, key = path.rpartition(".")
+    owner = find(scenario, above).value if above else scenario
+    return role_of(type(owner), key, find(scenario, path).field, getattr(owner, "distribution", None))

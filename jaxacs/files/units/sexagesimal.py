@@ -3,7 +3,7 @@
 import re
 
 from jaxacs.core.errors import InputError
-from jaxacs.files.units.roles import Role
+from jaxacs.core.modelling.fields import Role
 
 _MARKS = str.maketrans({"º": "°", "˚": "°", "′": "'", "’": "'", "‘": "'", "´": "'", "″": '"', "”": '"', "−": "-"})
 _PART = r"(\d++(?:\.\d*+)?)"

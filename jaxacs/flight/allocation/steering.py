@@ -14,6 +14,7 @@ from jaxacs.core.geometry.gimbal import Gimbal
 from jaxacs.core.geometry.symmetric import definite_inverse
 from jaxacs.core.geometry.trigonometry import cos_sin
 from jaxacs.core.geometry.vectors import Mat3, Vec3
+from jaxacs.core.modelling.columns import Column
 from jaxacs.core.modelling.fields import number, part, setting
 from jaxacs.core.modelling.metric import Metric
 from jaxacs.core.modelling.model import Model
@@ -43,6 +44,9 @@ class Steering(Model):
     gyroscopic: bool = setting(
         "Also cancel the torque −ω × (the cluster's momentum), as laws with feedforward assume.", default=False
     )
+
+    def describe_columns(self, scenario: Any) -> Mapping[str, Column]:
+        return {"singularity_measure": Column("√det AAᵀ of the CMGs that still turn.")}
 
     def metrics(self) -> Mapping[str, Metric]:
         doc = "The least √det AAᵀ of the CMGs that still turn; 0 where they lose an axis."

@@ -25,8 +25,9 @@ class MomentumDumping(Auxiliary):
     bias: Vec3 = number("The wheel momentum to keep, in body axes.", "N*m*s", VECTOR, default=(0, 0, 0))
 
     def check(self, scenario: Any) -> None:
-        for kind in ("cmg" if scenario.has_cmgs else "wheel", "magnetorquer"):
-            require_actuator(scenario.vehicle, kind)
+        if not scenario.vehicle.stores_momentum:
+            require_actuator(scenario.vehicle, "wheel")
+        require_actuator(scenario.vehicle, "magnetorquer")
 
     def cautions(self, scenario: Any) -> Iterator[str]:
         return coil_cautions(scenario.vehicle)

@@ -10,6 +10,7 @@ from jaxacs.core.geometry.euler import EulerState
 from jaxacs.core.geometry.rotations import Quaternion
 from jaxacs.core.geometry.trigonometry import wrapped
 from jaxacs.core.geometry.vectors import PerAxis, Vec3
+from jaxacs.core.modelling.columns import Column
 from jaxacs.core.modelling.fields import number, setting
 from jaxacs.core.modelling.forms import PER_AXIS
 from jaxacs.core.numerics import Scalar
@@ -41,6 +42,9 @@ class EulerLaw(Controller):
             for motion in (observation.estimate, observation.target)
         )
         return body.angles, EulerState((wanted.angles - body.angles).map(wrapped), wanted.rates - body.rates)
+
+    def describe_columns(self, scenario: Any) -> Mapping[str, Column]:
+        return {name: Column(f"The body's {name}, from the law's `frame`.", "rad") for name in ("roll", "pitch", "yaw")}
 
     def columns(self, state: Any, observation: Observation) -> Mapping[str, Scalar]:
         return dict(zip(("roll", "pitch", "yaw"), self.measure(observation)[0], strict=True))

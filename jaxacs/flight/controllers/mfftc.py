@@ -13,6 +13,7 @@ import numpy as np
 from jaxacs.core.extremes import maximum
 from jaxacs.core.geometry.rotations import Quaternion
 from jaxacs.core.geometry.vectors import PerAxis, Vec3
+from jaxacs.core.modelling.columns import Column
 from jaxacs.core.modelling.fields import number, setting
 from jaxacs.core.modelling.forms import PER_AXIS
 from jaxacs.core.numerics import Scalar
@@ -118,6 +119,13 @@ class NeuralSlidingMode(Learner):
     def surface(self, observation: Observation) -> Vec3:
         error, change = error_and_slope(observation)
         return change + error * self.slope
+
+    def describe_columns(self, scenario: Any) -> Mapping[str, Column]:
+        return {
+            "s": Column("The sliding variable.", "1/s"),
+            "f": Column("The networks' estimate of f.", "N*m"),
+            "g": Column("Their estimate of g."),
+        }
 
     def columns(self, state: OutputWeights, observation: Observation) -> Mapping[str, Scalar]:
         f, g = self._estimates(state, observation)

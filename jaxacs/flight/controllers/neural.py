@@ -11,6 +11,7 @@ import numpy as np
 
 from jaxacs.core.errors import InputError
 from jaxacs.core.geometry.vectors import Vec3
+from jaxacs.core.modelling.columns import Column
 from jaxacs.core.modelling.fields import number, setting
 from jaxacs.core.numerics import Scalar
 from jaxacs.core.records import Delivery, Demand, Observation, Vehicle
@@ -64,7 +65,7 @@ class Neural(Wrapper, Learner):
     layout = ("memory", "hidden")
     has_memory = True
 
-    max_torque: Scalar = number("The most that the network adds about each axis.", "N*m", above=0)
+    max_torque: Scalar = number("The most that the network adds about each axis.", "N*m", above=0, role="limit")
     error_scale: Scalar = number("The error that the network sees as 1.", "rad", default=math.radians(5), above=0)
     memory: int = setting("Recurrent cells.", default=12, min=0, max=256)
     hidden: int = setting("Hidden units.", default=16, min=0, max=256)
@@ -101,6 +102,9 @@ class Neural(Wrapper, Learner):
         state = self._recall(state, observation)._replace(sent=torque)
         inertia, rate = observation.vehicle.inertia, observation.estimate.rate
         return state, inertia.inverse() @ (torque - state.residual - rate.cross(inertia @ rate))
+
+    def describe_columns(self, scenario: Any) -> Mapping[str, Column]:
+        return {**self.base.describe_columns(scenario), "residual": Column("The torque that the network adds.", "N*m")}
 
     def columns(self, state: NeuralState, observation: Observation) -> Mapping[str, Scalar]:
         residual = self._recall(state, observation).residual

@@ -57,7 +57,10 @@ class NeuralAdaptive(Compensator, Learner):
     has_memory = reads_wheels = True
 
     max_torque: Scalar = number(  # pyright: ignore[reportIncompatibleVariableOverride]
-        "The most that is cancelled about each axis, and the torque that the networks see as 1.", "N*m", above=0
+        "The most that is cancelled about each axis, and the torque that the networks see as 1.",
+        "N*m",
+        above=0,
+        role="limit",
     )
     bandwidth: PerAxis = number("How fast the constants follow, as an observer's does.", "rad/s", PER_AXIS, above=0)
     actuator_adaptation: Scalar = number("How fast the actuators' coefficients adapt.", "1/s", default=1, min=0)

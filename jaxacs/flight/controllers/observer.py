@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from jaxacs.core.errors import InputError
 from jaxacs.core.geometry.vectors import PerAxis, Vec3
+from jaxacs.core.modelling.columns import Column
 from jaxacs.core.modelling.fields import number, setting
 from jaxacs.core.modelling.forms import PER_AXIS
 from jaxacs.core.modelling.model import walk
@@ -40,7 +41,11 @@ class Compensator(Wrapper):
     """
 
     max_torque: Scalar | None = number(
-        "The most of the estimate that is cancelled about each axis; all, if not given.", "N*m", default=None, above=0
+        "The most of the estimate that is cancelled about each axis; all, if not given.",
+        "N*m",
+        default=None,
+        above=0,
+        role="limit",
     )
     filter_rate: bool = setting("Give the base law the rate as it is filtered here, not as it came.", default=False)
 
@@ -89,6 +94,10 @@ class Compensator(Wrapper):
         base = self.base.adapt(state.base, self._shown(state, observation), asked, given)
         # Only the shortfall counts: what an auxiliary adds to the demand offsets a torque of its own making.
         return self._advanced(state._replace(base=base), observation, state.asked + delivery.torque - demand.torque)
+
+    def describe_columns(self, scenario: Any) -> Mapping[str, Column]:
+        own = {"disturbance": Column("The estimate of the unknown torque, which is cancelled.", "N*m")}
+        return {**self.base.describe_columns(scenario), **own}
 
     def columns(self, state: CompensatorState, observation: Observation) -> Mapping[str, Scalar]:
         after, _ = self.step(state, observation)

@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxacs.core.extremes import clip
 from jaxacs.core.geometry.vectors import PerAxis, Vec3
+from jaxacs.core.modelling.columns import Column
 from jaxacs.core.modelling.fields import number, setting
 from jaxacs.core.modelling.forms import PER_AXIS
 from jaxacs.core.numerics import Scalar
@@ -92,6 +93,9 @@ class PID(PD):
         if self.max_integral is None:
             return state + change
         return (state + change).map(clip, -self.max_integral, self.max_integral)
+
+    def describe_columns(self, scenario: Any) -> Mapping[str, Column]:
+        return {"integral": Column("The integral term.", "N*m")}
 
     def columns(self, state: Vec3, observation: Observation) -> Mapping[str, Scalar]:
         return {f"integral_{axis}": torque for axis, torque in zip("xyz", state, strict=True)}

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 from jaxacs.core.extremes import maximum
 from jaxacs.core.geometry.rotations import Quaternion
 from jaxacs.core.geometry.vectors import PerAxis, Vec3
+from jaxacs.core.modelling.columns import Column
 from jaxacs.core.modelling.fields import number
 from jaxacs.core.modelling.forms import PER_AXIS
 from jaxacs.core.numerics import Scalar
@@ -40,6 +41,9 @@ class ReachingLaw(Controller):
         switching = surface / width.map(lambda each: jnp.where(each > 0, each, 1))
         equivalent = observation.feedforward + observation.vehicle.inertia @ holding
         return state, Demand(equivalent - surface * self.ks - switching * self.d1)
+
+    def describe_columns(self, scenario: Any) -> Mapping[str, Column]:
+        return {"surface": Column("The sliding variable.", "1/s")}
 
     def columns(self, state: Any, observation: Observation) -> Mapping[str, Scalar]:
         surface, _ = self._observed(state, observation)

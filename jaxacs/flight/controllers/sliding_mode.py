@@ -8,6 +8,7 @@ import jax.numpy as jnp
 
 from jaxacs.core.extremes import maximum
 from jaxacs.core.geometry.vectors import PerAxis, Vec3
+from jaxacs.core.modelling.columns import Column
 from jaxacs.core.modelling.fields import number
 from jaxacs.core.modelling.forms import PER_AXIS
 from jaxacs.core.numerics import Scalar
@@ -58,6 +59,9 @@ class AdaptiveSMC(Controller):
 
     def surface(self, observation: Observation) -> Vec3:
         return observation.error.rate + error_and_slope(observation)[0] * self.slope
+
+    def describe_columns(self, scenario: Any) -> Mapping[str, Column]:
+        return {"kappa": Column("κ, the switching torque.", "N*m")}
 
     def columns(self, state: Vec3, observation: Observation) -> Mapping[str, Scalar]:
         return {f"kappa_{axis}": torque for axis, torque in zip("xyz", state, strict=True)}

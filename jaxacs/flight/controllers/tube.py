@@ -11,6 +11,7 @@ import numpy as np
 from jaxacs.core.extremes import greatest, maximum
 from jaxacs.core.geometry.euler import EulerState
 from jaxacs.core.geometry.vectors import Vec3
+from jaxacs.core.modelling.columns import Column
 from jaxacs.core.modelling.metric import Metric
 from jaxacs.core.numerics import Scalar
 from jaxacs.core.records import Demand, Observation, Vehicle
@@ -19,6 +20,15 @@ from jaxacs.flight.qp import SOLVED, shortest_point
 
 # The first two are the solver's own codes.
 STATUSES = ("infeasible", "out_of_pivots", "no_tube")
+COLUMNS = {
+    "angle": Column("The error's Euler angles.", "rad"),
+    "rate": Column("Their rates.", "rad/s"),
+    "nominal_angle": Column("The angles of the nominal motion, at the tube's centre.", "rad"),
+    "nominal_rate": Column("Their rates.", "rad/s"),
+    "tube_use": Column("The largest distance from the nominal motion, as a share of the tube's half width."),
+    "violation": Column("The share by which any limit is exceeded."),
+    "torque_step": Column("The largest change of torque about any axis.", "N*m"),
+}
 METRICS = {
     "tube_use": Metric("Largest error from the nominal motion, over the tube's half-width.", "", "tube_use", "peak"),
     "constraint_violation": Metric("Largest excess over any limit, as a share of it.", "", "violation", "peak"),
@@ -112,6 +122,9 @@ class TubeLaw(Controller):
         torque = jnp.where(planned, torque, self._fallback(measured, memory.torque))
         ahead = self.model.a @ nominal + self.model.b @ nominal_torque
         return Memory(planned, ahead, nominal_torque, torque, torque - memory.torque), status
+
+    def describe_columns(self, scenario: Any) -> Mapping[str, Column]:
+        return COLUMNS
 
     def columns(self, state: Memory, observation: Observation) -> Mapping[str, Scalar]:
         measured = _measured(observation)

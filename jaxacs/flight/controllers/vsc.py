@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxacs.core.geometry.vectors import Mat3, Vec3
+from jaxacs.core.modelling.columns import Column
 from jaxacs.core.modelling.fields import number, setting
 from jaxacs.core.modelling.model import require_order
 from jaxacs.core.numerics import Scalar
@@ -21,7 +22,7 @@ class SaturatedVSC(Controller):
     """
 
     type = "vsc"
-    max_torque: Scalar = number("The bound u_max on each axis.", "N*m", above=0)
+    max_torque: Scalar = number("The bound u_max on each axis.", "N*m", above=0, role="limit")
     delta: Scalar = number("Boundary layer δ; the small-signal gain is u_max/δ.", default=0.02, above=0)
     gamma: Scalar = number("Adaptation weight γ.", default=0.002, above=0)
     initial_gain: Scalar = number("k at t = 0.", default=2.5, min=0)
@@ -64,6 +65,9 @@ class SaturatedVSC(Controller):
         # 1 − w, in a form that rounding cannot make negative. The energy vanishes at perfect tracking.
         energy = rate.dot(inertia @ rate) + self.gamma * (e.dot(e) + (1 - error.attitude.w) ** 2)
         return surface * softness * -self.max_torque, push / (energy + 1e-9)
+
+    def describe_columns(self, scenario: Any) -> Mapping[str, Column]:
+        return {"k": Column("The adaptive gain.")}
 
     def columns(self, state: Scalar, observation: Observation) -> Mapping[str, Scalar]:
         return {"k": state}

@@ -11,6 +11,7 @@ from jaxacs.core.errors import InputError
 from jaxacs.core.geometry.rotations import Quaternion
 from jaxacs.core.geometry.turns import small_turn
 from jaxacs.core.geometry.vectors import Mat3, PerAxis, Vec3
+from jaxacs.core.modelling.columns import Column
 from jaxacs.core.modelling.fields import number, setting
 from jaxacs.core.modelling.forms import PER_AXIS
 from jaxacs.core.modelling.metric import Metric
@@ -70,6 +71,7 @@ class MEKF(Estimator):
         default=math.radians(1),
         above=0,
         max=math.pi,
+        role="deviation",
     )
     initial_bias_error: PerAxis | None = number(
         "The standard deviation that it expects of the gyro's bias; from the gyro's datasheet, if not given.",
@@ -77,6 +79,7 @@ class MEKF(Estimator):
         PER_AXIS,
         default=None,
         min=0,
+        role="deviation",
     )
     process_noise_scale: Scalar = number(
         "Multiplies the gyro's two random walks, to allow for errors that it does not model.", default=1, above=0
@@ -93,6 +96,7 @@ class MEKF(Estimator):
         PER_AXIS,
         default=None,
         above=0,
+        role="deviation",
     )
     magnetometer_bias_walk: PerAxis = number(
         "How fast it takes that bias to wander: a random walk, or the two-sided density of the bias's rate.",
@@ -207,6 +211,19 @@ class MEKF(Estimator):
         if state.watch is not None:
             estimate = replace(estimate, valid=state.watch.valid, rejected=state.watch.rejected)
         return state, estimate
+
+    def describe_columns(self, scenario: Any) -> Mapping[str, Column]:
+        columns = {
+            "bias": Column("The estimate of the gyro's bias.", "rad/s"),
+            "bias_sigma": Column("Its standard deviation.", "rad/s"),
+            "lost": Column("1 while the filter has no valid attitude."),
+            "restarts": Column("How often it has given up its attitude for a fix."),
+        }
+        for name, sensor in scenario.sensors.items():
+            columns[f"{name}_offset"] = Column("The estimate of that sensor's offset.", sensor.unit)
+            columns[f"{name}_offset_sigma"] = Column("Its standard deviation.", sensor.unit)
+            columns[f"{name}_rejected"] = Column("1 while that sensor is dropped.")
+        return columns
 
     def columns(self, state: Belief) -> Mapping[str, Scalar | Vec3]:
         known, watch = state.known, state.watch

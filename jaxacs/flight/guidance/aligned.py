@@ -11,6 +11,7 @@ import jax.numpy as jnp
 from jaxacs.core.errors import InputError
 from jaxacs.core.geometry.rotations import Quaternion
 from jaxacs.core.geometry.vectors import Mat3, Vec3
+from jaxacs.core.modelling.columns import Column
 from jaxacs.core.modelling.fields import number, part
 from jaxacs.core.modelling.forms import DIRECTION
 from jaxacs.core.numerics import Scalar, cast, select
@@ -58,6 +59,12 @@ class TwoAxes(Reference):
         second = select(across.dot(across) > math.sin(LINED_UP) ** 2, second, _far_from(first, _Z, _X))
         axis = _far_from(self.boresight, -_Y, _Z) if self.secondary_axis is None else self.secondary_axis
         return Quaternion.from_matrix(triad(first, second).T @ triad(self.boresight, axis))
+
+    def describe_columns(self, scenario: Any) -> Mapping[str, Column]:
+        return {
+            "separation": Column("The angle between the two directions that it aims at.", "rad"),
+            "elevation": Column("Of the vehicle, above the ground target's horizon.", "rad"),
+        }
 
     def columns(self, ephemeris: Ephemeris) -> Mapping[str, Scalar]:
         own = {"separation": angle_between(*self._directions(ephemeris))}

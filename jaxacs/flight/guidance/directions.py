@@ -78,8 +78,8 @@ class Star(Direction):
     """A fixed inertial direction, with no aberration."""
 
     type = "star"
-    right_ascension: Scalar = number('An angle, as in "101.29 deg".', "rad")
-    declination: Scalar = number("North of the equator.", "rad", min=-math.pi / 2, max=math.pi / 2)
+    right_ascension: Scalar = number('An angle, as in "101.29 deg".', "rad", role="right_ascension")
+    declination: Scalar = number("North of the equator.", "rad", min=-math.pi / 2, max=math.pi / 2, role="latitude")
 
     def seen_from(self, ephemeris: Ephemeris) -> Vec3:
         return towards(self.declination, self.right_ascension)
@@ -89,8 +89,8 @@ class Site(Model):
     """A place on the Earth."""
 
     needs_orbit = needs_epoch = True
-    latitude: Scalar = number("Geodetic, on WGS-84.", "rad", min=-math.pi / 2, max=math.pi / 2)
-    longitude: Scalar = number("East of Greenwich.", "rad")
+    latitude: Scalar = number("Geodetic, on WGS-84.", "rad", min=-math.pi / 2, max=math.pi / 2, role="latitude")
+    longitude: Scalar = number("East of Greenwich.", "rad", role="longitude")
     altitude: Scalar = number("Above the ellipsoid.", "m", default=0, min=-12e3, max=100e3)
 
 

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxacs.core.errors import InputError, located, unknown
-from jaxacs.core.modelling.columns import flattened
+from jaxacs.core.modelling.columns import Column, flattened, under
 from jaxacs.core.modelling.fields import part, table
 from jaxacs.core.modelling.model import Model
 from jaxacs.core.numerics import Scalar, select
@@ -119,11 +119,6 @@ class Modes(Controller):
     def phase(self, state: ModesState) -> Phase:
         return Phase(tuple(self.modes), state.number, state.samples)
 
-    def guidance(self, phase: Phase, default: Reference) -> Guidance:
-        if all(mode.reference is None for mode in self.modes.values()):
-            return default
-        return ActiveReference(phase, {name: mode.reference or default for name, mode in self.modes.items()})
-
     def step(self, state: ModesState, observation: Observation) -> tuple[ModesState, Demand]:
         observation, running, demands = _since_entry(state, observation), {}, {}
         for name, mode in self.modes.items():
@@ -151,6 +146,12 @@ class Modes(Controller):
             running[name] = select(phase.is_in(name) & ~leaves, adapted, state.fresh[name])
         return ModesState(number, jnp.where(leaves, 0, state.samples + 1), running, state.fresh, silences)
 
+    def describe_columns(self, scenario: Any) -> Mapping[str, Column]:
+        columns = {"mode": Column("The number of the active mode, from 0 in the order listed.")}
+        for name, mode in self.modes.items():
+            columns |= under(name, mode.law.describe_columns(scenario))
+        return columns
+
     def columns(self, state: ModesState, observation: Observation) -> Mapping[str, Scalar]:
         phase, observation, columns = self.phase(state), _since_entry(state, observation), {"mode": state.number}
         for name, mode in self.modes.items():
@@ -165,10 +166,33 @@ class Modes(Controller):
                 yield from (f"in mode {name!r}, {text}" for text in mode.law.review(replace(trajectory, columns=own)))
 
 
+def modes_of(controller: Controller) -> Mapping[str, Mode]:
+    """None, for a plain law."""
+    return controller.modes if isinstance(controller, Modes) else {}
+
+
 def laws_of(controllers: Iterable[Controller]) -> list[Controller]:
     """The controllers, with each that has modes replaced by their laws."""
-    groups = ([mode.law for mode in one.modes.values()] if isinstance(one, Modes) else [one] for one in controllers)
+    groups = ([mode.law for mode in modes_of(one).values()] or [one] for one in controllers)
     return [law for group in groups for law in group]
+
+
+def references_of(controller: Controller, default: Reference) -> list[Reference]:
+    """The scenario's `default`, and then those that modes have of their own."""
+    return [default, *(mode.reference for mode in modes_of(controller).values() if mode.reference is not None)]
+
+
+def phase_of(controller: Controller, state: Any) -> Phase | None:
+    """Which mode is active in that state of the controller's, if it has any."""
+    return Phase(tuple(modes), state.number, state.samples) if (modes := modes_of(controller)) else None
+
+
+def guidance_of(controller: Controller, phase: Phase | None, default: Reference) -> Guidance:
+    """The reference that is tracked in that mode."""
+    modes = modes_of(controller)
+    if phase is None or all(mode.reference is None for mode in modes.values()):
+        return default
+    return ActiveReference(phase, {name: mode.reference or default for name, mode in modes.items()})
 
 
 def needs_design(controller: Controller) -> bool:

@@ -70,7 +70,7 @@ class Condition(Model):
                 raise InputError(f'it goes with when = "{flags[0]}" or "{flags[1]}"; remove it', key)
             if name is not None and name not in getattr(scenario, f"{key}s"):
                 raise unknown(key, name, getattr(scenario, f"{key}s"), key)
-        if self.when == "wheel_speed" or (self.when == "momentum" and not scenario.has_cmgs):
+        if self.when == "wheel_speed" or (self.when == "momentum" and not scenario.vehicle.stores_momentum):
             require_actuator(scenario.vehicle, "wheel")
         if self.when in ("eclipse", "sunlight") and scenario.orbit is None:
             raise InputError("there is no eclipse without an orbit; add an [orbit] table", "when")

@@ -7,6 +7,7 @@ from typing import Any
 
 import jax.numpy as jnp
 
+from jaxacs.core.modelling.columns import Column
 from jaxacs.core.modelling.model import Model
 from jaxacs.core.numerics import Scalar
 from jaxacs.core.records import Diagnosis, Observation, Vehicle
@@ -39,3 +40,14 @@ class Monitor(Model):
 def any_alarm(found: Mapping[str, Diagnosis]) -> Any:
     flags = (flag for diagnosis in found.values() for flag in (diagnosis.isolated, diagnosis.suspect))
     return functools.reduce(jnp.logical_or, flags, False)
+
+
+def diagnosis_columns(scenario: Any) -> dict[str, Column]:
+    """For a monitor that shows what it believes of each actuator."""
+    columns = {}
+    for name, actuator in scenario.actuators.items():
+        columns[f"{name}.effectiveness"] = Column("The share of its command that the actuator is believed to give.")
+        columns[f"{name}.offset"] = Column("What it is believed to give besides.", actuator.unit)
+        columns[f"{name}.isolated"] = Column("1 once it is known to be at fault.")
+        columns[f"{name}.suspect"] = Column("1 while it is one of several that may be.")
+    return columns

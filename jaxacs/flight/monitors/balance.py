@@ -69,7 +69,7 @@ class LateMomentum(NamedTuple):
 
     @staticmethod
     def of(vehicle: Vehicle) -> LateMomentum | None:
-        if not (delay := gyro_delay(vehicle)) or not (vehicle.wheels or vehicle.gimbals("cmg")):
+        if not (delay := gyro_delay(vehicle)) or not vehicle.stores_momentum:
             return None
         return LateMomentum(Vec3.zero(), delay_line(Vec3.zero(), delay))
 

@@ -12,12 +12,12 @@ import jax.numpy as jnp
 from jaxacs.core.errors import InputError
 from jaxacs.core.extremes import maximum
 from jaxacs.core.geometry.vectors import Vec3
-from jaxacs.core.modelling.columns import flattened
+from jaxacs.core.modelling.columns import Column, flattened
 from jaxacs.core.modelling.fields import number, setting
 from jaxacs.core.numerics import Scalar, limited, namespace, select, some, total
 from jaxacs.core.records import Diagnosis, Observation, Vehicle
 from jaxacs.flight.freshness import ReadingAge
-from jaxacs.flight.monitors import Monitor
+from jaxacs.flight.monitors import Monitor, diagnosis_columns
 from jaxacs.flight.monitors.balance import (
     SIGMAS,
     Asked,
@@ -145,6 +145,9 @@ class TorqueMonitor(Monitor):
             counts = interval.valid | (observation.clock.index == 0)
             watch = interval.updated(select(counts, watch, resumed), state.watch)
         return TorqueMonitorState(watch, asked, age, late), {name: unit.found for name, unit in watch.units.items()}
+
+    def describe_columns(self, scenario: Any) -> Mapping[str, Column]:
+        return {"residual": Column("The unexplained torque, over its threshold."), **diagnosis_columns(scenario)}
 
     def columns(self, state: TorqueMonitorState) -> Mapping[str, Scalar]:
         columns = {"residual": state.watch.residual}

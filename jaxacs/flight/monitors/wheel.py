@@ -8,13 +8,14 @@ import jax.numpy as jnp
 from jaxacs.core.errors import unknown
 from jaxacs.core.extremes import maximum, minimum
 from jaxacs.core.geometry.vectors import Vec3
+from jaxacs.core.modelling.columns import Column
 from jaxacs.core.modelling.fields import number, setting
 from jaxacs.core.modelling.metric import SPIN_RATE
 from jaxacs.core.numerics import Scalar, limited, select, sign, total
 from jaxacs.core.records import Channel, Diagnosis, Observation, Rotor, Vehicle
 from jaxacs.core.timing.lag import lagged
 from jaxacs.flight.magnetics import require_actuator
-from jaxacs.flight.monitors import Monitor
+from jaxacs.flight.monitors import Monitor, diagnosis_columns
 from jaxacs.flight.monitors.balance import gyro_delay, magnetic_torque
 from jaxacs.flight.monitors.output_fit import OutputFit, Period
 
@@ -86,6 +87,10 @@ class WheelMonitor(Monitor):
             state = {name: self._allowing(watch, fresh, change, observation.vehicle) for name, watch in state.items()}
         state = {name: self._watch(name, state[name], observation, commands[name]) for name in names}
         return state, {name: Diagnosis(*watch.diagnosis, watch.isolated) for name, watch in state.items()}
+
+    def describe_columns(self, scenario: Any) -> Mapping[str, Column]:
+        residual = Column("The wheel's unexplained torque, over its threshold.")
+        return {f"{name}.residual": residual for name in scenario.actuators} | diagnosis_columns(scenario)
 
     def columns(self, state: Mapping[str, Watch]) -> Mapping[str, Scalar]:
         columns = {}

@@ -11,7 +11,7 @@ from jaxacs.core.modelling.fields import Unit, number, setting
 from jaxacs.core.modelling.model import require_order
 from jaxacs.core.numerics import Scalar, select
 from jaxacs.flight.controllers import Controller
-from jaxacs.flight.modes import Modes
+from jaxacs.flight.modes import modes_of
 from jaxacs.simulation.folds import Index, Running, Sample
 from jaxacs.simulation.indices.statistics import WITH_THRESHOLD, Kind, PartialStatistic, Statistic
 from jaxacs.simulation.settings import Simulation
@@ -46,12 +46,12 @@ class IntervalIndex(Index):
         """The quantity's name and its unit."""
 
     def scores(self, controller: Controller) -> bool:
-        return self.mode is None or (isinstance(controller, Modes) and self.mode in controller.modes)
+        return self.mode is None or self.mode in modes_of(controller)
 
     def check(self, scenario: Any) -> None:
         if not any(map(self.scores, scenario.controllers.values())) and self.mode is not None:
-            missions = (law for law in scenario.controllers.values() if isinstance(law, Modes))
-            raise unknown("mode", self.mode, {name: None for law in missions for name in law.modes}, "mode")
+            known = {name: None for law in scenario.controllers.values() for name in modes_of(law)}
+            raise unknown("mode", self.mode, known, "mode")
         if self.after and self.mode is None:
             raise InputError("it counts from the entry to a mode; name one in `mode`, or use `start`", "after")
         if (self.statistic in WITH_THRESHOLD) != (self.threshold is not None):

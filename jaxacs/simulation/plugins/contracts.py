@@ -19,12 +19,14 @@ from jaxacs.core.modelling.model import Model
 from jaxacs.core.records import Channel, Delivery, Demand, Diagnosis, Estimate, Measurement, Observation
 from jaxacs.engine.plugins import is_ours
 from jaxacs.flight.allocation import Allocator
+from jaxacs.flight.auxiliaries import Auxiliary
 from jaxacs.flight.controllers import Controller
 from jaxacs.flight.estimators import Estimator
 from jaxacs.flight.guidance import Reference
 from jaxacs.flight.monitors import Monitor
 from jaxacs.truth.actuators import Actuator
-from jaxacs.truth.disturbances import Disturbance
+from jaxacs.truth.actuators.momentum_device import MomentumDevice
+from jaxacs.truth.disturbances import Disturbance, DynamicDisturbance
 from jaxacs.truth.faults import ActuatorFault
 from jaxacs.truth.faults.sensor import Condition, SensorFault
 from jaxacs.truth.health import Health
@@ -81,18 +83,46 @@ def _line_of_return(method: Callable[..., Any], arguments: Iterable[Any]) -> int
 def _step(result: Any, controller: Controller, state: Any, observation: Observation, *_: Any) -> str:
     if not _is_pair_with(result, Demand):
         return f"returns {_described(result)}; return the next state and a Demand, as in `return state, Demand(torque)`"
-    (after, demand), actuators = result, observation.vehicle.actuators
-    if (observation.vehicle.torquers or observation.vehicle.gimbals("cmg")) and not _is_one(demand.torque, Vec3):
+    # `adapt` comes between one step and the next, and may change the state back.
+    adapts = type(controller).adapt is not Controller.adapt
+    return _wrong_in(result[1], observation) or ("" if adapts else _changed(state, result[0], "step"))
+
+
+def _add_to_demand(result: Any, _: Auxiliary, state: Any, observation: Observation, *__: Any) -> str:
+    if not _is_pair_with(result, Demand):
+        return f"returns {_described(result)}; return the next state and a Demand, as in `return state, demand`"
+    return _wrong_in(result[1], observation) or _changed(state, result[0], "step")
+
+
+def _wrong_in(demand: Demand, observation: Observation) -> str:
+    vehicle = observation.vehicle
+    if (vehicle.torquers or vehicle.gimbals("cmg")) and not _is_one(demand.torque, Vec3):
         return f"demands {_described(demand.torque)} as its torque; give a Vec3 of numbers, as Vec3.from_array makes"
     if not isinstance(demand.commands, Mapping):
         return f"gives {_described(demand.commands)} as its commands; give a dict of numbers by actuator"
     for name, command in demand.commands.items():
-        if name not in actuators:
-            return f"commands an {unknown('actuator', name, actuators).message}"
+        if name not in vehicle.actuators:
+            return f"commands an {unknown('actuator', name, vehicle.actuators).message}"
         if not _is_number(command):
             return f"commands {name!r} with {_described(command)}; give one number"
-    # `adapt` comes between one step and the next, and may change the state back.
-    return _changed(state, after, "step") if type(controller).adapt is Controller.adapt else ""
+    return ""
+
+
+def _derivative(result: Any, _: Model, state: Mapping[str, Any], *__: Any) -> str:
+    if isinstance(result, dict) and set(result) == set(state) and all(map(_is_number, result.values())):
+        return ""
+    return f"gives {_described(result)} as its derivative; give a dict with a number for each of {', '.join(state)}"
+
+
+def _evolve(result: Any, disturbance: Model, state: Mapping[str, Any], *_: Any) -> str:
+    if not (_is_pair_with(result, Vec3) and _is_one(result[1], Vec3)):
+        return f"returns {_described(result)}; return the derivative of its state, and its torque as a Vec3"
+    return _derivative(result[0], disturbance, state)
+
+
+def _numbers_by_name(result: Any, *_: Any) -> str:
+    is_sound = type(result) is dict and all(map(_is_number, result.values()))
+    return "" if is_sound else f"returns {_described(result)}; return a dict of numbers by name"
 
 
 def _changed(state: Any, after: Any, method: str) -> str:
@@ -179,6 +209,12 @@ CONTRACTS: dict[tuple[type, str], Callable[..., str]] = {
     (Actuator, "channel"): _returning_a(Channel, "Channel(self.type, low, high, torque)"),
     (Actuator, "drive"): _drive,
     (Actuator, "telemetry"): _columns,
+    (MomentumDevice, "initial_motion"): _numbers_by_name,
+    (MomentumDevice, "derivative"): _derivative,
+    (MomentumDevice, "stored_momentum"): _returning(Vec3, "from_array"),
+    (DynamicDisturbance, "initial_state"): _numbers_by_name,
+    (DynamicDisturbance, "evolve"): _evolve,
+    (Auxiliary, "step"): _add_to_demand,
     (Estimator, "step"): _estimate,
     (Allocator, "allocate"): _allocate,
     (Monitor, "step"): _diagnose,

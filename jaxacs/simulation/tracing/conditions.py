@@ -7,7 +7,7 @@ from typing import Any
 import jax.numpy as jnp
 
 from jaxacs.core.timing.delay import periods_late
-from jaxacs.flight.modes import Modes
+from jaxacs.flight.modes import modes_of
 from jaxacs.simulation.flight import FLOWN
 from jaxacs.simulation.folds import Sample
 from jaxacs.simulation.scenario import Scenario
@@ -36,7 +36,7 @@ class Conditions:
 
     def _listed(self) -> Iterator[tuple[str, Callable[[Sample, Silences], Any]]]:
         actual, law = self.actual, self.actual.controllers[FLOWN]
-        for mode in law.modes if isinstance(law, Modes) else ():
+        for mode in modes_of(law):
             yield f"mode {mode}", lambda sample, _, mode=mode: sample.is_in(mode)
         for name, fault in actual.faults.items():
             yield f"fault {name}", lambda sample, _, fault=fault: fault.share(sample.clock) > 0

@@ -14,7 +14,6 @@ from jaxacs.simulation.indices import IntervalIndex
 from jaxacs.simulation.indices.statistics import Extremes
 from jaxacs.simulation.metrics import declared_metrics, metrics_of
 from jaxacs.simulation.scenario import Scenario
-from jaxacs.truth.actuators.wheel import Wheel
 
 # Those that every flight has. No metric can have such a name, which would be taken for a path.
 ERROR, RATE, MOMENTUM = "flight.error", "flight.rate", "flight.momentum"
@@ -41,18 +40,16 @@ _ERROR = Quantity("error angle", "rad", read=lambda sample, _: sample.columns["e
 def quantities_of(scenario: Scenario, metrics: Iterable[str]) -> dict[str, Quantity]:
     """The error, the rate, any stored momentum, and the quantity of each of `metrics`, in a `Flight`'s scenario."""
     common = {ERROR: _ERROR, RATE: Quantity("body rate", "rad/s", read=lambda sample, _: sample.motion.rate.norm())}
-    wheels = {name: actuator for name, actuator in scenario.actuators.items() if isinstance(actuator, Wheel)}
-    if wheels or scenario.has_cmgs:
-        label = "stored momentum" if scenario.has_cmgs else "wheel momentum"
-        common[MOMENTUM] = Quantity(label, "N*m*s", read=functools.partial(_momentum, scenario, wheels))
+    if (vehicle := scenario.vehicle).stores_momentum:
+        only_wheels = not (scenario.has_cmgs or any(channel.momentum for channel in vehicle.actuators.values()))
+        label = "wheel momentum" if only_wheels else "stored momentum"
+        common[MOMENTUM] = Quantity(label, "N*m*s", read=_stored_momentum)
     return common | {name: _behind(name, scenario) for name in metrics}
 
 
-def _momentum(scenario: Scenario, wheels: Mapping[str, Wheel], sample: Sample, _: Any) -> Scalar:
-    parts = sample.motion.parts
-    spins = [wheel.axis * (wheel.inertia * parts[name].speed) for name, wheel in wheels.items()]
-    spins += [gimbal.at(parts[name].angle)[0] for name, gimbal in scenario.vehicle.gimbals("cmg").items()]
-    return total(spins, Vec3.zero()).norm()
+def _stored_momentum(sample: Sample, _: Any) -> Scalar:
+    held = (part.stored_momentum(sample.motion.parts[name]) for name, part in sample.attachments.items())
+    return total((momentum for momentum in held if momentum is not None), Vec3.zero()).norm()
 
 
 def _behind(name: str, scenario: Scenario) -> Quantity:

@@ -102,7 +102,7 @@ class Normal(Elementwise):
 
     type = "normal"
     mean: jax.Array | None = _limit("The mean before truncation; the nominal value, if not given.", default=None)
-    std: jax.Array = _limit("The standard deviation before truncation.", min=0)
+    std: jax.Array = _limit("The standard deviation before truncation.", min=0, role="deviation")
     low: jax.Array | None = _limit("The least value.", default=None)
     high: jax.Array | None = _limit("The greatest value.", default=None)
 
@@ -170,7 +170,9 @@ class RelativeNormal(Relative):
     """Normal about the nominal value, truncated to what the value may be."""
 
     type = "relative_normal"
-    percent: jax.Array = number("The standard deviation, in percent of nominal.", "percent", ANY_SHAPE, min=0)
+    percent: jax.Array = number(
+        "The standard deviation, in percent of nominal.", "percent", ANY_SHAPE, min=0, role="deviation"
+    )
 
     @property
     def unbounded(self) -> tuple[bool, bool]:

@@ -15,7 +15,7 @@ from jaxacs.studies.identification.setting import Setting
 from jaxacs.studies.identification.smoothing import smoother
 from jaxacs.studies.identification.unknowns import Unknowns
 from jaxacs.studies.identification.windows import Windows
-from jaxacs.studies.telemetry import ATTITUDE, RATE, state_column
+from jaxacs.studies.telemetry import ATTITUDE, RATE
 from jaxacs.studies.telemetry.attitudes import attitudes_at
 from jaxacs.studies.telemetry.series import Series
 
@@ -56,7 +56,7 @@ class Misfit:
         own = np.zeros((len(start), own_unknowns(vehicle, roles)))
         own[:, START_RATE] = np.transpose([self.recorded[name].at(start) for name in RATE])
         for column, name in enumerate(roles.free, STRAY_TORQUE.stop):
-            state = state_column(vehicle.actuators[name])
+            state = vehicle.actuators[name].state_column
             series = self.recorded.get(f"{name}.{state}")
             own[:, column] = series.at(start) if series else vehicle.get(f"actuators.{name}.initial_{state}")
         return own

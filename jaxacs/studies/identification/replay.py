@@ -19,7 +19,7 @@ from jaxacs.simulation.actuation import Actuation
 from jaxacs.simulation.calendar import almanac_of
 from jaxacs.simulation.scenario import Scenario
 from jaxacs.studies.identification.unknowns import Unknowns
-from jaxacs.studies.telemetry import RATE, state_column
+from jaxacs.studies.telemetry import RATE
 from jaxacs.truth.actuators.wheel import Spin, Wheel
 from jaxacs.truth.body import Body
 from jaxacs.truth.disturbances.prescribed import ConstantTorque
@@ -107,7 +107,7 @@ def _as_driven(vehicle: Scenario, roles: Roles, stray_torque: jax.Array) -> Scen
 def _start(actual: Scenario, parts: dict[str, Any], script: Script, own: jax.Array, roles: Roles) -> Motion:
     others = iter(own[STRAY_TORQUE.stop :])
     for name, value in {**script.starts, **{name: next(others) for name in roles.free}}.items():
-        parts[name] = parts[name]._replace(**{str(state_column(actual.actuators[name])): value})
+        parts[name] = parts[name]._replace(**{str(actual.actuators[name].state_column): value})
     for name in actual.appendages:
         parts[name] = jax.tree.map(lambda _: next(others), parts[name])
     return Motion(Quaternion.from_wxyz(script.attitude), Vec3.from_array(own[START_RATE]), parts)

@@ -15,10 +15,10 @@ from jaxacs.simulation import calendar
 from jaxacs.simulation.scenario import Scenario
 from jaxacs.studies.identification.replay import Roles
 from jaxacs.studies.study import Study
-from jaxacs.studies.telemetry import ATTITUDE, RATE, TORQUE, Recorded, state_column
+from jaxacs.studies.telemetry import ATTITUDE, RATE, TORQUE, Recorded
 from jaxacs.truth.actuators.torque import IdealTorque
 from jaxacs.truth.actuators.wheel import Wheel
-from jaxacs.truth.disturbances import Disturbance
+from jaxacs.truth.disturbances import Disturbance, DynamicDisturbance
 
 # All that a wheel's recorded speed leaves to matter.
 _OF_A_LED_WHEEL = ("axis", "inertia")
@@ -38,6 +38,9 @@ class Setting:
     @staticmethod
     def of(study: Study, recorded: Recorded) -> Setting:
         actual, paths = study.actual(), study.identify.parameters
+        if devices := [name for name, channel in actual.vehicle.actuators.items() if channel.momentum]:
+            found = "telemetry cannot tell the motion of a plugin that stores momentum"
+            raise InputError(f"{found}; describe it as a wheel or a CMG", f"actuators.{devices[0]}")
         actuators, recorded = _with_body_torques(actual, recorded)
         has_sky = ATTITUDE[0] in recorded
         drives = {name: _drive(name, one, recorded, paths) for name, one in actuators.items()}
@@ -49,10 +52,10 @@ class Setting:
         left_out += [f"disturbances.{name}" for name in actual.disturbances if name not in acting]
         _require_all_acting(paths, left_out, actual, drives)
 
-        actuators = OrderedDict((name, one) for name, one in actuators.items() if name in drives or state_column(one))
+        actuators = OrderedDict((name, one) for name, one in actuators.items() if name in drives or one.state_column)
         led = tuple(name for name, drive in drives.items() if not drive.endswith(".command"))
-        free = tuple(name for name in drives if name not in led and state_column(actuators[name]))
-        states = (f"{name}.{state_column(actuators[name])}" for name in free)
+        free = tuple(name for name in drives if name not in led and actuators[name].state_column)
+        states = (f"{name}.{actuators[name].state_column}" for name in free)
         roles = Roles(led, free, (*RATE, *(name for name in states if name in recorded)))
         in_sky = any(model.needs_orbit for model in (*actuators.values(), *acting.values()))
         vehicle = Scenario(
@@ -79,7 +82,7 @@ def _names(paths: tuple[str, ...], model: str) -> list[str]:
 
 def _with_body_torques(actual: Scenario, recorded: Recorded) -> tuple[dict[str, Any], Recorded]:
     """A recorded body torque stands for the actuators, where these store no momentum and have no record."""
-    known = any(state_column(one) or f"{name}.command" in recorded for name, one in actual.actuators.items())
+    known = any(one.state_column or f"{name}.command" in recorded for name, one in actual.actuators.items())
     if known or TORQUE[0] not in recorded:
         return dict(actual.actuators), recorded
     ideal = {name: IdealTorque(axis=Vec3.from_array(axis)) for name, axis in zip(TORQUE, np.eye(3), strict=True)}
@@ -88,7 +91,7 @@ def _with_body_torques(actual: Scenario, recorded: Recorded) -> tuple[dict[str, 
 
 def _drive(name: str, actuator: Any, recorded: Recorded, paths: tuple[str, ...]) -> str | None:
     """Its motion drives the model, as that is known better, unless its response to commands is being fitted."""
-    state, command = f"{name}.{state_column(actuator)}", f"{name}.command"
+    state, command = f"{name}.{actuator.state_column}", f"{name}.command"
     responds = any(not key.endswith("axis") for key in _names(paths, f"actuators.{name}")) or _names(paths, "faults")
     for drive in (command, state) if responds else (state, command):
         if drive in recorded:
@@ -100,7 +103,9 @@ def _drive(name: str, actuator: Any, recorded: Recorded, paths: tuple[str, ...])
 
 
 def _can_be_replayed(disturbance: Disturbance, has_sky: bool) -> bool:
-    return (has_sky or not disturbance.needs_orbit) and type(disturbance).jolt is Disturbance.jolt
+    """A window begins at any time, when nothing tells what a disturbance's own state has come to."""
+    is_smooth = type(disturbance).jolt is Disturbance.jolt
+    return (has_sky or not disturbance.needs_orbit) and is_smooth and not isinstance(disturbance, DynamicDisturbance)
 
 
 def _require_all_acting(paths: tuple[str, ...], left_out: list[str], actual: Scenario, drives: dict[str, str]) -> None:

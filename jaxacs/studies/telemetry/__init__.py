@@ -12,12 +12,11 @@ import numpy as np
 
 from jaxacs.core.errors import InputError, located, unknown
 from jaxacs.core.modelling.fields import Glossary, Stored, setting
+from jaxacs.core.modelling.metric import SPIN_RATE
 from jaxacs.core.modelling.model import Model
 from jaxacs.core.timing.dates import LONGER_THAN_ANY_FLIGHT
 from jaxacs.simulation.scenario import Scenario
 from jaxacs.studies.telemetry.series import Series
-from jaxacs.truth.actuators.servo import Servo
-from jaxacs.truth.actuators.wheel import Wheel
 
 RATE, ATTITUDE, TORQUE = ("wx", "wy", "wz"), ("qw", "qx", "qy", "qz"), ("torque_x", "torque_y", "torque_z")
 REFERENCE, REFERENCE_RATE = (tuple(f"reference_{name}" for name in names) for names in (ATTITUDE, RATE))
@@ -70,19 +69,14 @@ class Telemetry(Model):
         yield from self.file.cautions(self, quantities(scenario))
 
 
-def state_column(actuator: Any) -> str | None:
-    """What an actuator that moves reports of its motion."""
-    return "speed" if isinstance(actuator, Wheel) else "angle" if isinstance(actuator, Servo) else None
-
-
 def quantities(scenario: Scenario) -> dict[str, str]:
     """All that telemetry of this vehicle can hold, with its units."""
     units = dict.fromkeys(RATE, "rad/s") | dict.fromkeys(ATTITUDE, "") | dict.fromkeys(TORQUE, "N*m")
     for name, actuator in scenario.actuators.items():
-        if state := state_column(actuator):
-            units[f"{name}.{state}"] = "rad/s" if state == "speed" else "rad"
+        if state := actuator.state_column:
+            units[f"{name}.{state}"] = actuator.describe_columns(scenario)[state].unit.replace(SPIN_RATE, "rad/s")
         if state == "speed":
-            units[f"{name}.measured_speed"] = "rad/s"
+            units[f"{name}.measured_speed"] = units[f"{name}.speed"]
         units[f"{name}.command"] = actuator.unit
     return units | dict.fromkeys(REFERENCE, "") | dict.fromkeys(REFERENCE_RATE, "rad/s")
 

@@ -17,7 +17,7 @@ from jaxacs.core.numerics import cast
 from jaxacs.core.records import Delivery, Estimate, Observation
 from jaxacs.engine.plugins import jit_with_plugins
 from jaxacs.flight.controllers.neural_adaptive import NeuralAdaptive
-from jaxacs.flight.modes import Modes
+from jaxacs.flight.modes import modes_of
 from jaxacs.simulation.flight import Flight
 from jaxacs.simulation.loop import Loop
 from jaxacs.simulation.scenario import Scenario
@@ -41,7 +41,7 @@ def linearise_cycle(scenario: Scenario, controller: str | None, fresh: Mapping[s
     """
     simulation = scenario.simulation.replaced("precision", "float64")
     flight = Flight.of(scenario.replaced("simulation", simulation), controller)
-    if isinstance(flight.controller, Modes):
+    if modes_of(flight.controller):
         raise RunError("it has modes, and margins are those of one law; give that law to a controller of its own")
     if any(isinstance(law, NeuralAdaptive) for _, law in walk(flight.controller)):
         raise RunError("the gains of its adaptation change all through the flight")

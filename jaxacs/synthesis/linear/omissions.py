@@ -34,6 +34,9 @@ def omissions(scenario: Scenario) -> Iterator[str]:
             yield f"the stiffness of disturbances.{name}"
     if actual.has_cmgs and actual.steering.gyroscopic:
         yield "steering.gyroscopic"
+    for name, channel in actual.vehicle.actuators.items():
+        if channel.momentum:
+            yield f"the motion of actuators.{name}, which is held as it starts"
     drives = actual.vehicle.gimbals("array_drive")
     for name, drive in drives.items():
         yield f"the turning of actuators.{name}, which is held at {math.degrees(drive.initial_angle):.4g} deg"

@@ -10,6 +10,7 @@ import numpy as np
 from jaxacs.core.errors import InputError, RunError
 from jaxacs.core.geometry.vectors import PerAxis, Vec3
 from jaxacs.core.modelling.attitude import ANGLES
+from jaxacs.core.modelling.columns import Column
 from jaxacs.core.modelling.fields import number, setting
 from jaxacs.core.modelling.forms import PER_AXIS, as_array
 from jaxacs.core.modelling.metric import Metric
@@ -17,7 +18,7 @@ from jaxacs.core.numerics import is_concrete, namespace
 from jaxacs.core.records import Demand, Observation
 from jaxacs.flight.allocation.attainable import attainable_radius
 from jaxacs.flight.controllers import Controller
-from jaxacs.flight.controllers.tube import METRICS, STATUSES, Limits, TubeLaw
+from jaxacs.flight.controllers.tube import COLUMNS, METRICS, STATUSES, Limits, TubeLaw
 from jaxacs.flight.qp import tolerance
 from jaxacs.synthesis.tube.design import Problem, Tube, law_of, tube_of
 from jaxacs.synthesis.tube.sets import TERMS
@@ -49,9 +50,16 @@ class TubeMPC(Controller):
     angle_weight: PerAxis = number("Q on the angles, in SI.", "", PER_AXIS, default=1, above=0)
     rate_weight: PerAxis = number("Q on their rates, in SI.", "", PER_AXIS, default=1, min=0)
     torque_weight: PerAxis = number("R, in SI. Only the ratios of the three weights matter.", "", PER_AXIS, above=0)
-    max_angle: PerAxis = number("Limit on each angle.", "rad", PER_AXIS, default=1, above=0, below=math.pi / 2)
+    max_angle: PerAxis = number(
+        "Limit on each angle.", "rad", PER_AXIS, default=1, above=0, below=math.pi / 2, role="limit"
+    )
     max_rate: PerAxis | None = number(
-        "Limit on each angle's rate; half a turn in a sample, if not given.", "rad/s", PER_AXIS, default=None, above=0
+        "Limit on each angle's rate; half a turn in a sample, if not given.",
+        "rad/s",
+        PER_AXIS,
+        default=None,
+        above=0,
+        role="limit",
     )
     max_torque_step: PerAxis | None = number(
         "Limit on the change of body torque in one sample, starting from none.", "N*m", PER_AXIS, default=None, above=0
@@ -76,6 +84,9 @@ class TubeMPC(Controller):
         min=1,
         max=MAX_STEPS,
     )
+
+    def describe_columns(self, scenario: Any) -> Mapping[str, Column]:
+        return COLUMNS
 
     def metrics(self) -> Mapping[str, Metric]:
         return METRICS

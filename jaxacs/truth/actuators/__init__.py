@@ -52,10 +52,16 @@ class Actuator(Model):
 
     unit: ClassVar[str] = "N*m"
     counts_as_effort: ClassVar[bool] = True
+    # The column that tells how it has moved, if one does.
+    state_column: ClassVar[str | None] = None
 
     @abc.abstractmethod
     def channel(self) -> Channel:
         """The datasheet, for the onboard software."""
+
+    def onboard_channel(self) -> Channel:
+        """With whatever its family adds."""
+        return self.channel()
 
     def host(self, name: str) -> str | None:
         """The name of the attachment it acts on, given its own name."""

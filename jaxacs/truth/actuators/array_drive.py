@@ -42,9 +42,11 @@ class ArrayDrive(Servo):
     inertia: Mat3 = number("I, of all that turns, about any point of the axis, at θ = 0.", "kg*m**2", INERTIA)
     position: Vec3 = number("Any point of the axis, from the mass centre.", "m", VECTOR, default=(0, 0, 0))
     appendage: str | None = setting("The appendage whose modes, given at θ = 0, turn with it.", default=None)
-    max_rate: Scalar | None = number("Either way; none if not given.", "rad/s", default=None, above=0)
+    max_rate: Scalar | None = number("Either way; none if not given.", "rad/s", default=None, above=0, role="limit")
     max_acceleration: Scalar | None = number("None if not given.", "rad/s**2", default=None, above=0)
-    max_angle: Scalar | None = number("A stop either side of θ = 0, if any.", "rad", default=None, above=0)
+    max_angle: Scalar | None = number(
+        "A stop either side of θ = 0, if any.", "rad", default=None, above=0, role="limit"
+    )
 
     @property
     def gimbal(self) -> Gimbal:

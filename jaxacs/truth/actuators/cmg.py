@@ -26,9 +26,13 @@ class ControlMomentGyro(Servo):
     gimbal_axis: Vec3 = number("g, in body axes; normalised. The rotor turns right-handed about it.", "", DIRECTION)
     spin_axis: Vec3 = number("s at γ = 0; made square to g, and normalised.", "", DIRECTION)
     momentum: Scalar = number("h, of the rotor.", "N*m*s", above=0)
-    max_gimbal_rate: Scalar | None = number("Either way; none if not given.", "rad/s", default=None, above=0)
+    max_gimbal_rate: Scalar | None = number(
+        "Either way; none if not given.", "rad/s", default=None, above=0, role="limit"
+    )
     max_gimbal_acceleration: Scalar | None = number("None if not given.", "rad/s**2", default=None, above=0)
-    max_gimbal_angle: Scalar | None = number("A stop either side of γ = 0, if any.", "rad", default=None, above=0)
+    max_gimbal_angle: Scalar | None = number(
+        "A stop either side of γ = 0, if any.", "rad", default=None, above=0, role="limit"
+    )
     gimbal_inertia: Scalar | None = number(
         "J_g, of gimbal and rotor about g; neglected if not given.", "kg*m**2", default=None, min=0
     )
@@ -54,6 +58,9 @@ class ControlMomentGyro(Servo):
             "peak_gimbal_rate": Metric("Highest rate of any CMG's gimbal.", "rad/s", "output", "peak"),
             "peak_gimbal_angle": Metric("Largest angle of any CMG's gimbal.", "rad", "angle", "peak"),
         }
+
+    def stored_momentum(self, own: Joint) -> Vec3:
+        return self.gimbal.at(own.angle)[0]
 
     def couple(self, own: Joint, rate: Vec3, drives: Sequence[Drive], clock: Clock) -> Coupling:
         change, (momentum, slope) = self.change(drives), self.gimbal.at(own.angle)

@@ -19,7 +19,7 @@ class Magnetorquer(Actuator):
     counts_as_effort = False
     needs_orbit = True
     axis: Vec3 = number("Of its dipole, in body axes; normalised.", "", DIRECTION)
-    max_dipole: Scalar = number("Its limit, either way.", "A*m**2", above=0)
+    max_dipole: Scalar = number("Its limit, either way.", "A*m**2", above=0, role="limit")
 
     def channel(self) -> Channel:
         return Channel(self.type, -self.max_dipole, self.max_dipole, axis=self.axis)

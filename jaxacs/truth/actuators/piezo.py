@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from jaxacs.core.errors import InputError, unknown
+from jaxacs.core.modelling.columns import Column
 from jaxacs.core.modelling.fields import number, setting
 from jaxacs.core.modelling.forms import LIST
 from jaxacs.core.modelling.metric import Metric
@@ -35,7 +36,7 @@ class Piezo(Actuator):
     counts_as_effort: ClassVar[bool] = False
 
     appendage: str = setting("The name of the appendage that it is bonded to.")
-    max_voltage: Scalar = number("Its limit, either way.", "V", above=0)
+    max_voltage: Scalar = number("Its limit, either way.", "V", above=0, role="limit")
     influence: tuple[Scalar, ...] | None = number(
         "b, for each mode; instead of the geometry.", "kg**0.5*m/s**2/V", _SCALARS, default=None
     )
@@ -81,6 +82,9 @@ class Piezo(Actuator):
 
     def fitted(self, host: Any) -> "Piezo":
         return self.replaced("influence", self.influence_on(host))
+
+    def describe_columns(self, scenario: Any) -> Mapping[str, Column]:
+        return {"current": Column("Through the patch.", "A")}
 
     def columns(self, state: Any, mount: Mount | None) -> Mapping[str, Scalar]:
         if mount is None:

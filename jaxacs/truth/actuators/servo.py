@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jaxacs.core.errors import InputError
 from jaxacs.core.geometry.gimbal import Gimbal
 from jaxacs.core.geometry.vectors import Mat3, Vec3
+from jaxacs.core.modelling.columns import Column
 from jaxacs.core.modelling.fields import number
 from jaxacs.core.numerics import Scalar, limited
 from jaxacs.core.records import Channel
@@ -35,6 +36,7 @@ class ServoState(NamedTuple):
 class Servo(Actuator, Attachment):
     """The output is the joint's rate: the command, clipped, then lagged, then changed by faults, then stopped."""
 
+    state_column = "angle"
     unit: ClassVar[str] = "rad/s"
 
     time_constant: Scalar | None = number("The lag of its rate; none if not given.", "s", default=None, above=0)
@@ -75,6 +77,9 @@ class Servo(Actuator, Attachment):
             healthy, rate = jnp.where(stopped, 0, healthy), jnp.where(stopped, 0, rate)
             mean = limited(mean, lowest, highest)
         return ServoState(healthy, (rate - mount.motion.rate) / mount.step), mean
+
+    def describe_columns(self, scenario: Any) -> Mapping[str, Column]:
+        return {"angle": Column("About its axis.", "rad"), "rate": Column("About its axis.", "rad/s")}
 
     def columns(self, state: Any, mount: Mount | None) -> Mapping[str, Scalar]:
         return mount.motion._asdict() if mount else {}

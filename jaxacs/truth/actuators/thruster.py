@@ -10,6 +10,7 @@ import numpy as np
 from jaxacs.core.errors import InputError
 from jaxacs.core.extremes import maximum
 from jaxacs.core.geometry.vectors import Vec3
+from jaxacs.core.modelling.columns import Column
 from jaxacs.core.modelling.fields import number, setting
 from jaxacs.core.modelling.forms import DIRECTION, VECTOR
 from jaxacs.core.modelling.metric import Metric
@@ -114,6 +115,9 @@ class Thruster(Actuator):
 
     def external_force(self, output: Scalar) -> Vec3 | None:
         return None if self.direction is None else self.direction * output
+
+    def describe_columns(self, scenario: Any) -> Mapping[str, Column]:
+        return {"fuel": Column("Burnt so far.", "kg"), "firings": Column("The pulses begun so far, while not stuck.")}
 
     def telemetry(self, state: ThrusterState) -> Mapping[str, Scalar]:
         return {"fuel": state.fuel.value, "firings": state.firings}

@@ -13,7 +13,9 @@ class IdealTorque(Actuator):
 
     type = "torque"
     axis: Vec3 = number("The body axis it turns about; normalised.", "", DIRECTION)
-    max_torque: Scalar | None = number("Its limit, either way; none if not given.", "N*m", default=None, above=0)
+    max_torque: Scalar | None = number(
+        "Its limit, either way; none if not given.", "N*m", default=None, above=0, role="limit"
+    )
 
     def channel(self) -> Channel:
         limit = float("inf") if self.max_torque is None else self.max_torque

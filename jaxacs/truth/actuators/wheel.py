@@ -9,6 +9,7 @@ from jaxacs.core.errors import InputError
 from jaxacs.core.extremes import minimum
 from jaxacs.core.geometry.trigonometry import wrapped
 from jaxacs.core.geometry.vectors import Mat3, Vec3
+from jaxacs.core.modelling.columns import Column
 from jaxacs.core.modelling.fields import number
 from jaxacs.core.modelling.forms import DIRECTION
 from jaxacs.core.modelling.metric import SPIN_RATE, Metric
@@ -37,15 +38,22 @@ class Wheel(Actuator, Attachment, Unbalanced):
     """
 
     type = "wheel"
+    state_column = "speed"
     axis: Vec3 = number("The spin axis a, in body axes; normalised.", "", DIRECTION)
     inertia: Scalar = number("J_w, about the spin axis.", "kg*m**2", above=0)
-    max_torque: Scalar | None = number("The motor's limit; none if not given.", "N*m", default=None, above=0)
-    max_speed: Scalar | None = number("The motor does not drive it faster.", "rad/s", default=None, above=0)
+    max_torque: Scalar | None = number(
+        "The motor's limit; none if not given.", "N*m", default=None, above=0, role="limit"
+    )
+    max_speed: Scalar | None = number(
+        "The motor does not drive it faster.", "rad/s", default=None, above=0, role="limit"
+    )
     initial_speed: Scalar = number("Ω at t = 0, relative to the body.", "rad/s", default=0)
     time_constant: Scalar | None = number("The motor's lag; none if not given.", "s", default=None, above=0)
     coulomb_friction: Scalar | None = number("τ_c; none if not given.", "N*m", default=None, min=0)
     viscous_friction: Scalar | None = number("c; none if not given.", "N*m*s/rad", default=None, min=0)
-    tachometer_noise: Scalar | None = number("The standard deviation of a reading of Ω.", "rad/s", default=None, min=0)
+    tachometer_noise: Scalar | None = number(
+        "The standard deviation of a reading of Ω.", "rad/s", default=None, min=0, role="deviation"
+    )
     tachometer_resolution: Scalar | None = number("A reading is a multiple of this.", "rad/s", default=None, above=0)
 
     def check(self, scenario: Any) -> None:
@@ -86,6 +94,9 @@ class Wheel(Actuator, Attachment, Unbalanced):
         lowest, highest = (self._reaching(side, self.max_speed, tick.mount, tick.health.friction) for side in (-1, 1))
         return state, limited(torque, jnp.where(lowest > 0, 0, lowest), positive_part(highest))
 
+    def describe_columns(self, scenario: Any) -> Mapping[str, Column]:
+        return {"speed": Column("About its axis, relative to the body.", SPIN_RATE)}
+
     def columns(self, state: Any, mount: Mount | None) -> Mapping[str, Scalar]:
         return {"speed": mount.motion.speed} if mount else {}
 
@@ -118,6 +129,9 @@ class Wheel(Actuator, Attachment, Unbalanced):
     def fastest_forcing(self, values: Callable[[str], Any]) -> float:
         top_speed = abs(values("initial_speed" if self.max_speed is None else "max_speed")).max()
         return float(top_speed * self.highest_order(values))
+
+    def stored_momentum(self, own: Spin) -> Vec3:
+        return self.axis * (self.inertia * own.speed)
 
     def couple(self, own: Spin, rate: Vec3, drives: Sequence[Drive], clock: Clock) -> Coupling:
         torque = self._after_friction(drives[0].output, own.speed, drives[0].health.friction, clock.period)

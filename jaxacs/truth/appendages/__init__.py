@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxacs.core.errors import InputError
 from jaxacs.core.geometry.vectors import Mat3, Vec3
+from jaxacs.core.modelling.columns import Column
 from jaxacs.core.modelling.fields import number
 from jaxacs.core.modelling.forms import MATRIX, Form
 from jaxacs.core.modelling.metric import Metric
@@ -48,6 +49,15 @@ class Flexible(Appendage):
 
     @abc.abstractmethod
     def prepared(self) -> Structure: ...
+
+    def describe_columns(self, scenario: Any) -> Mapping[str, Column]:
+        return {
+            "vibration_energy": Column("½ Σ (η̇² + Ω²η²), over its modes.", "J"),
+            "tip_deflection": Column("Of its tip.", "m"),
+            "sight": Column("How far it has turned the line of sight.", "rad"),
+            "displacement": Column("η of each mode.", "kg**0.5*m"),
+            "velocity": Column("η̇ of each mode.", "kg**0.5*m/s"),
+        }
 
     def metrics(self) -> Mapping[str, Metric]:
         return {

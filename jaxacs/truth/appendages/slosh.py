@@ -7,6 +7,7 @@ from typing import Any
 
 from jaxacs.core.errors import InputError
 from jaxacs.core.geometry.vectors import Mat3, Vec3
+from jaxacs.core.modelling.columns import Column
 from jaxacs.core.modelling.fields import number
 from jaxacs.core.modelling.forms import DIRECTION, VECTOR
 from jaxacs.core.modelling.metric import Metric
@@ -107,6 +108,13 @@ class Liquid(Appendage):
 
     @abc.abstractmethod
     def prepared(self) -> SprungMass: ...
+
+    def describe_columns(self, scenario: Any) -> Mapping[str, Column]:
+        return {
+            "slosh": Column("The slosh mass's displacement.", "m"),
+            "slosh_velocity": Column("Its velocity, relative to the tank.", "m/s"),
+            "slosh_energy": Column("½ m (u̇² + Ω²u²).", "J"),
+        }
 
     def metrics(self) -> Mapping[str, Metric]:
         return {

@@ -6,6 +6,7 @@ from typing import Any
 
 from jaxacs.core.geometry.vectors import Mat3, Vec3
 from jaxacs.core.modelling.model import Model
+from jaxacs.core.numerics import Scalar
 from jaxacs.core.timing.clock import Clock
 from jaxacs.truth.motion import Attachment, Motion
 from jaxacs.truth.surroundings import Surroundings
@@ -26,3 +27,20 @@ class Disturbance(Model):
         `target` gives the reference at a clock. If only the rate is changed, the impulse is taken to strike the hub.
         """
         return motion
+
+
+class DynamicDisturbance(Disturbance):
+    """One with a state of its own: a dict of numbers, which are integrated with the attitude."""
+
+    @abc.abstractmethod
+    def initial_state(self) -> Mapping[str, Scalar]: ...
+
+    @abc.abstractmethod
+    def evolve(
+        self, state: Mapping[str, Scalar], motion: Motion, inertia: Mat3, surroundings: Surroundings, clock: Clock
+    ) -> tuple[Mapping[str, Scalar], Vec3]:
+        """How fast each number of its state changes, and its torque in body axes."""
+
+    def torque_on(self, motion: Motion, inertia: Mat3, surroundings: Surroundings, clock: Clock) -> Vec3:
+        """In its initial state, for a linear model, which has no place for another."""
+        return self.evolve(self.initial_state(), motion, inertia, surroundings, clock)[1]

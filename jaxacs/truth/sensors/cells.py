@@ -13,6 +13,7 @@ from jaxacs.core.errors import InputError
 from jaxacs.core.extremes import maximum
 from jaxacs.core.geometry.symmetric import definite_inverse
 from jaxacs.core.geometry.vectors import Mat3, Vec3
+from jaxacs.core.modelling.columns import Column
 from jaxacs.core.modelling.fields import number
 from jaxacs.core.modelling.forms import LIST, MATRIX
 from jaxacs.core.numerics import Scalar, total
@@ -44,13 +45,16 @@ class CoarseSunSensor(Mounted):
         "Each cell's n, in body axes; normalised. By default the six faces.", "", MATRIX, default=_FACES
     )
     scale_error: Any = number("The share by which each cell reads too high.", "", LIST, default=None, above=-1, below=1)
-    noise: Scalar | None = number("The standard deviation of a cell's output.", default=None, min=0, max=1)
+    noise: Scalar | None = number(
+        "The standard deviation of a cell's output.", default=None, min=0, max=1, role="deviation"
+    )
     expected_error: Scalar = number(
         "The standard deviation that a filter takes for each angle of the reading, the Earth's light included.",
         "rad",
         default=math.radians(10),
         above=0,
         max=math.pi,
+        role="deviation",
     )
     correlation_time: Scalar = number(
         "How long a filter with a gate takes that error to last. One without takes it to be new in each reading.",
@@ -96,6 +100,9 @@ class CoarseSunSensor(Mounted):
             outputs = [output + draw * self.noise for output, draw in zip(outputs, draws, strict=True)]
         sun = _fitted(normals, [maximum(output, 0) for output in outputs])
         return outputs, Measurement(sun.normalised(), sun.dot(sun) >= _DIMMEST_SUN**2)
+
+    def describe_columns(self, scenario: Any) -> Mapping[str, Column]:
+        return {"cell": Column("Each cell's output, as a share of full sunlight.")}
 
     def columns(self, state: list[Scalar]) -> Mapping[str, Scalar | Vec3]:
         return {f"cell_{number}": output for number, output in enumerate(state, 1)}

@@ -35,8 +35,10 @@ class NoisyRate(NoisySensor):
     quantity = "rate"
     unit = "rad/s"
 
-    noise: PerAxis | None = number(f"Additive noise: {_SIZE}.", "rad/s", PER_AXIS, default=None, min=0)
-    proportional: PerAxis | None = number(f"Noise as a share of the rate: {_SIZE}.", "", PER_AXIS, default=None, min=0)
+    noise: PerAxis | None = number(f"Additive noise: {_SIZE}.", "rad/s", PER_AXIS, default=None, min=0, role="spread")
+    proportional: PerAxis | None = number(
+        f"Noise as a share of the rate: {_SIZE}.", "", PER_AXIS, default=None, min=0, role="spread"
+    )
 
     def covariance(self) -> Mat3 | None:
         return None if self.noise is None else self.covariance_of(self.noise)
@@ -57,7 +59,7 @@ class NoisyAttitude(NoisySensor):
     quantity = "attitude"
     unit = "rad"
 
-    noise: PerAxis = number(f"Additive noise: {_SIZE}.", "rad", PER_AXIS, min=0)
+    noise: PerAxis = number(f"Additive noise: {_SIZE}.", "rad", PER_AXIS, min=0, role="spread")
 
     def covariance(self) -> Mat3:
         return self.covariance_of(self.noise)

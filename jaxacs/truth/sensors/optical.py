@@ -54,12 +54,18 @@ class StarTracker(Optical):
     quantity = "attitude"
 
     cross_axis_noise: Scalar | None = number(
-        "The standard deviation about each axis across the boresight.", "rad", default=None, min=0
+        "The standard deviation about each axis across the boresight.", "rad", default=None, min=0, role="deviation"
     )
     boresight_noise: Scalar | None = number(
-        "The standard deviation about the boresight; as across it, if not given.", "rad", default=None, min=0
+        "The standard deviation about the boresight; as across it, if not given.",
+        "rad",
+        default=None,
+        min=0,
+        role="deviation",
     )
-    max_rate: Scalar | None = number("It is blind while the body turns faster.", "rad/s", default=None, above=0)
+    max_rate: Scalar | None = number(
+        "It is blind while the body turns faster.", "rad/s", default=None, above=0, role="limit"
+    )
     sun_exclusion: Scalar | None = _exclusion("the Sun's centre is this near the boresight, unless wholly eclipsed")
     earth_exclusion: Scalar | None = _exclusion("the boresight is on the Earth, or this near its limb")
     moon_exclusion: Scalar | None = _exclusion("the Moon's centre is this near the boresight, unless behind the Earth")
@@ -112,7 +118,9 @@ class StarTracker(Optical):
 
 
 class DirectionSensor(Optical):
-    noise: Scalar | None = number("The standard deviation of each of its two angles.", "rad", default=None, min=0)
+    noise: Scalar | None = number(
+        "The standard deviation of each of its two angles.", "rad", default=None, min=0, role="deviation"
+    )
     half_angle: Scalar | None = number(
         "From the boresight to the edge of its view; the whole sky, if not given.",
         "rad",

@@ -7,6 +7,7 @@ from jaxacs.core.errors import unknown
 from jaxacs.core.extremes import clip
 from jaxacs.core.geometry.turns import small_turn
 from jaxacs.core.geometry.vectors import Mat3, PerAxis, Vec3
+from jaxacs.core.modelling.columns import Column
 from jaxacs.core.modelling.fields import number, table
 from jaxacs.core.modelling.forms import PER_AXIS, VECTOR
 from jaxacs.core.modelling.model import Model
@@ -53,7 +54,12 @@ class Gyro(Triad):
     )
     bias: PerAxis | None = number("A fixed bias.", "rad/s", PER_AXIS, default=None)
     turn_on_bias: PerAxis | None = number(
-        "The standard deviation of a further bias, drawn for each case.", "rad/s", PER_AXIS, default=None, min=0
+        "The standard deviation of a further bias, drawn for each case.",
+        "rad/s",
+        PER_AXIS,
+        default=None,
+        min=0,
+        role="deviation",
     )
     bias_walk: PerAxis | None = number(
         'Rate random walk, such as "1 deg/h/sqrt(h)". A density in √Hz is two-sided, unless marked "(one-sided)".',
@@ -62,7 +68,9 @@ class Gyro(Triad):
         default=None,
         min=0,
     )
-    max_rate: Scalar | None = number("Its range: each axis's reading is clipped here.", "rad/s", default=None, above=0)
+    max_rate: Scalar | None = number(
+        "Its range: each axis's reading is clipped here.", "rad/s", default=None, above=0, role="limit"
+    )
 
     def datasheet(self) -> Datasheet:
         # The software learns how large a bias to expect, but not its sign.
@@ -86,6 +94,9 @@ class Gyro(Triad):
         if self.max_rate is not None:
             rate = rate.map(clip, -self.max_rate, self.max_rate)
         return state, Measurement(rate)
+
+    def describe_columns(self, scenario: Any) -> Mapping[str, Column]:
+        return {"bias": Column("Its true bias.", self.unit)}
 
     def columns(self, state: Vec3 | None) -> Mapping[str, Scalar | Vec3]:
         bias = self._whole_bias(state)
@@ -114,7 +125,9 @@ class Magnetometer(Triad):
     unit = "T"
     needs_orbit = True
 
-    noise: PerAxis | None = number("The standard deviation of one reading.", "T", PER_AXIS, default=None, min=0)
+    noise: PerAxis | None = number(
+        "The standard deviation of one reading.", "T", PER_AXIS, default=None, min=0, role="deviation"
+    )
     bias: PerAxis | None = number("A fixed offset, as from the vehicle's own field.", "T", PER_AXIS, default=None)
     torquers: Mapping[str, StrayField] = table("The magnetorquers that it feels, by their names.", StrayField)
 
