@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 _HOMES = {
     "configure": "runtime",
-    "load": "files.source",
-    "examples": "files.examples",
+    "load": "files.scenario.source",
+    "examples": "files.scenario.examples",
     "simulate": "simulation.results",
     "evaluate": "simulation.results",
     "Trajectory": "simulation.results",
@@ -27,7 +27,7 @@ _HOMES = {
     "synthesise": "runs.synthesis",
     "generate_code": "runs.flight_code",
     "doctor": "cli.doctor",
-    "read_telemetry": "files.telemetry",
+    "read_telemetry": "files.readers.recordings",
     "save_weights": "files.readers.weights",
     "linearise": "synthesis.linear.plant",
     "margins": "synthesis.linear.margins",
@@ -46,10 +46,10 @@ if TYPE_CHECKING:  # an editor cannot follow `__getattr__`
     from jaxacs.core.errors import ScenarioWarning as ScenarioWarning
     from jaxacs.core.geometry.rotations import rotation_from_wxyz as rotation_from_wxyz
     from jaxacs.core.geometry.rotations import wxyz_from_rotation as wxyz_from_rotation
-    from jaxacs.files.examples import examples as examples
+    from jaxacs.files.readers.recordings import read_telemetry as read_telemetry
     from jaxacs.files.readers.weights import save_weights as save_weights
-    from jaxacs.files.source import load as load
-    from jaxacs.files.telemetry import read_telemetry as read_telemetry
+    from jaxacs.files.scenario.examples import examples as examples
+    from jaxacs.files.scenario.source import load as load
     from jaxacs.runs.campaign import campaign as campaign
     from jaxacs.runs.campaign_results import open_results as open_results
     from jaxacs.runs.check import check as check

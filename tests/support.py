@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from jaxacs.engine import Engine
-from jaxacs.files.source import Source
+from jaxacs.files.scenario.source import Source
 
 BASE = """
 [simulation]

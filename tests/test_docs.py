@@ -12,7 +12,7 @@ import pytest
 import jaxacs
 from experiments.tools import reference
 from jaxacs.cli import main
-from jaxacs.files.parser import Parser
+from jaxacs.files.scenario.parser import Parser
 from tests.support import BASE
 
 ROOT = Path(__file__).parents[1]

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import jaxacs
 from experiments.benchmarks._timing import Figure, mc
-from jaxacs.files.examples import examples
+from jaxacs.files.scenario.examples import examples
 
 
 def measure() -> Iterator[Figure]:

@@ -9,7 +9,7 @@ import numpy as np
 import jaxacs
 from experiments.benchmarks._peers import in_basilisk, in_c, in_diffrax
 from experiments.benchmarks._timing import HERE, Figure, Trial, in_turns, mc
-from jaxacs.files.source import Source
+from jaxacs.files.scenario.source import Source
 
 A, B = HERE / "a.toml", HERE / "b.toml"
 STEPS, ROUNDS = 2000, 7

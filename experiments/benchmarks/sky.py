@@ -13,7 +13,7 @@ import numpy as np
 import jaxacs
 from experiments.benchmarks._timing import Figure, mc
 from jaxacs.engine.kernel import program_for
-from jaxacs.files.source import Source
+from jaxacs.files.scenario.source import Source
 from jaxacs.studies.campaign import Campaign
 
 _TLE = [

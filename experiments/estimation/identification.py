@@ -12,7 +12,7 @@ import jaxacs
 from experiments._script import begin, markdown, write_tables
 from experiments.estimation.dashboard import RATES, WHEELS, export
 from experiments.twins.basilisk import Twin
-from jaxacs.files.source import Source
+from jaxacs.files.scenario.source import Source
 
 SCENARIO = Path(__file__).with_suffix(".toml")
 SLEW_TIME = 100

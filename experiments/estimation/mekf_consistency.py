@@ -9,7 +9,7 @@ from scipy import stats
 
 import jaxacs
 from experiments._script import begin
-from jaxacs.files.csv_out import write_csv
+from jaxacs.files.csv.writing import write_csv
 from jaxacs.report.flights import estimation
 from jaxacs.simulation.scenario import Scenario
 

@@ -14,7 +14,7 @@ import pandas as pd
 import jaxacs
 from experiments._script import begin, markdown, write_tables
 from experiments.learning.train_neural import Run
-from jaxacs.files.source import Source
+from jaxacs.files.scenario.source import Source
 from jaxacs.report.convergence import plot_convergence
 from jaxacs.report.style import figure
 from jaxacs.studies.optimisation.search import Optimised

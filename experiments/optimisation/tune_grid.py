@@ -7,7 +7,7 @@ import numpy as np
 
 import jaxacs
 from experiments._script import FAULTY_SLEW, begin, markdown, write_tables
-from jaxacs.studies.optimisation.risk import Standing
+from jaxacs.studies.optimisation.risk import CandidateScore
 from jaxacs.studies.tuning import tuning_problem
 
 SCALAR_GAINS = {"controllers.pd.kp": 4, "controllers.pd.kd": 8, "tune.held_out": 256}
@@ -27,7 +27,7 @@ def by_grid(study: Any, points: int) -> Best:
     best, cost = low, np.inf
     for _ in range(2):
         grid = np.array(list(itertools.product(*np.linspace(low, high, points).T)))
-        standings = [Standing.of(metrics, settings) for metrics in problem.scores(list(grid), problem.held_out)]
+        standings = [CandidateScore.of(metrics, settings) for metrics in problem.scores(list(grid), problem.held_out)]
         best, cost, cell = grid[standings.index(min(standings))], min(standings).cost, (high - low) / (points - 1)
         low, high = np.clip([best - cell, best + cell], *bounds)
     return Best(*np.exp(best), cost, 2 * points**2 * settings.held_out)

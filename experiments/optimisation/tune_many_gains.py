@@ -10,7 +10,7 @@ import jaxacs
 from experiments._script import FAULTY_SLEW, begin, markdown, write_tables
 from jaxacs.models import MATRIX, Controller, Delivery, Demand, Observation, Vec3, Vehicle, number
 from jaxacs.report.style import figure
-from jaxacs.studies.optimisation.risk import Standing
+from jaxacs.studies.optimisation.risk import CandidateScore
 from jaxacs.studies.tuning import tuning_problem
 
 KNEES = (0.002, 0.02, 0.1)
@@ -70,7 +70,7 @@ def course(changes: Mapping[str, Any]) -> Course:
 
     jaxacs.tune(study, watch=watch)
     (steps, seconds, points), (problem, settings) = zip(*reviews, strict=True), tuning_problem(study)
-    held_out = [Standing.of(metrics, settings).cost for metrics in problem.scores(points, problem.held_out)]
+    held_out = [CandidateScore.of(metrics, settings).cost for metrics in problem.scores(points, problem.held_out)]
     return Course(np.array(steps), np.array(seconds), np.array(held_out))
 
 

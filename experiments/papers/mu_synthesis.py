@@ -8,7 +8,7 @@ import numpy as np
 
 import jaxacs
 from experiments._script import begin, markdown, write_tables
-from jaxacs.files.source import Source
+from jaxacs.files.scenario.source import Source
 from jaxacs.report.synthesis import plot_mu
 from jaxacs.report.trajectory import plot_trajectories
 from jaxacs.studies.inertias import sample_inertias

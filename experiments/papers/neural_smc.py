@@ -12,7 +12,8 @@ import jaxacs
 from experiments._script import begin, markdown, write_tables
 from jaxacs.report.style import colour, figure
 from jaxacs.report.trajectory import plot_trajectories
-from jaxacs.simulation.folds import Index, Running, Sample
+from jaxacs.simulation.sample import Sample
+from jaxacs.simulation.scoring.accumulators import Accumulator, Index
 from jaxacs.studies.study import Study
 
 CASES, FUEL_WEIGHT, NEVER = 256, 20, 1000
@@ -64,7 +65,7 @@ class RiseTime(Index):
 
     type = "neural_smc_rise_time"
 
-    def fold(self, scenario: Any) -> Running:
+    def accumulator(self, scenario: Any) -> Accumulator:
         def add(first_times: Any, sample: Sample) -> Any:
             goal, start = scenario.reference.quaternion, scenario.initial.quaternion
             nearness, half_turn = abs(goal.dot(sample.motion.attitude)), jnp.arccos(abs(goal.dot(start)))
@@ -74,7 +75,7 @@ class RiseTime(Index):
                 for first, now in zip(first_times, reached, strict=True)
             )
 
-        return Running("Rise time.", "s", add, lambda: (jnp.inf, jnp.inf), lambda times: times[1] - times[0], False)
+        return Accumulator("Rise time.", "s", add, lambda: (jnp.inf, jnp.inf), lambda times: times[1] - times[0], False)
 
 
 def study(scenario: str, changes: Mapping[str, Any], seed: int | None = None) -> Study:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import stats
 
-from jaxacs.files.source import Source
+from jaxacs.files.scenario.source import Source
 
 DURATION = 2
 TORQUE = 1e-3

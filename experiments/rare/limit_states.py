@@ -7,26 +7,26 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import integrate, special, stats
 
-from jaxacs.studies.rare.problem import Points, Problem, Scores
+from jaxacs.studies.rare.problem import Points, ReliabilityProblem, Scores
 
 
 @dataclass
-class LimitState(Problem):
-    """`height` takes a row for each case."""
+class LimitState(ReliabilityProblem):
+    """`response` takes a row for each case."""
 
     dimension: int
     limit: float
-    height: Callable[[np.ndarray], np.ndarray]
+    response: Callable[[np.ndarray], np.ndarray]
     exact: float
 
     def score(self, points: Points) -> Scores:
-        heights = self.height(points.normals)
-        return Scores(heights, np.zeros(len(heights)), 1.0 * (heights > self.limit))
+        responses = self.response(points.normals)
+        return Scores(responses, np.zeros(len(responses)), 1.0 * (responses > self.limit))
 
     def slope(self, normals: np.ndarray) -> tuple[float, np.ndarray]:
-        heights = self.height(normals + 1e-7 * np.eye(self.dimension + 1, self.dimension))
-        with np.errstate(invalid="ignore"):  # where the height is infinite
-            return heights[-1], (heights[:-1] - heights[-1]) / 1e-7
+        responses = self.response(normals + 1e-7 * np.eye(self.dimension + 1, self.dimension))
+        with np.errstate(invalid="ignore"):  # where the response is infinite
+            return responses[-1], (responses[:-1] - responses[-1]) / 1e-7
 
 
 def plane(dimension: int, exact: float) -> LimitState:
@@ -57,13 +57,13 @@ def corner(dimension: int, exact: float) -> LimitState:
 
 
 def stairs() -> LimitState:
-    """A height that moves in steps of half a standard deviation, and is infinite from 5.5 on."""
+    """A response that moves in steps of half a standard deviation, and is infinite from 5.5 on."""
 
-    def height(u: np.ndarray) -> np.ndarray:
+    def response(u: np.ndarray) -> np.ndarray:
         along = u.sum(axis=1) / math.sqrt(10)
         return np.where(along < 5.5, np.floor(2 * along) / 2, np.inf)
 
-    return LimitState(10, 7, height, float(stats.norm.sf(5.5)))
+    return LimitState(10, 7, response, float(stats.norm.sf(5.5)))
 
 
 PROBLEMS = {

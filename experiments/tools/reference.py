@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from jaxacs.files.catalogue import is_built_in, types_of
+from jaxacs.files.plugins.catalogue import is_built_in, types_of
 from jaxacs.report.reference import reference
 
 PAGE = Path(__file__).parents[2] / "docs" / "reference.md"

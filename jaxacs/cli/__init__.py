@@ -13,11 +13,11 @@ from typing import Annotated
 
 import typer
 
-from jaxacs.cli import commands, shield
+from jaxacs.cli import commands, isolation
 from jaxacs.cli.encoding import spell_out_what_cannot_be_encoded
 from jaxacs.cli.interrupts import INTERRUPTED, interruptible
 from jaxacs.core.errors import InputError, RunError, ScenarioWarning
-from jaxacs.files.plugins import plugin_scope
+from jaxacs.files.plugins.scope import plugin_scope
 
 REQUIREMENT_FAILED, BAD_INPUT, NOT_COMPLETED = 1, 2, 3
 _ORDER = (
@@ -80,14 +80,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     spell_out_what_cannot_be_encoded()
     with warnings.catch_warnings(action="ignore", category=ScenarioWarning):  # each command prints its own
         status = _status(sys.argv[1:] if arguments is None else arguments)
-    shield.finished()
+    isolation.finished()
     return status
 
 
 def _status(arguments: Sequence[str]) -> int:
     try:
-        if shield.is_needed(arguments):
-            return shield.run(arguments)
+        if isolation.is_needed(arguments):
+            return isolation.run(arguments)
         with interruptible(), plugin_scope():
             build_app()(arguments, prog_name="jaxacs")
     except KeyboardInterrupt:
@@ -103,9 +103,9 @@ def _status(arguments: Sequence[str]) -> int:
         return _fail(f"{error}{remedy}", NOT_COMPLETED)
     except Exception as error:
         # Not imported here, in case an import is what failed.
-        slips = sys.modules.get("jaxacs.simulation.plugins.slips")
-        if slips and (slip := slips.slip_behind(error)):
-            return _fail(str(slip), BAD_INPUT)
+        errors = sys.modules.get("jaxacs.simulation.plugins.errors")
+        if errors and (in_a_plugin := errors.plugin_error_behind(error)):
+            return _fail(str(in_a_plugin), BAD_INPUT)
         traceback.print_exc()  # a bug of ours, for which Python's own status would say that a requirement failed
         return NOT_COMPLETED
     return 0

@@ -9,11 +9,11 @@ from rich.text import Text
 from jaxacs.cli.options import warn
 from jaxacs.cli.terminal import say, say_engine, show_table
 from jaxacs.core.modelling.metric import Units
-from jaxacs.files.store import units_of
 from jaxacs.report.compliance import compliance
 from jaxacs.report.quantities import labelled, left_out_of_mean, statistic
 from jaxacs.report.sensitivity import HEADER, sensitivity_rows
 from jaxacs.runs.dry_run import DRAWS, Forecast
+from jaxacs.runs.storage.chunks import units_of
 from jaxacs.studies.results import Results
 from jaxacs.studies.summary import warnings_of_controllers
 

@@ -20,7 +20,7 @@ from jaxacs.engine.compiler.graph import Unsupported
 from jaxacs.engine.cores import cores
 from jaxacs.engine.cuda import nvrtc
 from jaxacs.engine.cuda.driver import CardError, call, cards
-from jaxacs.files.source import Source
+from jaxacs.files.scenario.source import Source
 from jaxacs.simulation.flight import FLOWN, Flight, draws_for
 from jaxacs.simulation.run import fly
 from jaxacs.studies.sampling import draw

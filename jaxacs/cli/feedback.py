@@ -1,6 +1,6 @@
 """A command's progress bars and warnings, on standard error."""
 
-from jaxacs.cli import options, shield
+from jaxacs.cli import isolation, options
 from jaxacs.runs.feedback import TerminalFeedback
 
 _AFTER_A_CRASH = (
@@ -14,4 +14,4 @@ class CommandFeedback(TerminalFeedback):
         options.warn(message)
 
     def storing_in(self, folder: object) -> None:
-        shield.in_case_of_a_crash(_AFTER_A_CRASH.format(folder))
+        isolation.in_case_of_a_crash(_AFTER_A_CRASH.format(folder))

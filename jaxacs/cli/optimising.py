@@ -15,10 +15,10 @@ from jaxacs.core.modelling.model import unit_at
 from jaxacs.report.quantities import digits, labelled, listed, unit_for
 from jaxacs.runs.designs import margin_rows
 from jaxacs.runs.optimisation import Tuned
-from jaxacs.simulation.metrics import metrics_of
+from jaxacs.simulation.scoring.metrics import metrics_of
 from jaxacs.studies.optimisation.fitting import RESIDUAL, RESIDUAL_UNIT
 from jaxacs.studies.optimisation.margins import TunedMargins
-from jaxacs.studies.optimisation.risk import CONFIDENCE, Comparison
+from jaxacs.studies.optimisation.risk import CONFIDENCE, PairedComparison
 from jaxacs.studies.study import Study
 
 _VERDICTS = {
@@ -52,7 +52,9 @@ def show_margins(found: TunedMargins | str) -> None:
 def conclude(result: Tuned, written: str, resuming: str = "") -> None:
     """Print the findings, and end with the exit status that they call for."""
     say_engine(result.summary)
-    units = {name: fold.unit for name, fold in metrics_of(result.scenario).items()} | {RESIDUAL: RESIDUAL_UNIT}
+    units = {name: accumulator.unit for name, accumulator in metrics_of(result.scenario).items()} | {
+        RESIDUAL: RESIDUAL_UNIT
+    }
     risk = "mean" if result.goal.risk == "mean" else f"CVaR at {result.goal.level:g}"
     cases = "windows" if RESIDUAL in result.held_out.metrics else "cases"
     _show(f"{result.controller}: {risk} over {result.held_out.cases:,} held-out {cases}", result.held_out, units)
@@ -74,7 +76,7 @@ def conclude(result: Tuned, written: str, resuming: str = "") -> None:
         raise typer.Exit(REQUIREMENT_FAILED)
 
 
-def _show(title: str, comparison: Comparison, units: Mapping[str, str]) -> None:
+def _show(title: str, comparison: PairedComparison, units: Mapping[str, str]) -> None:
     before, after = comparison.before, comparison.after
     rows = [["cost", digits(before.cost), digits(after.cost)], ["failed", str(before.failed), str(after.failed)]]
     for name, risks in comparison.metrics.items():

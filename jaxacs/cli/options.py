@@ -15,7 +15,7 @@ from jaxacs.core.errors import InputError
 
 if TYPE_CHECKING:
     from jaxacs import engine
-    from jaxacs.files.source import Source
+    from jaxacs.files.scenario.source import Source
     from jaxacs.runs.feedback import Feedback
 
 
@@ -72,9 +72,9 @@ def open_scenario(
     from jaxacs.runtime import configure_own_process
 
     configure_own_process()
-    from jaxacs.files.catalogue import load_plugin
-    from jaxacs.files.source import Source, parse_assignment
-    from jaxacs.studies.cautions import study_warnings
+    from jaxacs.files.plugins.catalogue import load_plugin
+    from jaxacs.files.scenario.source import Source, parse_assignment
+    from jaxacs.studies.warning_checks import study_warnings
 
     for plugin in plugins or ():
         load_plugin(plugin)

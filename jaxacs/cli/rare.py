@@ -6,7 +6,7 @@ from pathlib import Path
 
 from jaxacs.cli.options import warn
 from jaxacs.cli.terminal import say, say_engine, show_table
-from jaxacs.files.source import Source
+from jaxacs.files.scenario.source import Source
 from jaxacs.report.quantities import Unit, digits, labelled, shown
 from jaxacs.report.verdicts import in_words
 from jaxacs.runs.rare import RareResult, replays, units_of_traits

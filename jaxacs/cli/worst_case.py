@@ -7,7 +7,7 @@ from pathlib import Path
 from jaxacs.cli.options import warn
 from jaxacs.cli.terminal import say, say_engine, show_table
 from jaxacs.core.modelling.model import unit_at
-from jaxacs.files.source import Source
+from jaxacs.files.scenario.source import Source
 from jaxacs.report.quantities import Unit, digits, display_unit, labelled, listed, shown, unit_for
 from jaxacs.runs.worst_case import REPLAY, WorstResult
 from jaxacs.studies.study import Study

@@ -12,7 +12,7 @@ from jaxacs.codegen.sources import SIGNATURE, signature
 from jaxacs.codegen.translation import Translation, translated
 from jaxacs.core.errors import InputError, located
 from jaxacs.core.modelling.model import assign
-from jaxacs.simulation.library import Library
+from jaxacs.simulation.flight_code.library import Library
 from jaxacs.studies.study import Study
 
 MOST_BYTES, MOST_STATE_BYTES = 2**28, 2**20

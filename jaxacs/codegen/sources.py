@@ -6,13 +6,13 @@ from urllib.parse import quote
 
 import jinja2
 
-from jaxacs.codegen import remarks, vectors
+from jaxacs.codegen import comments, vectors
 from jaxacs.codegen.structs import Member, Struct, harmless
-from jaxacs.codegen.translation import Function, Translation
+from jaxacs.codegen.translation import GeneratedFunction, Translation
 from jaxacs.engine.compiler.c.expressions import Declarations, literal, type_of
 from jaxacs.engine.compiler.c.parts import in_parts
 from jaxacs.engine.compiler.c.statements import initialiser
-from jaxacs.simulation.boundary import Port
+from jaxacs.simulation.flight_code.boundary import Port
 from jaxacs.simulation.scenario import Scenario
 
 FILES = ("flight.h", "flight.c", "check.c", "cortex_m4.c", "Makefile")
@@ -69,18 +69,18 @@ def _structs(scenario: Scenario, translation: Translation) -> dict[str, Struct]:
 
     def of_parameter(port: Port) -> str:
         readers = "also" if port.path in in_flight else "only"
-        return f"{remarks.of_parameter(scenario, port)} {f'({readers} init)' * (port.path in at_first)}".strip()
+        return f"{comments.of_parameter(scenario, port)} {f'({readers} init)' * (port.path in at_first)}".strip()
 
     state = translation.state.items()
     return {
         "parameters": public(boundary.parameters, of_parameter),
-        "inputs": public(boundary.inputs, lambda port: remarks.of_input(scenario, port)),
-        "outputs": public(boundary.outputs, lambda port: remarks.of_output(scenario, translation.controller, port)),
+        "inputs": public(boundary.inputs, lambda port: comments.of_input(scenario, port)),
+        "outputs": public(boundary.outputs, lambda port: comments.of_output(scenario, translation.controller, port)),
         "state": Struct(Member(path, type_of(x.dtype), x.size if x.ndim else None) for path, x in state),
     }
 
 
-def _body(name: str, function: Function, structs: dict[str, Struct], needed: Declarations) -> str:
+def _body(name: str, function: GeneratedFunction, structs: dict[str, Struct], needed: Declarations) -> str:
     places = {
         (owner, one.path): struct.place(owner, one) for owner, struct in structs.items() for one in struct.members
     }

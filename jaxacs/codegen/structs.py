@@ -8,8 +8,8 @@ import textwrap
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
-from jaxacs.engine.compiler.c.statements import Place
-from jaxacs.simulation.boundary import Path
+from jaxacs.engine.compiler.c.statements import Lvalue
+from jaxacs.simulation.flight_code.boundary import Path
 
 _KEYWORDS = (
     "alignas alignof and and_eq asm auto bitand bitor bool break case catch char class compl complex concept const "
@@ -41,8 +41,8 @@ class Struct:
         self.members, self.places = list(members), dict[Path, str]()
         self._tree = self._branches(self.members, ())
 
-    def place(self, variable: str, member: Member) -> Place:
-        return Place(f"{variable}->{self.places[member.path]}", member.size is not None)
+    def place(self, variable: str, member: Member) -> Lvalue:
+        return Lvalue(f"{variable}->{self.places[member.path]}", member.size is not None)
 
     @property
     def declaration(self) -> str:

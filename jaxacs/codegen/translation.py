@@ -15,10 +15,10 @@ from jaxacs.core.modelling.model import walk
 from jaxacs.core.numerics import cast
 from jaxacs.core.records import Measurement, Readings
 from jaxacs.engine.compiler.c import Procedure, Refusal
-from jaxacs.flight.software import Memory, Software
-from jaxacs.simulation import boundary
-from jaxacs.simulation.boundary import Boundary, Path, Port, filled, named
+from jaxacs.flight.software import Software, SoftwareState
 from jaxacs.simulation.flight import Flight
+from jaxacs.simulation.flight_code import boundary
+from jaxacs.simulation.flight_code.boundary import Boundary, Path, Port, filled, named
 from jaxacs.simulation.loop import Loop
 from jaxacs.simulation.scenario import Scenario
 
@@ -28,7 +28,7 @@ Structs = Mapping[str, Numbers]
 """The members of each struct, by the name that it has as an argument in C."""
 
 
-class Function(NamedTuple):
+class GeneratedFunction(NamedTuple):
     """`takes` and `gives` have the struct and the path of each of the procedure's inputs and outputs."""
 
     procedure: Procedure
@@ -68,7 +68,7 @@ class Translation:
         ports = (_ports(self.parameters), _ports(inputs), _ports(self._outputs))
         self.boundary = Boundary(self.dtype.name, scenario.simulation.control_period, *ports)
 
-    def _trace(self, parameters: Numbers, inputs: Numbers) -> tuple[Function, Function]:
+    def _trace(self, parameters: Numbers, inputs: Numbers) -> tuple[GeneratedFunction, GeneratedFunction]:
         given = {"parameters": parameters, "inputs": inputs}
         return _traced(self._init, given), _traced(self._step, {"state": self.state, **given})
 
@@ -100,7 +100,7 @@ class Translation:
     def _step(self, state: Numbers, parameters: Numbers, inputs: Numbers) -> Structs:
         software, (sample, *memory) = self._with(parameters), filled(self._memory, state).values()
         taken = boundary.taken(filled(self._offer, inputs), sample, software.vehicle, self.dtype)
-        memory, outputs = software.step(Memory(*memory), taken)
+        memory, outputs = software.step(SoftwareState(*memory), taken)
         after, shown = named(state_of(sample + 1, memory)), self._as_words(named(boundary.shown(software, outputs)))
         self._outputs = {path: jax.typeof(x) for path, x in shown.items()}
         return {"state": {path: after[path].astype(old.dtype) for path, old in state.items()}, "outputs": shown}
@@ -123,11 +123,11 @@ def translated(scenario: Scenario, controller: str) -> Translation:
         raise InputError(f"cannot be written as C, since {refusal}; {remedy}", culprit) from None
 
 
-def state_of(sample: Any, memory: Memory) -> OrderedDict[str, Any]:
+def state_of(sample: Any, memory: SoftwareState) -> OrderedDict[str, Any]:
     return OrderedDict(sample=sample, **memory._asdict())
 
 
-def _traced(function: Callable[..., Structs], structs: Structs) -> Function:
+def _traced(function: Callable[..., Structs], structs: Structs) -> GeneratedFunction:
     takes, gives = [(owner, path) for owner, members in structs.items() for path in members], []
 
     def on_leaves(*leaves: jax.Array) -> list[jax.Array]:
@@ -141,7 +141,7 @@ def _traced(function: Callable[..., Structs], structs: Structs) -> Function:
     values = (structs[owner][path] for owner, path in takes)
     closed = jax.make_jaxpr(on_leaves)(*(jax.ShapeDtypeStruct(x.shape, x.dtype) for x in values))
     overwrites = {number: takes.index(place) for number, place in enumerate(gives) if place in takes}
-    return Function(Procedure(closed, overwrites), takes, gives)
+    return GeneratedFunction(Procedure(closed, overwrites), takes, gives)
 
 
 def _first_offer(flight: Flight) -> OrderedDict[str, Any]:

@@ -19,12 +19,12 @@ from jaxacs.core.jaxprs import HAS_FMA
 from jaxacs.core.numerics import cast, select, total
 from jaxacs.engine import Engine
 from jaxacs.engine.task import rows_of
-from jaxacs.flight.software import Memory
-from jaxacs.simulation.boundary import Boundary, Port, named, offered, shown, sky_at
+from jaxacs.flight.software import SoftwareState
 from jaxacs.simulation.flight import Flight, draws_for
-from jaxacs.simulation.folds import Sample
+from jaxacs.simulation.flight_code.boundary import Boundary, Port, named, offered, shown, sky_at
 from jaxacs.simulation.loop import Loop, LoopState
 from jaxacs.simulation.run import fly
+from jaxacs.simulation.sample import Sample
 from jaxacs.simulation.saving import Saver
 from jaxacs.studies.sampling import draw
 from jaxacs.studies.study import Study
@@ -149,7 +149,7 @@ def _record(
         numbers = named(offered(readings, loop.vehicle, sky, handover))
         return _row(numbers.get(port.path, np.zeros(port.shape)) for port in boundary.inputs)
 
-    def period(carry: tuple[LoopState, Memory], index: jax.Array) -> tuple[Any, jax.Array]:
+    def period(carry: tuple[LoopState, SoftwareState], index: jax.Array) -> tuple[Any, jax.Array]:
         before, twin = carry
         after, sample = loop.step(before, index)
         inputs, outputs = sample.inputs, sample.outputs

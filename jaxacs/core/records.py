@@ -46,7 +46,7 @@ class Channel:
     momentum: Callable[[Mapping[str, Scalar]], Vec3] | None = None
 
 
-class Lasting(NamedTuple):
+class GaussMarkovError(NamedTuple):
     """Of a direction's error that persists: its correlation time, and the variance that each reading adds to it."""
 
     time: Scalar
@@ -69,7 +69,7 @@ class Datasheet:
     bias: Vec3 = field(default_factory=Vec3.zero)
     bias_walk: Vec3 = field(default_factory=Vec3.zero)
     period: Scalar | None = None
-    lasting: Lasting | None = None
+    lasting: GaussMarkovError | None = None
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,1 @@
-"""Scenario files in, results out."""
+"""Scenario files and outside formats, read and written."""

@@ -26,7 +26,7 @@ def require_actuator(vehicle: Vehicle, kind: str) -> None:
         raise InputError(f'found no {kind} for it to work with; add actuators with type = "{kind}"')
 
 
-def coil_cautions(vehicle: Vehicle) -> Iterator[str]:
+def coil_warnings(vehicle: Vehicle) -> Iterator[str]:
     rank = np.linalg.matrix_rank([axis.to_array() for axis in _coil_axes(vehicle).values()], rtol=1e-6)
     if rank < 3:
         yield f"the magnetorquers span only {rank} of the three axes, so they give only part of the dipole it asks for"

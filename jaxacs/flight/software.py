@@ -54,7 +54,7 @@ class Outputs(NamedTuple):
     phase: Phase | None
 
 
-class Memory(NamedTuple):
+class SoftwareState(NamedTuple):
     """The state of each part. `sent` is each actuator's mean command over the period that has just ended."""
 
     estimator: Any
@@ -81,10 +81,10 @@ class Software:
     def first_reference(self) -> Reference:
         return next((mode.reference for mode in modes_of(self.controller).values()), None) or self.reference
 
-    def init(self, readings: Readings, handover: Quaternion | None) -> Memory:
+    def init(self, readings: Readings, handover: Quaternion | None) -> SoftwareState:
         """From the readings held before t = 0, and any fix of the attitude that the estimator is handed."""
         vehicle = self.vehicle
-        return Memory(
+        return SoftwareState(
             self.estimator.init(readings, handover),
             {name: monitor.init(vehicle) for name, monitor in self.monitors.items()},
             self.controller.init(vehicle),
@@ -94,7 +94,7 @@ class Software:
             dict.fromkeys(vehicle.actuators if self.monitors else (), 0.0),
         )
 
-    def step(self, memory: Memory, inputs: Inputs) -> tuple[Memory, Outputs]:
+    def step(self, memory: SoftwareState, inputs: Inputs) -> tuple[SoftwareState, Outputs]:
         """Estimate, guide, monitor, control, allocate and modulate."""
         phase = phase_of(self.controller, memory.controller)
         estimator, observation = self._observe(memory, inputs, self.guidance(phase))
@@ -111,13 +111,13 @@ class Software:
         for name, monitor in self.monitors.items():
             columns |= flattened(name, {"alarm": observation.alarms[name]}, monitor.columns(monitors[name]))
         sent = {name: commands.mean(name) for name in memory.sent}
-        after = Memory(estimator, monitors, controller, auxiliaries, allocator, modulators, sent)
+        after = SoftwareState(estimator, monitors, controller, auxiliaries, allocator, modulators, sent)
         return after, Outputs(commands, observation, status, columns, phase)
 
     def guidance(self, phase: Phase | None) -> Guidance:
         return guidance_of(self.controller, phase, self.reference)
 
-    def _observe(self, memory: Memory, inputs: Inputs, reference: Guidance) -> tuple[Any, Observation]:
+    def _observe(self, memory: SoftwareState, inputs: Inputs, reference: Guidance) -> tuple[Any, Observation]:
         clock, measurements, _, ephemeris, navigate, given = inputs
         readings = Readings(clock.stream("estimator"), measurements, self.vehicle, ephemeris)
         belief, estimate = self.estimator.step(memory.estimator, readings, self._at_face_value(inputs))
@@ -142,7 +142,7 @@ class Software:
                 fresh[sheet.quantity] |= inputs.clock.index < delay
         return fresh
 
-    def _monitor(self, memory: Memory, observation: Observation) -> tuple[dict[str, Any], Observation]:
+    def _monitor(self, memory: SoftwareState, observation: Observation) -> tuple[dict[str, Any], Observation]:
         states, diagnosis, alarms = {}, dict(observation.diagnosis), {}
         for name, monitor in self.monitors.items():
             states[name], found = monitor.step(memory.monitors[name], observation, memory.sent)

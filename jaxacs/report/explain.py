@@ -10,14 +10,14 @@ from jaxacs.core.modelling.metric import Units
 from jaxacs.core.modelling.model import Model
 from jaxacs.core.timing.dates import written
 from jaxacs.flight.allocation.attainable import attainable_radius
-from jaxacs.flight.allocation.envelope import Cluster
+from jaxacs.flight.allocation.envelope import CmgCluster
 from jaxacs.flight.modes import modes_of
 from jaxacs.report.figures import device_figures, orbit_figures
 from jaxacs.report.modes import mode_graph
 from jaxacs.report.quantities import shown
 from jaxacs.report.verdicts import in_words
-from jaxacs.simulation.authority import authority_of
-from jaxacs.simulation.metrics import metrics_of
+from jaxacs.simulation.checks.authority import authority_of
+from jaxacs.simulation.scoring.metrics import metrics_of
 from jaxacs.studies.study import Study
 from jaxacs.studies.telemetry import flights
 
@@ -73,7 +73,7 @@ def _lines(study: Study, controllers: Sequence[str]) -> Iterator[tuple[str, str]
 def _cluster_lines(study: Study) -> Iterator[tuple[str, str]]:
     if not (gimbals := study.actual().vehicle.gimbals("cmg").values()):
         return
-    cluster, limits = Cluster.of(gimbals), np.array([gimbal.max_rate for gimbal in gimbals])
+    cluster, limits = CmgCluster.of(gimbals), np.array([gimbal.max_rate for gimbal in gimbals])
     held = shown(float(np.linalg.norm(cluster.momentum(cluster.initial_angles)).round(9)), "N*m*s")
     radius = shown(float(f"{cluster.radius():.3g}"), "N*m*s")
     yield "momentum", f"{radius} can be held by the CMGs in every direction; they start with {held}"

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxacs.core.modelling.metric import Display
 from jaxacs.report.quantities import Unit
-from jaxacs.simulation.column_units import Columns
+from jaxacs.simulation.columns import Columns
 from jaxacs.simulation.scenario import Scenario
 
 _PLOTTED_ELSEWHERE = re.compile(r"orbit\.[xyz]|reference\.(elevation|separation)|.*\.(command|output|fresh)")

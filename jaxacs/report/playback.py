@@ -12,11 +12,11 @@ from jaxacs.engine import Engine
 from jaxacs.flight.guidance import Reference
 from jaxacs.flight.modes import modes_of
 from jaxacs.report.quantities import Unit, display_unit, time_unit
+from jaxacs.report.sky_directions import sightings
 from jaxacs.report.templating import template
 from jaxacs.simulation.flight import Flight
 from jaxacs.simulation.results import Trajectory
 from jaxacs.simulation.scenario import Scenario
-from jaxacs.simulation.sightings import sightings
 
 _MOST_FRAMES = 3000
 

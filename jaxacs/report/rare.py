@@ -11,20 +11,20 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodF
 from jaxacs.report.quantities import Unit, display_unit, labelled
 from jaxacs.report.style import LIMIT, colour, figure, plain
 from jaxacs.studies.rare import RareEvent
-from jaxacs.studies.rare.target import Target
+from jaxacs.studies.rare.failure_event import FailureEvent
 from jaxacs.studies.rare.traits import Trait
 
 _WIDE_RANGE, _PANELS, _ACROSS, _BINS = 30, 6, 3, 40
 _NEARLY_ALL = 0.9
 
 
-def plot_probability(found: RareEvent, target: Target, unit: Unit, path: Path) -> None:
+def plot_probability(found: RareEvent, target: FailureEvent, unit: Unit, path: Path) -> None:
     scale, curve, points = display_unit(unit)[0], _tail(found.curve), _tail(found.plain)
     limit, mixed = target.values(target.limit) * scale, target.terms["interpretation"] == "mixed"
     with figure(path, size=(8, 5)) as axes:
         ax = axes[0, 0]
         # A metric that moves in steps has no values between them.
-        step = None if target.fold.smooth else "post"
+        step = None if target.accumulator.smooth else "post"
         ax.fill_between(curve["limit"] * scale, curve["low"], curve["high"], alpha=0.25, linewidth=0, step=step)
         style = "steps-post" if step else "default"
         ax.semilogy(curve["limit"] * scale, curve["probability"], drawstyle=style, zorder=3, label="subset simulation")

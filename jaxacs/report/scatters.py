@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxacs.core.timing.dates import DATE
-from jaxacs.report.compliance import Row
+from jaxacs.report.compliance import ComplianceRow
 from jaxacs.report.quantities import Unit, display_unit, labelled
 from jaxacs.report.style import LIMIT, WIDTH, figure, fit_scale, legend_above, wrapped
 
@@ -20,10 +20,10 @@ class Cause(NamedTuple):
     name: str
     unit: Unit
     draws: np.ndarray
-    row: Row
+    row: ComplianceRow
 
 
-def plot_requirement(rows: list[Row], cause: Cause | None, hues: Mapping[str, str], target: Any) -> None:
+def plot_requirement(rows: list[ComplianceRow], cause: Cause | None, hues: Mapping[str, str], target: Any) -> None:
     """Each controller's exceedance curve, and beside it the strongest driver."""
     with figure(target, 1, 2 if cause else 1, (WIDTH, 3.1)) as axes:
         _exceedance(axes[0, 0], rows, hues)
@@ -53,7 +53,7 @@ def plot_changes(
         legend_above(axes)
 
 
-def _exceedance(ax: Any, rows: list[Row], hues: Mapping[str, str]) -> None:
+def _exceedance(ax: Any, rows: list[ComplianceRow], hues: Mapping[str, str]) -> None:
     standing, unit = rows[0].standing, rows[0].unit
     scale, drawn = display_unit(unit)[0], [np.array([standing.limit])]
     for row in rows:

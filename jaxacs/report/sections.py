@@ -14,7 +14,7 @@ import pandas as pd
 
 from jaxacs.core.modelling.metric import Units
 from jaxacs.report.charts import plot_bands, plot_distributions
-from jaxacs.report.compliance import Row, compliance
+from jaxacs.report.compliance import ComplianceRow, compliance
 from jaxacs.report.courses import AT_THE_END, Course, plot_courses, plot_spectrum
 from jaxacs.report.gallery import Plot
 from jaxacs.report.quantities import Unit, listed, shown, unit_for
@@ -45,7 +45,7 @@ class Sections:
     traces: Mapping[str, Any] | None
 
     @cached_property
-    def rows(self) -> list[Row]:
+    def rows(self) -> list[ComplianceRow]:
         return compliance(self.results, self.units)
 
     @cached_property
@@ -58,7 +58,7 @@ class Sections:
         found = {name: shares.dropna(axis=1, how="all").fillna(0) for name, shares in drivers(self.results)}
         return {name: shares for name, shares in found.items() if not shares.empty}
 
-    def rows_of(self, requirement: str) -> list[Row]:
+    def rows_of(self, requirement: str) -> list[ComplianceRow]:
         return [row for row in self.rows if row.verdict.requirement == requirement]
 
     def drivers(self, controller: str, outcome: str) -> dict[str, float]:
@@ -77,17 +77,17 @@ class Sections:
         cause = next(filter(None, map(self._cause, sorted(binding, key=_urgency))), None)
         return Plot((_EXCEEDANCE, *min(map(_urgency, rows))), plot_requirement, (rows, cause, self.hues))
 
-    def quantity(self, row: Row) -> Mapping[str, Any] | None:
+    def quantity(self, row: ComplianceRow) -> Mapping[str, Any] | None:
         return self.traced(row.verdict.controller).get("quantities", {}).get(self._terms(row)["metric"])
 
     def traced(self, controller: str) -> Mapping[str, Any]:
         return self.traces["controllers"][controller] if self.traces else {}
 
-    def bands(self, row: Row) -> Plot:
+    def bands(self, row: ComplianceRow) -> Plot:
         controller = row.verdict.controller
         return self._over_time(self._rank(row), [self._limited(row)], self.traced(controller)["conditions"], controller)
 
-    def worst_flight(self, row: Row) -> Plot:
+    def worst_flight(self, row: ComplianceRow) -> Plot:
         controller, own = row.verdict.controller, self._limited(row)
         worst = self.traced(controller)["worst"][row.verdict.requirement]
         others = {key: course for key, course in self._common(controller).items() if course.label != own.label}
@@ -97,7 +97,7 @@ class Sections:
         ]
         return self._over_time(self._rank(row), courses, worst["conditions"], controller)
 
-    def flown_differently(self, row: Row) -> str | None:
+    def flown_differently(self, row: ComplianceRow) -> str | None:
         """The worst case's value when it was traced, if rounding has taken it away from the campaign's."""
         worst = self.traced(row.verdict.controller)["worst"][row.verdict.requirement]
         stored = self.results.column(self._terms(row)["metric"], row.verdict.controller)[worst["case"]]
@@ -144,7 +144,7 @@ class Sections:
             baseline = self.results.column(metric, first)
             yield metric, {name: paired(self.results.column(metric, name), baseline) for name in others}
 
-    def worst_of(self, row: Row) -> list[dict[str, Any]]:
+    def worst_of(self, row: ComplianceRow) -> list[dict[str, Any]]:
         return self._replays(row.standing.column, row.verdict.controller, row.standing.worst_first, row.unit)
 
     def worst_by(self, metric: str, controller: str) -> list[dict[str, Any]]:
@@ -157,7 +157,7 @@ class Sections:
             unit = "" if isinstance(value, str) else unit_for(path, paths[path]["unit"])
             yield path, unit, listed(value, unit, most=9)
 
-    def earlier(self, comparison: Comparison) -> dict[tuple[str, str], Row]:
+    def earlier(self, comparison: Comparison) -> dict[tuple[str, str], ComplianceRow]:
         """The compliance of the campaign that this is compared with, in this one's units."""
         before = comparison.before.summary
         si = {name: before["metrics"][terms["metric"]]["unit"] for name, terms in before["requirements"].items()}
@@ -180,21 +180,21 @@ class Sections:
         before, after = comparison.before.scenario.splitlines(), comparison.after.scenario.splitlines()
         return "\n".join(difflib.unified_diff(before, after, "before", "after", n=2, lineterm=""))
 
-    def _terms(self, row: Row) -> Mapping[str, Any]:
+    def _terms(self, row: ComplianceRow) -> Mapping[str, Any]:
         return self.results.summary["requirements"][row.verdict.requirement]
 
-    def _rank(self, row: Row) -> tuple[float, ...]:
+    def _rank(self, row: ComplianceRow) -> tuple[float, ...]:
         worst_off = min(self.rows_of(row.verdict.requirement), key=_urgency) is row
         return _WORST_OFF if worst_off else _BETTER_OFF, *_urgency(row)
 
-    def _cause(self, row: Row) -> Cause | None:
+    def _cause(self, row: ComplianceRow) -> Cause | None:
         if (path := next(iter(self.drivers(row.verdict.controller, row.standing.column)), None)) is None:
             return None
         name, draws = strongest_element(self.results, path, row.standing.first_values)
         unit = unit_for(path, self.results.summary["draws"][path]["unit"]) if draws.dtype.kind == "f" else ""
         return Cause(name, unit, draws, row)
 
-    def _limited(self, row: Row) -> Course:
+    def _limited(self, row: ComplianceRow) -> Course:
         quantity, limit = self.quantity(row) or {}, self._terms(row)["limit"]
         if quantity["threshold"] is None:
             unit, kind = self.units.limits[row.verdict.requirement], _LIMITS.get(quantity["statistic"], "limit")
@@ -233,7 +233,7 @@ class Sections:
         return shlex.join(words)
 
 
-def _urgency(row: Row) -> tuple[float, float]:
+def _urgency(row: ComplianceRow) -> tuple[float, float]:
     """Least for a failure, and then for the least margin."""
     margin = row.standing.margin if row.standing.cases else 0
     return _URGENCY.index(row.verdict.kind), margin / (abs(row.standing.limit) or 1)

@@ -13,21 +13,21 @@ from jaxacs.core.errors import InputError, located, warn_of
 from jaxacs.core.modelling.fields import Bounds
 from jaxacs.engine import Engine
 from jaxacs.files.json_files import as_stored
-from jaxacs.files.plugins import loaded_plugins
-from jaxacs.files.rewriting import source_of
+from jaxacs.files.plugins.scope import loaded_plugins
+from jaxacs.files.scenario.rewriting import source_of
 from jaxacs.runs.campaign_folder import CampaignFolder
 from jaxacs.runs.campaign_results import CampaignResults
 from jaxacs.runs.feedback import Feedback
 from jaxacs.runs.output import FilePath, chosen_controllers, output_in, refuse_both
-from jaxacs.simulation.plugins.slips import plugin_errors
+from jaxacs.simulation.plugins.errors import plugin_errors
 from jaxacs.studies import sensitivity as sobol
 from jaxacs.studies.campaign import Campaign, check_chunk, sized
-from jaxacs.studies.cautions import study_warnings
 from jaxacs.studies.results import Results
 from jaxacs.studies.step_check import check_campaign
 from jaxacs.studies.study import Study
 from jaxacs.studies.summary import describe, summarise, warnings_of_controllers
 from jaxacs.studies.traces import traces
+from jaxacs.studies.warning_checks import study_warnings
 
 _SOBOL_CASES = Bounds(min=100, max=1_000_000)
 _NO_TEXT = "# This scenario was made or changed in Python, in a way that a file cannot hold.\n"

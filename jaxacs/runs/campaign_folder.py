@@ -13,17 +13,17 @@ from jaxacs.core.errors import InputError
 from jaxacs.engine import Engine
 from jaxacs.engine.record import merged
 from jaxacs.engine.task import Advance, unwatched
-from jaxacs.files.bundle import Bundle
-from jaxacs.files.identity import identity_of, records_code
 from jaxacs.files.json_files import read_json
-from jaxacs.files.store import Encoded, Store, encode, stored_results
-from jaxacs.files.witnesses import require_agreement, witnesses
+from jaxacs.runs.bundle import Bundle
 from jaxacs.runs.campaign_results import FILES, RECORD, REPORT, CampaignResults
+from jaxacs.runs.cluster import Capacity
 from jaxacs.runs.feedback import Feedback
 from jaxacs.runs.output import Output
 from jaxacs.runs.remote import ClusterSize, Remote
+from jaxacs.runs.storage.chunks import Encoded, Store, encode, stored_results
+from jaxacs.runs.storage.identity import identity_of, records_code
+from jaxacs.runs.storage.replay_check import cases_to_replay, require_agreement
 from jaxacs.studies.campaign import Campaign, split
-from jaxacs.studies.cluster import Capacity
 from jaxacs.studies.results import Results
 from jaxacs.studies.study import Study
 
@@ -101,7 +101,7 @@ class CampaignFolder:
                 runner.compile()
             stored, precision = self._store.parts, self.study.simulation.precision
             with self._feedback.working("flying a few stored cases again"):
-                runner.run(witnesses(stored, metrics), lambda again: require_agreement(stored, again, precision))
+                runner.run(cases_to_replay(stored, metrics), lambda again: require_agreement(stored, again, precision))
         if self._missing and self._by_unknown_code:
             self._feedback.warn(_UNKNOWN_CODE.format(self._folder.path, self._by_unknown_code[_BY_UNKNOWN_CODE]))
         self._write_record()

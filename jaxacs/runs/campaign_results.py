@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from jaxacs.core.errors import InputError, located
-from jaxacs.files.export import export_csv, export_matlab
-from jaxacs.files.folder import Folder, claim
-from jaxacs.files.identity import identity_of
-from jaxacs.files.store import Store, checked_summary, encode, stored_results, stored_traces, units_of
 from jaxacs.files.text import write_text
 from jaxacs.runs.output import FilePath, output_in
+from jaxacs.runs.storage.chunks import Store, checked_summary, encode, stored_results, stored_traces, units_of
+from jaxacs.runs.storage.export import export_csv, export_matlab
+from jaxacs.runs.storage.folder import Folder, claim
+from jaxacs.runs.storage.identity import identity_of
 from jaxacs.studies.campaign import Chunk
 from jaxacs.studies.comparison import Comparison
 from jaxacs.studies.results import Results

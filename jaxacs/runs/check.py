@@ -6,14 +6,14 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from jaxacs.core.errors import warn_of
-from jaxacs.files.source import units_as_written
+from jaxacs.files.scenario.source import units_as_written
 from jaxacs.report.explain import explain
 from jaxacs.runs.output import chosen_controllers
-from jaxacs.simulation.idealisations import idealisations
-from jaxacs.simulation.plugins.slips import plugin_errors
-from jaxacs.studies.cautions import study_warnings, unused_by_tracing, warnings_of_draws
+from jaxacs.simulation.checks.idealisations import idealisations
+from jaxacs.simulation.plugins.errors import plugin_errors
 from jaxacs.studies.sampling import Sampler
 from jaxacs.studies.study import Study
+from jaxacs.studies.warning_checks import study_warnings, unused_by_tracing, warnings_of_draws
 
 
 class Explanation(NamedTuple):

@@ -13,15 +13,15 @@ import pyarrow as pa
 from jaxacs.codegen.library import open_library
 from jaxacs.core.errors import warn_of
 from jaxacs.engine import Engine
-from jaxacs.files.csv_out import stream_csv
-from jaxacs.files.store import Encoded, encode
+from jaxacs.files.csv.writing import stream_csv
 from jaxacs.runs.feedback import Feedback
 from jaxacs.runs.output import FilePath, chosen_controllers, output_in
-from jaxacs.simulation.plugins.slips import plugin_errors
+from jaxacs.runs.storage.chunks import Encoded, encode
+from jaxacs.simulation.plugins.errors import plugin_errors
 from jaxacs.studies.campaign import HISTORY_CASES, Campaign, check_chunk, draw_columns, sized, split
-from jaxacs.studies.cautions import study_warnings
 from jaxacs.studies.results import flat_columns
 from jaxacs.studies.study import Study
+from jaxacs.studies.warning_checks import study_warnings
 
 DRAWS = "draws.csv"
 _LONG_ENOUGH_SECONDS = 0.5

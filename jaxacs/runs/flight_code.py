@@ -16,9 +16,9 @@ from jaxacs.files.json_files import as_stored
 from jaxacs.files.text import write_text
 from jaxacs.runs.feedback import Feedback
 from jaxacs.runs.output import FilePath, Output, Result, chosen_controllers, output_in, within
-from jaxacs.simulation.plugins.slips import plugin_errors
-from jaxacs.studies.cautions import study_warnings
+from jaxacs.simulation.plugins.errors import plugin_errors
 from jaxacs.studies.study import Study
+from jaxacs.studies.warning_checks import study_warnings
 
 _UNBUILT = "it could not be built here, so its sizes are unknown; run `make sizes` where it can"
 

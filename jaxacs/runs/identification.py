@@ -9,12 +9,12 @@ from jaxacs.engine import Engine
 from jaxacs.files.json_files import as_stored
 from jaxacs.runs.feedback import Feedback
 from jaxacs.runs.output import FilePath, Output, Result, output_in, within
-from jaxacs.simulation.column_units import Columns
-from jaxacs.studies.cautions import with_warnings
+from jaxacs.simulation.columns import Columns
 from jaxacs.studies.identification import findings
 from jaxacs.studies.identification.findings import CONFIDENCE, Identified
 from jaxacs.studies.study import Study
 from jaxacs.studies.telemetry import quantities
+from jaxacs.studies.warning_checks import with_warnings
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

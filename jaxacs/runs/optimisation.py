@@ -12,20 +12,20 @@ import numpy as np
 
 from jaxacs.core.errors import InputError
 from jaxacs.engine import Engine
-from jaxacs.files.checkpoint import Checkpoint
-from jaxacs.files.csv_out import write_csv
+from jaxacs.files.csv.writing import write_csv
 from jaxacs.files.json_files import as_stored
+from jaxacs.files.readers.recordings import read_telemetry
 from jaxacs.files.readers.weights import save_weights
-from jaxacs.files.telemetry import read_telemetry
 from jaxacs.runs.feedback import Feedback
 from jaxacs.runs.output import FilePath, Output, Result, output_in, within
+from jaxacs.runs.storage.checkpoint import Checkpoint
 from jaxacs.studies import training, tuning
-from jaxacs.studies.cautions import with_warnings
 from jaxacs.studies.optimisation.margins import TunedMargins
 from jaxacs.studies.optimisation.recordings import Recording
-from jaxacs.studies.optimisation.risk import CONFIDENCE, Comparison
+from jaxacs.studies.optimisation.risk import CONFIDENCE, PairedComparison
 from jaxacs.studies.optimisation.search import Optimised, Progress, Watcher
 from jaxacs.studies.study import Study
+from jaxacs.studies.warning_checks import with_warnings
 
 _FINDINGS = ("summary.json", "history.csv", "convergence.png")
 _CHECKPOINT, _WEIGHTS = "checkpoint.safetensors", "weights.safetensors"
@@ -226,7 +226,7 @@ def _findings(found: Optimised) -> dict[str, Any]:
     }
 
 
-def _described(comparison: Comparison) -> dict[str, Any]:
+def _described(comparison: PairedComparison) -> dict[str, Any]:
     sides = {
         side: {**standing._asdict(), "metrics": {name: risks[index] for name, risks in comparison.metrics.items()}}
         for index, (side, standing) in enumerate({"before": comparison.before, "after": comparison.after}.items())

@@ -11,13 +11,13 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 from jaxacs.core.errors import InputError, located
-from jaxacs.files.folder import Folder, claim
-from jaxacs.files.identity import Identity, require_same
 from jaxacs.files.json_files import read_json
-from jaxacs.files.plugins import loaded_plugins
-from jaxacs.files.rewriting import source_of
-from jaxacs.files.source import Source
-from jaxacs.simulation.plugins.slips import rehearse_plugins
+from jaxacs.files.plugins.scope import loaded_plugins
+from jaxacs.files.scenario.rewriting import source_of
+from jaxacs.files.scenario.source import Source
+from jaxacs.runs.storage.folder import Folder, claim
+from jaxacs.runs.storage.identity import Identity, require_same
+from jaxacs.simulation.plugins.errors import trace_plugins
 from jaxacs.studies.study import Study
 
 FilePath: TypeAlias = str | PathLike[str]
@@ -108,5 +108,5 @@ def chosen_controllers(scenario: Study, names: str | Sequence[str] | None) -> li
     names = [names] if isinstance(names, str) else names
     with within(scenario):
         chosen = [scenario.controller_name(name) for name in dict.fromkeys(names or scenario.controllers)]
-        rehearse_plugins(scenario, chosen)
+        trace_plugins(scenario, chosen)
     return chosen

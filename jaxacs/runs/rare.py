@@ -14,25 +14,25 @@ from jaxacs.core.modelling.model import unit_at
 from jaxacs.engine import Engine
 from jaxacs.engine.record import merged
 from jaxacs.engine.threads import share_out
-from jaxacs.files.bundle import Bundle
-from jaxacs.files.csv_out import write_csv
-from jaxacs.files.identity import identity_of, records_code
-from jaxacs.files.journal import Journal
+from jaxacs.files.csv.writing import write_csv
 from jaxacs.files.json_files import as_stored
 from jaxacs.report.quantities import Unit, unit_for
+from jaxacs.runs.bundle import Bundle
 from jaxacs.runs.feedback import Feedback
 from jaxacs.runs.output import FilePath, Output, Result, chosen_controllers, output_in, refuse_both, within
 from jaxacs.runs.remote import ClusterSize, Remote
-from jaxacs.simulation.idealisations import idealisations
+from jaxacs.runs.storage.identity import identity_of, records_code
+from jaxacs.runs.storage.journal import Journal
+from jaxacs.simulation.checks.idealisations import idealisations
 from jaxacs.studies.campaign import sized
-from jaxacs.studies.cautions import with_warnings
 from jaxacs.studies.rare import RareEvent, investigate
+from jaxacs.studies.rare.failure_event import FailureEvent
 from jaxacs.studies.rare.flights import Flights
 from jaxacs.studies.rare.jobs import Job
 from jaxacs.studies.rare.replays import WANTED, Replay
 from jaxacs.studies.rare.search import RUNS, TOLERANCE, Search, check_effort
-from jaxacs.studies.rare.target import Target
 from jaxacs.studies.study import Study
+from jaxacs.studies.warning_checks import with_warnings
 
 _RECORD, _NEAREST = "search.json", "nearest.toml"
 _FAILURES = [f"failure-{number + 1}.toml" for number in range(WANTED)]
@@ -47,7 +47,7 @@ _log.addHandler(logging.NullHandler())
 class RareResult(Result, RareEvent):
     """What `rare` returns."""
 
-    _target: Target
+    _target: FailureEvent
 
     def __repr__(self) -> str:
         found = f"under {self.high:.2g}" if self.probability is None else f"{self.probability:.3g}"
@@ -66,7 +66,7 @@ class RareResult(Result, RareEvent):
         for name, case in replays(self).items():
             output.save_case(name, case.scenario, case.draws)
         write_csv(folder.file("curve.csv"), [self.curve])
-        unit = source.units.metrics.get(target.column, target.fold.unit)
+        unit = source.units.metrics.get(target.column, target.accumulator.unit)
         plot_probability(self, target, unit, folder.file("probability.png"))
         if self.traits:
             plot_traits(self.traits, units_of_traits(self, self._given), folder.file("failures.png"))
@@ -113,7 +113,7 @@ def rare(
     scenario, feedback = sized(scenario, seed=seed), Feedback.of(progress)
     engine = Engine.of(engine, is_client=bool(scheduler))
     with within(scenario), feedback.working("compiling"):
-        target = Target(scenario, requirement, controller)
+        target = FailureEvent(scenario, requirement, controller)
         chosen_controllers(scenario, target.controller)
         flights = Flights(target, engine)
     with output_in(out, scenario, force, resume) as output, ExitStack() as connection:
@@ -163,7 +163,7 @@ def units_of_traits(found: RareEvent, scenario: Study) -> dict[str, Unit]:
     }
 
 
-def _begin(output: Output, target: Target, options: Mapping[str, Any], feedback: Feedback) -> None:
+def _begin(output: Output, target: FailureEvent, options: Mapping[str, Any], feedback: Feedback) -> None:
     """Check this search against the folder's record of it, or make that record."""
     (folder, source), identity = output, identity_of(output.source, [target.controller])
     if begun := output.begun(_RECORD, identity, "search", options=dict):
@@ -182,7 +182,7 @@ def _begin(output: Output, target: Target, options: Mapping[str, Any], feedback:
     folder.save_scenario("scenario.toml", source)
 
 
-def _described(found: RareEvent, target: Target, scenario: Study) -> dict[str, Any]:
+def _described(found: RareEvent, target: FailureEvent, scenario: Study) -> dict[str, Any]:
     cases = [{"file": name, "value": case.value, "status": case.status} for name, case in replays(found).items()]
     return {
         "command": "rare",
@@ -202,7 +202,7 @@ def _described(found: RareEvent, target: Target, scenario: Study) -> dict[str, A
 
 
 def _on_a_worker(study: Study, engine: Engine, _: ClusterSize, requirement: str, controller: str) -> Flights:
-    return Flights(Target(study, requirement, controller), engine)
+    return Flights(FailureEvent(study, requirement, controller), engine)
 
 
 def _do(flights: Flights, job: Job) -> tuple[str, Any]:

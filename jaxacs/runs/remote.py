@@ -8,9 +8,9 @@ from typing import Any, NamedTuple, Self
 
 from jaxacs.engine import Engine
 from jaxacs.engine.record import Account, merged
-from jaxacs.files.bundle import Bundle
+from jaxacs.runs.bundle import Bundle
+from jaxacs.runs.cluster import Capacity, Cluster
 from jaxacs.runtime import configure_own_process
-from jaxacs.studies.cluster import Capacity, Cluster
 
 _prepared: dict[str, Any] = {}
 _preparing = threading.Lock()

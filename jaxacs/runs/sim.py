@@ -11,20 +11,20 @@ from jaxacs.core.errors import warn_of
 from jaxacs.core.modelling.columns import Column
 from jaxacs.core.modelling.metric import SPIN_RATE
 from jaxacs.engine import Engine
-from jaxacs.files.csv_out import write_csv
+from jaxacs.files.csv.writing import write_csv
 from jaxacs.files.ephemerides.export import Export
 from jaxacs.files.json_files import as_stored
 from jaxacs.files.text import write_text
 from jaxacs.runs.output import FilePath, Output, Result, chosen_controllers, output_in
-from jaxacs.simulation.column_units import Columns
+from jaxacs.simulation.columns import Columns
 from jaxacs.simulation.flight import Flight
-from jaxacs.simulation.plugins.slips import plugin_errors
+from jaxacs.simulation.plugins.errors import plugin_errors
 from jaxacs.simulation.results import Trajectory, flight_warnings, known_warnings, trajectory_of, unused_in_flights
-from jaxacs.studies.cautions import study_warnings
 from jaxacs.studies.sampling import case_of
 from jaxacs.studies.step_check import check_flight
-from jaxacs.studies.step_check.cautions import step_cautions
+from jaxacs.studies.step_check.in_words import step_warnings
 from jaxacs.studies.study import Study
+from jaxacs.studies.warning_checks import study_warnings
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -110,7 +110,7 @@ def sim(
                     yield from unused_in_flights(asked, setups, engine)
                 for name, flight in flights.items():
                     yield from flight_warnings(flown, setups[name], flight)
-                    yield from (f"{name}: {caution}" for caution in step_cautions(checks.get(name)))
+                    yield from (f"{name}: {warning}" for warning in step_warnings(checks.get(name)))
 
             result = SimResult(
                 summary=as_stored({"command": "sim", "case": case, **engine.summary, **findings}),

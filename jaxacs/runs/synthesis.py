@@ -10,15 +10,15 @@ from pathlib import Path
 
 from jaxacs.core.errors import warn_of
 from jaxacs.files.json_files import as_stored
-from jaxacs.files.rewriting import source_of
-from jaxacs.files.source import Source
-from jaxacs.runs.designs import Outcome, examine
+from jaxacs.files.scenario.rewriting import source_of
+from jaxacs.files.scenario.source import Source
+from jaxacs.runs.designs import DesignOutcome, examine
 from jaxacs.runs.designs.robust import fitted_weights
 from jaxacs.runs.feedback import Feedback
 from jaxacs.runs.output import FilePath, Output, Result, chosen_controllers, output_in, within
-from jaxacs.simulation.plugins.slips import plugin_errors
-from jaxacs.studies.cautions import study_warnings
+from jaxacs.simulation.plugins.errors import plugin_errors
 from jaxacs.studies.study import Study
+from jaxacs.studies.warning_checks import study_warnings
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -27,7 +27,7 @@ class Synthesised(Result):
 
     scenario: Study
     warnings: tuple[str, ...]
-    _outcomes: Mapping[str, Outcome]
+    _outcomes: Mapping[str, DesignOutcome]
     _fitted: Mapping[str, object] | None
 
     def __repr__(self) -> str:
@@ -87,7 +87,7 @@ def synthesise(
     return result
 
 
-def _designed(source: Source, outcomes: Mapping[str, Outcome], scratch: Path) -> Source:
+def _designed(source: Source, outcomes: Mapping[str, DesignOutcome], scratch: Path) -> Source:
     """The scenario with each design in the place of its specification, and the designs' files in `scratch`."""
     tune = source.study.tune
     for position, (name, outcome) in enumerate(outcomes.items()):

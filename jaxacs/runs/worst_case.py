@@ -9,8 +9,8 @@ from jaxacs.engine import Engine
 from jaxacs.files.json_files import as_stored
 from jaxacs.runs.feedback import Feedback
 from jaxacs.runs.output import FilePath, Output, Result, output_in, within
-from jaxacs.studies.cautions import with_warnings
 from jaxacs.studies.study import Study
+from jaxacs.studies.warning_checks import with_warnings
 from jaxacs.studies.worst_case import WorstCase, check_search, search
 
 REPLAY = "worst.toml"

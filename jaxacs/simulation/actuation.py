@@ -22,14 +22,14 @@ from jaxacs.truth.health import Health
 from jaxacs.truth.motion import Drive, Motion
 
 
-class Running(NamedTuple):
+class ActuatorState(NamedTuple):
     """An actuator's own state, and its latest output."""
 
     state: Any
     output: Scalar
 
 
-ActuationState = Mapping[str, Running]
+ActuationState = Mapping[str, ActuatorState]
 
 
 class Work(NamedTuple):
@@ -70,7 +70,7 @@ class Actuation:
         }
 
     def init(self) -> ActuationState:
-        return {name: Running(actuator.init(), 0.0) for name, actuator in self.actuators.items()}
+        return {name: ActuatorState(actuator.init(), 0.0) for name, actuator in self.actuators.items()}
 
     def telemetry(self, state: ActuationState, motion: Motion) -> dict[str, Scalar]:
         """The true values of what the actuators report."""
@@ -143,19 +143,19 @@ class Actuation:
 
     def _actuate(
         self,
-        running: Mapping[str, Running],
+        running: Mapping[str, ActuatorState],
         held: Mapping[str, Scalar],
         trains: Sequence[Train],
         conditions: Mapping[str, Tick],
-    ) -> tuple[dict[str, Running], Work]:
+    ) -> tuple[dict[str, ActuatorState], Work]:
         """Each actuator through one integration step, whose `conditions` lack only the commands."""
 
-        def after(name: str, now: Running, command: Scalar, ticks: int) -> Running:
+        def after(name: str, now: ActuatorState, command: Scalar, ticks: int) -> ActuatorState:
             duration = conditions[name].duration / ticks
             tick = conditions[name]._replace(command=command, duration=duration, previous=now.output)
-            return Running(*self.actuators[name].respond(now.state, tick))
+            return ActuatorState(*self.actuators[name].respond(now.state, tick))
 
-        def work(now: Mapping[str, Running]) -> Work:
+        def work(now: Mapping[str, ActuatorState]) -> Work:
             squares = (now[name].output ** 2 for name in now if self.actuators[name].counts_as_effort)
             return Work({name: now[name].output for name in now}, total(squares, 0.0))
 

@@ -72,13 +72,13 @@ def cautions(scenario: Description) -> Iterator[str]:
         idle = dict.fromkeys(_EXPONENTIAL_AIR, "beside environment.f107, which sets the air")
     if scenario.simulation.epoch is not None:
         idle |= dict.fromkeys(_WITHOUT_DATE, "beside an epoch, which sets the Sun and the field")
-        yield from _date_cautions(scenario, *_spans(scenario))
+        yield from _date_warnings(scenario, *_spans(scenario))
     for name, reason in idle.items():
         if _is_set(scenario, name):
             yield f"environment.{name}: it has no effect {reason}; remove it, and any dispersion of it"
 
 
-def _date_cautions(scenario: Description, first: float, last: float) -> Iterator[str]:
+def _date_warnings(scenario: Description, first: float, last: float) -> Iterator[str]:
     if scenario.orbit is not None and last > LAST_DATE:
         yield f"{EPOCH}: IGRF-14 ends with 2029, so the field is extrapolated to {written(last)}; expect it to be off"
     for path, orbit in _orbits(scenario):

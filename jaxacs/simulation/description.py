@@ -28,9 +28,9 @@ from jaxacs.flight.guidance import Reference
 from jaxacs.flight.guidance.inertial import Hold
 from jaxacs.flight.modulators import Modulator
 from jaxacs.flight.monitors import Monitor
-from jaxacs.simulation.folds import Index
-from jaxacs.simulation.library import Library
+from jaxacs.simulation.flight_code.library import Library
 from jaxacs.simulation.navigator import Navigator
+from jaxacs.simulation.scoring.accumulators import Index
 from jaxacs.simulation.settings import Initial, Simulation
 from jaxacs.truth.actuators import Actuator
 from jaxacs.truth.body import Plant, has_a_hub, hub_inertia

@@ -12,7 +12,7 @@ from jaxacs.core.modelling.model import assign
 from jaxacs.flight.allocation.steering import Steered
 from jaxacs.flight.controllers import Controller
 from jaxacs.flight.software import Software
-from jaxacs.simulation.library import Compiled, Library, standing_for
+from jaxacs.simulation.flight_code.library import Compiled, Library, standing_for
 from jaxacs.simulation.scenario import Scenario
 
 FLOWN = "flown"

@@ -15,12 +15,12 @@ from jaxacs.core.timing.clock import Clock
 from jaxacs.core.timing.noise import Noise
 from jaxacs.flight.guidance import signed_like
 from jaxacs.flight.modes.phase import Guidance
-from jaxacs.flight.software import Inputs, Memory, Outputs
+from jaxacs.flight.software import Inputs, Outputs, SoftwareState
 from jaxacs.simulation import recording
 from jaxacs.simulation.actuation import Actuation, ActuationState, Work
 from jaxacs.simulation.calendar import almanac_of
 from jaxacs.simulation.flight import Flight
-from jaxacs.simulation.folds import Between, Sample
+from jaxacs.simulation.sample import Between, Sample
 from jaxacs.simulation.sensing import Scene, Sensing, SensingState
 from jaxacs.truth.body import Body
 from jaxacs.truth.motion import Motion
@@ -30,7 +30,7 @@ from jaxacs.truth.surroundings import Surroundings
 class LoopState(NamedTuple):
     motion: Motion
     sensing: SensingState
-    software: Memory
+    software: SoftwareState
     actuation: ActuationState
 
 

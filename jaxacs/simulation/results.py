@@ -16,14 +16,14 @@ from jaxacs.core.jaxprs import is_being_transformed
 from jaxacs.core.numerics import is_concrete
 from jaxacs.engine import Engine
 from jaxacs.engine.plugins import jit_with_plugins
-from jaxacs.simulation.coverage import chatter_cautions, coverage_cautions, never_met
+from jaxacs.simulation.checks.coverage import chatter_warnings, coverage_warnings, never_met
+from jaxacs.simulation.checks.timeline import timeline_warnings
+from jaxacs.simulation.checks.unused import unused_warnings
 from jaxacs.simulation.flight import Flight
-from jaxacs.simulation.plugins.slips import plugin_errors
+from jaxacs.simulation.plugins.errors import plugin_errors
 from jaxacs.simulation.run import Outcome, fly, status_names
 from jaxacs.simulation.saving import EveryColumn, Saver
 from jaxacs.simulation.scenario import Scenario
-from jaxacs.simulation.timeline import timeline_cautions
-from jaxacs.simulation.unused import unused_cautions
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -142,15 +142,15 @@ def flight_warnings(scenario: Scenario, flight: Flight, trajectory: Trajectory) 
     found = [] if status == "ok" else [f"{status} at t = {float(trajectory.failure_time):g} s"]
     if trajectory.columns:
         found += flight.controller.review(trajectory)
-    found += coverage_cautions(never_met(scenario, name, column), cases=1)
-    found += chatter_cautions(scenario, name, column)
+    found += coverage_warnings(never_met(scenario, name, column), cases=1)
+    found += chatter_warnings(scenario, name, column)
     return [f"{name}: {text}" for text in found]
 
 
 def unused_in_flights(scenario: Scenario, flights: Mapping[str, Flight], engine: Engine) -> list[str]:
     """Warnings of the numbers that none of these flights uses, once the `engine` has recorded each."""
     uses = {name: engine.uses(fly, (flight,), (), **_options(True))[0] for name, flight in flights.items()}
-    return list(unused_cautions(scenario, uses, "metric or column"))
+    return list(unused_warnings(scenario, uses, "metric or column"))
 
 
 def known_warnings(scenario: Scenario, drawn: tuple[str, ...] = ()) -> list[str]:
@@ -171,7 +171,7 @@ class _ByIdentity(NamedTuple):
 @functools.lru_cache(maxsize=1)  # working them out takes longer than a short flight
 def _warnings_of(key: _ByIdentity, drawn: tuple[str, ...]) -> list[str]:
     with jax.ensure_compile_time_eval():  # the caller may be inside its own jit
-        return [*key.scenario.warnings(), *timeline_cautions(key.scenario, drawn)]
+        return [*key.scenario.warnings(), *timeline_warnings(key.scenario, drawn)]
 
 
 def _flown(flight: Flight, engine: Engine, record: bool) -> Outcome:

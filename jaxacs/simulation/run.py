@@ -12,11 +12,11 @@ import jax.numpy as jnp
 from jaxacs.core.numerics import cast
 from jaxacs.flight.controllers import Controller
 from jaxacs.simulation.flight import FLOWN, Flight
-from jaxacs.simulation.folds import Sample
 from jaxacs.simulation.loop import Loop, LoopState
-from jaxacs.simulation.metrics import metrics_of
 from jaxacs.simulation.recompute import recomputed, recomputed_step
+from jaxacs.simulation.sample import Sample
 from jaxacs.simulation.saving import ErrorHistory, Save, Saver
+from jaxacs.simulation.scoring.metrics import metrics_of
 
 OK, DIVERGED = 0, 1
 
@@ -49,23 +49,25 @@ class ScoredLoop:
 
     def __init__(self, flight: Flight, only: Container[str] | None = None) -> None:
         self.loop = Loop(flight)
-        folds = metrics_of(self.loop.actual, FLOWN)
-        self.folds = {name: fold for name, fold in folds.items() if only is None or name in only}
+        accumulators = metrics_of(self.loop.actual, FLOWN)
+        self.accumulators = {
+            name: accumulator for name, accumulator in accumulators.items() if only is None or name in only
+        }
 
     def start(self) -> Progress:
-        totals = {name: fold.start() for name, fold in self.folds.items()}
+        totals = {name: accumulator.start() for name, accumulator in self.accumulators.items()}
         return self.loop.start(), cast(Score(totals, jnp.int32(OK), jnp.int32(0)), self.loop.dtype)
 
     def step(self, progress: Progress, index: jax.Array) -> tuple[Progress, Sample]:
         state, score = progress
         state, sample = self.loop.step(state, index)
-        totals = {name: fold.add(score.totals[name], sample) for name, fold in self.folds.items()}
+        totals = {name: accumulator.add(score.totals[name], sample) for name, accumulator in self.accumulators.items()}
         return (state, cast(Score(totals, *_judge(score, sample)), self.loop.dtype)), sample
 
     def finish(self, score: Score, columns: Mapping[str, Any]) -> Outcome:
         metrics = OrderedDict(
-            (name, jnp.where(score.status == DIVERGED, jnp.nan, fold.finish(score.totals[name])))
-            for name, fold in self.folds.items()
+            (name, jnp.where(score.status == DIVERGED, jnp.nan, accumulator.finish(score.totals[name])))
+            for name, accumulator in self.accumulators.items()
         )
         failure_time = jnp.where(score.status == OK, jnp.nan, self.loop.clock(score.sound_samples).time)
         return Outcome(metrics, score.status, failure_time, columns)

@@ -10,8 +10,8 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from jaxacs.simulation.folds import Sample
 from jaxacs.simulation.loop import Loop, LoopState
+from jaxacs.simulation.sample import Sample
 
 HISTORY_POINTS = 200
 

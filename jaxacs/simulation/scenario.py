@@ -15,12 +15,13 @@ from jaxacs.core.modelling.attitude import ANGLES
 from jaxacs.core.modelling.fields import Setting
 from jaxacs.core.modelling.model import assign, find
 from jaxacs.core.numerics import is_concrete
-from jaxacs.simulation import calendar, checks
+from jaxacs.simulation import calendar
+from jaxacs.simulation.checks import across_tables
+from jaxacs.simulation.checks.double_counting import double_counting_warnings
+from jaxacs.simulation.checks.idealisations import sensing_warnings
 from jaxacs.simulation.description import NOMINAL, TRUTH, Description, Provenance
-from jaxacs.simulation.double_counting import double_counting_cautions
-from jaxacs.simulation.idealisations import sensing_cautions
-from jaxacs.simulation.library import Library
-from jaxacs.simulation.metrics import metric_name_cautions
+from jaxacs.simulation.flight_code.library import Library
+from jaxacs.simulation.scoring.metrics import metric_name_warnings
 
 
 class Scenario(Description):
@@ -68,31 +69,31 @@ class Scenario(Description):
     def validate(self) -> None:
         """Raise `InputError`, naming the path, unless the nominal scenario and its truth both make sense."""
         on_host = jax.tree.map(np.asarray, self)
-        checks.check_models(on_host)
+        across_tables.check_models(on_host)
         if self.truth:
             with located("truth"):
-                checks.check_models(on_host.actual())
+                across_tables.check_models(on_host.actual())
         calendar.check(on_host)
 
     def warnings(self) -> list[str]:
         """Whatever is legal but probably not what was meant."""
         on_host = jax.tree.map(np.asarray, self)
-        models = checks.in_their_settings(on_host)
+        models = across_tables.in_their_settings(on_host)
         cautions = ((path, text) for path, model, setting in models for text in model.cautions(setting))
         return [f"{path}: {text}" if path else text for path, text in (*self.remarks, *cautions)]
 
     def check(self, scenario: Any) -> None:
-        checks.check_names(self)
-        checks.check_modulators(self)
-        checks.check_monitors(self)
-        checks.check_hub(self)
+        across_tables.check_names(self)
+        across_tables.check_modulators(self)
+        across_tables.check_monitors(self)
+        across_tables.check_hub(self)
 
     def cautions(self, scenario: Any) -> Iterator[str]:
-        yield from checks.span_cautions(self)
-        yield from checks.step_cautions(self)
-        yield from sensing_cautions(self)
-        yield from double_counting_cautions(self)
-        yield from metric_name_cautions(self)
+        yield from across_tables.span_warnings(self)
+        yield from across_tables.step_warnings(self)
+        yield from sensing_warnings(self)
+        yield from double_counting_warnings(self)
+        yield from metric_name_warnings(self)
         yield from calendar.cautions(self)
 
     def designed(self, *names: str) -> Self:

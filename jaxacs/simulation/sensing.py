@@ -13,9 +13,9 @@ from jaxacs.core.records import Measurement
 from jaxacs.core.timing.clock import Clock
 from jaxacs.core.timing.delay import delay_line, periods_late, shift
 from jaxacs.flight.software import Given
-from jaxacs.simulation.idealisations import unmeasured
+from jaxacs.simulation.checks.idealisations import unmeasured
 from jaxacs.simulation.scenario import Scenario
-from jaxacs.truth.faults.sensor import Condition, SensorFault
+from jaxacs.truth.faults.sensor import SensorCondition, SensorFault
 from jaxacs.truth.motion import Motion
 from jaxacs.truth.surroundings import Surroundings
 
@@ -99,8 +99,8 @@ class Sensing:
             value = select(fresh, value, state.held)
         return SensorState(own, in_transit, value), Measurement(value, fresh)
 
-    def _condition(self, name: str, clock: Clock) -> Condition:
-        condition = Condition()
+    def _condition(self, name: str, clock: Clock) -> SensorCondition:
+        condition = SensorCondition()
         for fault_name, fault in self.actual.faults.items():
             if isinstance(fault, SensorFault) and name in fault.sensor.options:
                 active = jnp.logical_and(fault.share(clock) > 0, fault.sensor.picks(name))

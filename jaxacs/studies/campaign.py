@@ -16,17 +16,23 @@ from jaxacs.core.modelling.forms import Choice
 from jaxacs.engine import Engine
 from jaxacs.engine.task import Advance, OnEveryCore, Runner, rows_of, unwatched
 from jaxacs.engine.threads import share_out
-from jaxacs.simulation.coverage import ColumnByName, chatter_cautions, coverage_cautions, never_met, untested_cautions
+from jaxacs.simulation.checks.coverage import (
+    ColumnByName,
+    chatter_warnings,
+    coverage_warnings,
+    never_met,
+    untested_warnings,
+)
 from jaxacs.simulation.flight import Flight, draws_for
-from jaxacs.simulation.metrics import metrics_of
-from jaxacs.simulation.plugins.slips import plugin_errors
+from jaxacs.simulation.plugins.errors import plugin_errors
 from jaxacs.simulation.run import Outcome, fly_case, status_names
 from jaxacs.simulation.saving import snapshot_samples
-from jaxacs.studies.cautions import status_cautions, study_warnings, unused_in_campaign, warnings_of_draws
+from jaxacs.simulation.scoring.metrics import metrics_of
 from jaxacs.studies.requirements import with_time_shares
 from jaxacs.studies.results import Results
 from jaxacs.studies.sampling import Sampler
 from jaxacs.studies.study import Study
+from jaxacs.studies.warning_checks import status_warnings, study_warnings, unused_in_campaign, warnings_of_draws
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -60,7 +66,9 @@ class Campaign:
     ) -> None:
         self.controllers = [study.controller_name(name) for name in controllers or study.controllers]
         self.study, self._as_given = with_time_shares(study).designed(*self.controllers), study
-        self.metrics = {key: fold for name in self.controllers for key, fold in metrics_of(self.study, name).items()}
+        self.metrics = {
+            key: accumulator for name in self.controllers for key, accumulator in metrics_of(self.study, name).items()
+        }
         self.engine, self._cases, self._chunk = Engine.of(engine), cases or study.monte_carlo.cases, chunk
         self.draw = Sampler(self.study, self.engine)
         self._runners, self._compiling = dict[str, Runner](), threading.Lock()
@@ -111,10 +119,10 @@ class Campaign:
         """How many of a controller's cases never meet each event, mode and window, and the warnings that are due."""
         study = self.study
         missed = never_met(study, controller, column, study.monte_carlo.cases_from or study.dispersions)
-        found = [*coverage_cautions(missed, len(column("ok"))), *chatter_cautions(study, controller, column)]
+        found = [*coverage_warnings(missed, len(column("ok"))), *chatter_warnings(study, controller, column)]
         if not any(path.startswith("faults.") for path in missed):  # which would have been said
             required = (requirement.metric for requirement in study.requirements.values())
-            found += untested_cautions(self.metrics, required, column)
+            found += untested_warnings(self.metrics, required, column)
         return missed, found
 
     def outcome(
@@ -253,7 +261,7 @@ def monte_carlo(
         results = campaign.in_memory()
     for name in campaign.controllers:
         _, uncovered = campaign.coverage(name, functools.partial(results.column, controller=name))
-        warn_of(f"{name}: {text}" for text in (*status_cautions(results.statuses(name)), *uncovered))
+        warn_of(f"{name}: {text}" for text in (*status_warnings(results.statuses(name)), *uncovered))
     return results.cases
 
 

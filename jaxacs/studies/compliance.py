@@ -16,7 +16,7 @@ _CURVE_POINTS = 200
 _WORST = 3
 
 
-class Standing(NamedTuple):
+class RequirementCases(NamedTuple):
     """One controller's cases against one requirement, in a size that does not grow with their number.
 
     Cases that do not test it are left out.
@@ -39,7 +39,7 @@ class Standing(NamedTuple):
     worst_first: np.ndarray
 
     @staticmethod
-    def of(results: Results, requirement: str, controller: str) -> Standing:
+    def of(results: Results, requirement: str, controller: str) -> RequirementCases:
         terms = results.summary["requirements"][requirement]
         column = functools.partial(results.column, controller=controller)
         ok, metric, spare = column("ok"), column(terms["metric"]), 1 - terms["probability"]
@@ -55,10 +55,10 @@ class Standing(NamedTuple):
             worst = worst_cases(values if values.any() else metric, ok, _WORST)
         first, values = np.where(tested, values, np.nan)[:DRIVER_CASES].copy(), values[tested]
         if not len(values):
-            return Standing(name, limit, sign, allowed, math.nan, 0, False, (values, values), first, worst)
+            return RequirementCases(name, limit, sign, allowed, math.nan, 0, False, (values, values), first, worst)
         reached = values.mean() if allowed is None else _sparing(values, sign, allowed)
         varies, curve = bool(values.min() != values.max()), exceedance(values, sign)
-        return Standing(name, limit, sign, allowed, reached, len(values), varies, curve, first, worst)
+        return RequirementCases(name, limit, sign, allowed, reached, len(values), varies, curve, first, worst)
 
     @property
     def margin(self) -> float:

@@ -10,11 +10,11 @@ from jaxacs.core.errors import InputError, unknown
 from jaxacs.core.modelling.fields import Scope, declared, number, setting
 from jaxacs.core.modelling.model import Model
 from jaxacs.core.numerics import Scalar
-from jaxacs.simulation.checks import require_names
-from jaxacs.simulation.coverage import ColumnByName
-from jaxacs.simulation.indices import IntervalIndex
-from jaxacs.simulation.library import standing_for
-from jaxacs.simulation.metrics import metrics_of
+from jaxacs.simulation.checks.across_tables import require_names
+from jaxacs.simulation.checks.coverage import ColumnByName
+from jaxacs.simulation.flight_code.library import standing_for
+from jaxacs.simulation.scoring.indices import IntervalIndex
+from jaxacs.simulation.scoring.metrics import metrics_of
 from jaxacs.studies.verdicts import Claim
 
 # The shares within 1, 2 and 3σ, as they are rounded. ECSS calls such a share the "confidence level".

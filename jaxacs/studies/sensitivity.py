@@ -15,7 +15,7 @@ import numpy as np
 from jaxacs.core.errors import InputError
 from jaxacs.engine.task import joined, rows_of
 from jaxacs.engine.threads import share_out
-from jaxacs.simulation.metrics import metrics_of
+from jaxacs.simulation.scoring.metrics import metrics_of
 from jaxacs.studies.campaign import Campaign, split
 from jaxacs.studies.findings import Z95
 from jaxacs.studies.optimisation.problem import bare

@@ -13,10 +13,10 @@ from jaxacs.core.errors import InputError, located
 from jaxacs.core.modelling.fields import Number, Pick, Scope, part, table
 from jaxacs.core.modelling.forms import as_array
 from jaxacs.core.modelling.model import Model, unit_at
-from jaxacs.simulation.checks import require_names
+from jaxacs.simulation.checks.across_tables import require_names
 from jaxacs.simulation.description import EPOCH, Provenance
-from jaxacs.simulation.indices.columns import check_columns
 from jaxacs.simulation.scenario import Scenario
+from jaxacs.simulation.scoring.indices.columns import check_columns
 from jaxacs.studies.distributions import Distribution, Subject
 from jaxacs.studies.identification.table import Identify
 from jaxacs.studies.monte_carlo import MonteCarlo

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 from jaxacs.core.modelling.model import unit_at
-from jaxacs.simulation.coverage import ColumnByName
-from jaxacs.simulation.idealisations import idealisations
+from jaxacs.simulation.checks.coverage import ColumnByName
+from jaxacs.simulation.checks.idealisations import idealisations
 from jaxacs.studies.bounds import Tally
 from jaxacs.studies.campaign import Campaign
-from jaxacs.studies.cautions import status_cautions
 from jaxacs.studies.requirements import leeway, shortfalls
 from jaxacs.studies.results import Results
 from jaxacs.studies.step_check import StepCheck
-from jaxacs.studies.step_check.cautions import step_cautions
+from jaxacs.studies.step_check.in_words import step_warnings
 from jaxacs.studies.verdicts import Claim
+from jaxacs.studies.warning_checks import status_warnings
 
 PERCENTILES = (1, 5, 50, 95, 99)
 
@@ -33,8 +33,8 @@ def describe(campaign: Campaign) -> dict[str, Any]:
         "precision": study.simulation.precision,
         "history_times": campaign.history_times,
         "metrics": {
-            name: {"unit": fold.unit, "description": fold.doc, "tested_by": fold.tested_by}
-            for name, fold in campaign.metrics.items()
+            name: {"unit": accumulator.unit, "description": accumulator.doc, "tested_by": accumulator.tested_by}
+            for name, accumulator in campaign.metrics.items()
         },
         "draws": {path: {"unit": unit_at(study, path)} for path in settings.cases_from or study.dispersions},
         "requirements": {
@@ -59,7 +59,7 @@ def summarise(campaign: Campaign, results: Results, checks: Mapping[str, StepChe
 def warnings_of_controllers(summary: Mapping[str, Any]) -> Iterator[str]:
     """What their cases give cause to doubt."""
     for name, scores in summary["controllers"].items():
-        found = (*status_cautions(scores["statuses"]), *scores["warnings"], *step_cautions(scores["step_check"]))
+        found = (*status_warnings(scores["statuses"]), *scores["warnings"], *step_warnings(scores["step_check"]))
         yield from (f"{name}: {text}" for text in found)
 
 
@@ -97,9 +97,9 @@ def _score(campaign: Campaign, results: Results, controller: str, check: StepChe
         binding = campaign.study.requirements[name].binds(controller)
         verdicts[name] = {"passed": found.verdict == "pass", **found._asdict(), "binding": binding}
     diverged, metrics = results.has_status("diverged", controller), {}
-    for name, fold in campaign.metrics.items():
+    for name, accumulator in campaign.metrics.items():
         values = np.where(results.tested(name, controller), column(name), np.nan)
-        metrics[name] = statistics(values, diverged, _is_low_bad(results, name, column, fold.low_is_bad))
+        metrics[name] = statistics(values, diverged, _is_low_bad(results, name, column, accumulator.low_is_bad))
     missed, warnings = campaign.coverage(controller, column)
     return {
         "statuses": results.statuses(controller),

@@ -8,16 +8,16 @@ import numpy as np
 
 from jaxacs.engine.task import rows_of
 from jaxacs.simulation.flight import Flight, draws_for
-from jaxacs.simulation.indices.statistics import Span
-from jaxacs.simulation.indices.windows import RelativeIndex
-from jaxacs.simulation.metrics import metrics_of
 from jaxacs.simulation.run import OK
+from jaxacs.simulation.scoring.indices.statistics import Span
+from jaxacs.simulation.scoring.indices.windows import RelativeIndex
+from jaxacs.simulation.scoring.metrics import metrics_of
 from jaxacs.simulation.settings import Simulation
 from jaxacs.simulation.tracing import Trace, stretch_edges, trace_case
 from jaxacs.simulation.tracing.jitter import excerpt_around, jitter_indices
 from jaxacs.simulation.tracing.quantities import ERROR, MOMENTUM, RATE, quantities_of
 from jaxacs.studies.campaign import Campaign
-from jaxacs.studies.compliance import Standing
+from jaxacs.studies.compliance import RequirementCases
 from jaxacs.studies.findings import worst_cases
 from jaxacs.studies.results import Results
 
@@ -53,7 +53,7 @@ def _of_controller(campaign: Campaign, results: Results, controller: str) -> dic
     jitters = jitter_indices(study, own)
     metrics, flight = tuple(dict.fromkeys([*required.values(), *jitters])), Flight.of(study, controller)
     binding = [name for name in required if study.requirements[name].binds(controller)]
-    worst = {name: int(Standing.of(results, name, controller).worst_first[0]) for name in binding}
+    worst = {name: int(RequirementCases.of(results, name, controller).worst_first[0]) for name in binding}
     ok, first = results.column("ok", controller), range(min(results.summary["cases"], TRACED_CASES))
     shakiest = {name: int(worst_cases(results.column(name, controller), ok, 1)[0]) for name in jitters}
     cases = sorted({*first, *worst.values(), *shakiest.values()})

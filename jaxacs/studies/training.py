@@ -10,9 +10,9 @@ from jaxacs.core.modelling.fields import defaults
 from jaxacs.engine import Engine
 from jaxacs.studies.optimisation.descent import Move, descend
 from jaxacs.studies.optimisation.fitting import Fit
-from jaxacs.studies.optimisation.problem import ClosedLoop, Problem
+from jaxacs.studies.optimisation.problem import ClosedLoop, OptimisationProblem
 from jaxacs.studies.optimisation.recordings import Recording, rollouts
-from jaxacs.studies.optimisation.risk import Comparison
+from jaxacs.studies.optimisation.risk import PairedComparison
 from jaxacs.studies.optimisation.search import Optimised, Progress, Watcher, optimise
 from jaxacs.studies.optimisation.spaces import Networks, Space, Together
 from jaxacs.studies.optimisation.tables import Train, learners
@@ -51,7 +51,7 @@ def train(
         return result
     trained = Networks.of(result.values[space.path], space.path).origin
     before, after = loop.scores([space.origin, trained], loop.held_out)
-    flown, warnings = Comparison.of(before, after, settings), result.warnings
+    flown, warnings = PairedComparison.of(before, after, settings), result.warnings
     if flown.verdict == "not_improved":
         warnings += ("the better fit does not fly better; train with --mode loop, or tune the gains for these weights",)
     return replace(result, closed_loop=flown, warnings=warnings)
@@ -59,7 +59,7 @@ def train(
 
 def training_problem(
     study: Study, telemetry: Sequence[Recording] | None, engine: Engine | str = "auto"
-) -> tuple[Problem, ClosedLoop, Train]:
+) -> tuple[OptimisationProblem, ClosedLoop, Train]:
     """The problem that is solved, the closed loop that it is for, and the settings of both."""
     settings, controller = training_goal(study, supervised=telemetry is not None)
     learner: Any = study.controllers[controller]

@@ -9,7 +9,7 @@ from jaxacs.core.errors import InputError, RunError, located
 from jaxacs.core.modelling.model import find
 from jaxacs.engine import Engine
 from jaxacs.flight.modes.exits import Condition
-from jaxacs.simulation.metrics import metrics_of
+from jaxacs.simulation.scoring.metrics import metrics_of
 from jaxacs.studies.optimisation.descent import Move, descend
 from jaxacs.studies.optimisation.evolution import evolve
 from jaxacs.studies.optimisation.margins import TunedMargins
@@ -97,6 +97,6 @@ def check_goal(study: Study, controller: str, goal: Goal, by_gradient: bool) -> 
             if name not in metrics:
                 raise InputError(f"controller {controller!r} has no such metric; remove it", f"{key}.{name}")
             if by_gradient and value and not metrics[name].smooth:
-                smooth = ", ".join(other for other, fold in metrics.items() if fold.smooth)
+                smooth = ", ".join(other for other, accumulator in metrics.items() if accumulator.smooth)
                 remedy = f"tune with --method cmaes, or put one of these in its place: {smooth}"
                 raise InputError(f"this metric moves in jumps, so it has no useful gradient; {remedy}", f"{key}.{name}")

@@ -15,16 +15,16 @@ from jaxacs.core.errors import InputError, located, unknown
 from jaxacs.core.modelling.fields import Bounds
 from jaxacs.core.modelling.forms import Choice
 from jaxacs.engine import Engine
-from jaxacs.simulation.coverage import untested_cautions
+from jaxacs.simulation.checks.coverage import untested_warnings
 from jaxacs.simulation.flight import Flight
-from jaxacs.simulation.metrics import metrics_of
 from jaxacs.simulation.results import MAX_RECORDED_SAMPLES, Trajectory, trajectory_of
+from jaxacs.simulation.scoring.metrics import metrics_of
 from jaxacs.studies.monte_carlo import MonteCarlo
 from jaxacs.studies.optimisation.ascent import Ascent, Climbers
 from jaxacs.studies.optimisation.cube import Cube
 from jaxacs.studies.optimisation.problem import bare
 from jaxacs.studies.step_check import StepCheck, check_flight
-from jaxacs.studies.step_check.cautions import step_cautions
+from jaxacs.studies.step_check.in_words import step_warnings
 from jaxacs.studies.study import Study
 
 MAX_STARTS, MAX_STEPS = 4096, 1000
@@ -120,9 +120,9 @@ def search(
     flight = _as_sim_flies(designed, name, engine)
     # The worst draw is often the fastest, for which the nominal vehicle's step is too long.
     check = check_flight(designed, flight, engine) if designed.simulation.step_check and flight.columns else None
-    warnings = list(_cautions(scenario, name, metric, lowest, flight.status))
-    untested = untested_cautions(metrics_of(scenario, name), [metric], lambda key: np.array([flight.metrics[key]]))
-    warnings += [f"at this draw {caution}" for caution in (*untested, *step_cautions(check and check._asdict()))]
+    warnings = list(_warnings_due(scenario, name, metric, lowest, flight.status))
+    untested = untested_warnings(metrics_of(scenario, name), [metric], lambda key: np.array([flight.metrics[key]]))
+    warnings += [f"at this draw {warning}" for warning in (*untested, *step_warnings(check and check._asdict()))]
     return WorstCase(
         replay,
         name,
@@ -155,7 +155,7 @@ def check_search(study: Study, metric: str, controller: str | None, starts: int,
     return name
 
 
-def _cautions(study: Study, controller: str, metric: str, lowest: bool, status: str) -> Iterator[str]:
+def _warnings_due(study: Study, controller: str, metric: str, lowest: bool, status: str) -> Iterator[str]:
     if status != "ok":
         yield f"the search stopped at this draw: its status, {status!r}, is worse than any value"
     low_is_bad = {one.side == "at_least" for one in study.requirements.values() if one.metric == metric}

@@ -11,7 +11,7 @@ import jaxacs
 from experiments.benchmarks import gpu
 from experiments.rare.drifts import buffeted
 from jaxacs.engine.cuda import driver, program
-from jaxacs.studies.cluster import Capacity, Cluster
+from jaxacs.runs.cluster import Capacity, Cluster
 from tests.cards import any_card, stand_in
 from tests.studies.optimisation.support import source
 from tests.support import CAMPAIGN, scenario, wait_until
@@ -163,7 +163,7 @@ def test_a_client_gives_up_when_its_last_worker_has_gone(cluster, stage, monkeyp
         return submit(self, worker, task, *given)
 
     monkeypatch.setattr(Cluster, "_submit_to", submit_to_none)
-    monkeypatch.setattr("jaxacs.studies.cluster._PATIENCE_SECONDS", 0)
+    monkeypatch.setattr("jaxacs.runs.cluster._PATIENCE_SECONDS", 0)
     with pytest.raises(jaxacs.RunError, match="has had no worker"):
         if stage == "compiling":
             dealer.ask_each(print, None)

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 import jaxacs
 from jaxacs.engine.kernel import program_for
-from jaxacs.files.examples import examples
+from jaxacs.files.scenario.examples import examples
 from tests.support import BASE, scenario
 
 METRICS = ["ise", "iae", "itae", "final_error", "max_error", "settling_time", "effort"]

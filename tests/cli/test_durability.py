@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import jaxacs
-from jaxacs.files.folder import claim
+from jaxacs.runs.storage.folder import claim
 from tests.support import CAMPAIGN, scenario, wait_until
 
 MC = ("mc", "study.toml", "--no-report", "--out", "out")

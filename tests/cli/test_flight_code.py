@@ -11,11 +11,11 @@ import pandas as pd
 import pytest
 import tomlkit
 
-from jaxacs.cli import main, shield
+from jaxacs.cli import isolation, main
 from jaxacs.codegen.structs import harmless, identifier
 from jaxacs.engine import cache, kernel
 from jaxacs.engine.compiler import c, functions
-from jaxacs.files.catalogue import is_built_in, types_of
+from jaxacs.files.plugins.catalogue import is_built_in, types_of
 from jaxacs.flight.controllers import Controller
 from tests.support import BASE
 
@@ -131,7 +131,7 @@ def plain(tmp_path_factory):
 
 @pytest.fixture
 def unshielded(cli, monkeypatch):
-    monkeypatch.setattr(shield, "is_needed", lambda _: False)
+    monkeypatch.setattr(isolation, "is_needed", lambda _: False)
     return cli
 
 

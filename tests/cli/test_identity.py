@@ -10,9 +10,9 @@ import pytest
 import tomlkit
 
 import jaxacs
-from jaxacs.files.source import Source
-from jaxacs.files.store import Store
-from jaxacs.studies.cluster import Cluster
+from jaxacs.files.scenario.source import Source
+from jaxacs.runs.cluster import Cluster
+from jaxacs.runs.storage.chunks import Store
 from tests.support import BASE, contents
 
 STUDY = f"""{BASE}
@@ -89,7 +89,7 @@ def test_the_order_of_true_values_counts_where_one_overrides_another(cli):
 
 def test_other_code_under_the_same_version_is_refused_but_can_open_and_export(cli, monkeypatch):
     effort(cli)
-    monkeypatch.setattr("jaxacs.files.identity.CODE_DIGEST", "other")
+    monkeypatch.setattr("jaxacs.runs.storage.identity.CODE_DIGEST", "other")
     assert "Changed: the code of jaxacs" in refusal(cli, "--resume")
     assert cli("export", "out")[0] == 0 and len(jaxacs.open_results("out").cases) == 4
 

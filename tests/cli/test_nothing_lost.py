@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 import jaxacs
-from jaxacs.files.folder import claim
-from jaxacs.files.store import Store
+from jaxacs.runs.storage.chunks import Store
+from jaxacs.runs.storage.folder import claim
 from jaxacs.studies.sampling import Sampler
 from tests.support import CAMPAIGN, contents, wait_until
 
@@ -183,7 +183,7 @@ def test_a_scheduler_that_dies_gets_one_message_and_the_campaign_resumes(cli, cl
 
     with monkeypatch.context() as patch:
         patch.setattr(Store, "write", write_and_stop)
-        patch.setattr("jaxacs.studies.cluster._CONNECT_SECONDS", 2)
+        patch.setattr("jaxacs.runs.cluster._CONNECT_SECONDS", 2)
         status, output = cli(*MC, "--chunk=1", f"--scheduler={cluster.scheduler_address}")
     assert (status, "Traceback" in output, output.count("error:")) == (3, False, 1), output
     assert "was lost" in output and "--resume" in output
@@ -212,7 +212,7 @@ def test_without_flock_a_folder_is_still_held_and_a_lock_from_elsewhere_is_named
 def test_a_signal_stops_a_command_that_is_held_in_native_code(start, tmp_path, stop, work):
     """Like XLA's compiler, the hash lets go of the interpreter and looks for no signal. It would take many minutes."""
     script = f"""
-import contextlib, hashlib, pathlib, runpy, threading, time, jaxacs.cli, jaxacs.files.examples
+import contextlib, hashlib, pathlib, runpy, threading, time, jaxacs.cli, jaxacs.files.scenario.examples
 share_out = runpy.run_path(jaxacs.__path__[0] + "/engine/threads.py")["share_out"]  # without importing JAX
 def compile(*_):
     threading.Timer(0.1, pathlib.Path("begun").touch).start()
@@ -222,7 +222,7 @@ def wind_up():
         pathlib.Path("begun").touch()
         time.sleep(600)
     compile()
-jaxacs.files.examples.examples = lambda: {work}
+jaxacs.files.scenario.examples.examples = lambda: {work}
 jaxacs.cli.interrupts._GRACE_SECONDS = 0.2
 jaxacs.cli.interrupts._WIND_UP_SECONDS = {1 if work == "wind_up()" else 600}
 raise SystemExit(jaxacs.cli.main(["examples"]))

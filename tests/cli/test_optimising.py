@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import jaxacs
-from jaxacs.files.folder import Folder
 from jaxacs.files.readers.weights import read
+from jaxacs.runs.storage.folder import Folder
 from tests.studies.optimisation.support import WIDTH, source
 from tests.support import curve
 
@@ -93,7 +93,7 @@ def test_killed_training_resumes_to_the_same_weights(run, monkeypatch):
     Path("more.py").write_text("GAIN = 2")
     assert "Changed: --plugin" in run(*arguments, "broken", "--resume", "--plugin=more.py")[1]
     with monkeypatch.context() as patch:
-        patch.setattr("jaxacs.files.identity.CODE_DIGEST", "other")
+        patch.setattr("jaxacs.runs.storage.identity.CODE_DIGEST", "other")
         assert "Changed: the code of jaxacs" in run(*arguments, "broken", "--resume")[1]
     status, output = run("train", "whole/trained.toml", "--out=whole", "--force")
     assert (status, "is an input of this run" in output) == (2, True), output

@@ -35,7 +35,7 @@ def test_loading_changes_nothing_in_jax_and_float64_names_its_remedy(start):
     script = """
 import jax, jaxacs
 from jax._src.xla_bridge import backends_are_initialized
-from jaxacs.files.examples import examples
+from jaxacs.files.scenario.examples import examples
 scenarios = [jaxacs.load(name) for name in examples()]
 print(jax.config.jax_enable_x64, backends_are_initialized())
 try:

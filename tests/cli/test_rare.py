@@ -62,7 +62,7 @@ def test_an_interrupted_search_resumes_to_the_same_result(cli, monkeypatch):
         status, output = cli(*BRIEF, "--out=out", "--resume", change)
         assert status == 2 and message in output
     with monkeypatch.context() as patch:
-        patch.setattr("jaxacs.files.identity.CODE_DIGEST", "other")
+        patch.setattr("jaxacs.runs.storage.identity.CODE_DIGEST", "other")
         assert "Changed: the code of jaxacs" in cli(*BRIEF, "--out=out", "--resume")[1]
     sound, arrays = first.read_bytes(), read_tensors(first, "search", "")[0]
     write_tensors(first, "search", arrays | {"heights": 1.001 * arrays["heights"]}, {})

@@ -7,7 +7,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import jaxacs
-from jaxacs.files import export
+from jaxacs.runs.storage import export
 from tests.support import CAMPAIGN
 
 MC = ("mc", "study.toml", "--no-report", "--out", "out")

@@ -11,7 +11,7 @@ from jax import lax
 from jaxacs.engine.compiler.c import Procedure, Refusal
 from jaxacs.engine.compiler.c.expressions import type_of
 from jaxacs.engine.compiler.c.parts import in_parts
-from jaxacs.engine.compiler.c.statements import Place
+from jaxacs.engine.compiler.c.statements import Lvalue
 from tests.engine import test_programs as programs
 from tests.engine.support import assert_alike, on_kernel
 
@@ -38,7 +38,7 @@ def in_c(function, *rows, folder):
     closed, results = jax.make_jaxpr(function, return_shape=True)(*(row[0] for row in rows))
     sides, needed = (closed.in_avals, closed.out_avals), {}
     places = [
-        [Place(f"{name}->m{n}", True) for n in range(len(side))]
+        [Lvalue(f"{name}->m{n}", True) for n in range(len(side))]
         for name, side in zip(("in", "out"), sides, strict=True)
     ]
     body = Procedure(closed, {}).body(dict(enumerate(places[0])), places[1], needed)

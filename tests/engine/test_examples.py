@@ -16,7 +16,7 @@ from jaxacs.engine import Engine
 from jaxacs.engine.kernel import program_for
 from jaxacs.engine.task import Task
 from jaxacs.engine.xla import batched
-from jaxacs.files.examples import examples
+from jaxacs.files.scenario.examples import examples
 from jaxacs.simulation.flight import Flight, draws_for
 from jaxacs.simulation.run import fly, fly_case
 from jaxacs.studies.sampling import draw

@@ -21,7 +21,7 @@ from jaxacs.engine.compiler.graph import Unsupported
 from jaxacs.engine.compiler.host import Call
 from jaxacs.engine.cores import cores
 from jaxacs.engine.task import Task
-from jaxacs.files.examples import examples
+from jaxacs.files.scenario.examples import examples
 from jaxacs.simulation.run import fly_case
 from tests.engine.support import assert_alike, kernel_of, on_kernel, on_processor
 from tests.engine.test_examples import arguments, slow_unless_small

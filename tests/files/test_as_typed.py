@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.signal import welch
 
 import jaxacs
-from jaxacs.files.source import Source, parse_assignment
+from jaxacs.files.scenario.source import Source, parse_assignment
 from jaxacs.report.explain import explain
 from tests.support import BASE, scenario
 

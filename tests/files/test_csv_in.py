@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from jaxacs.core.errors import InputError
-from jaxacs.files.csv_in import read_csv
+from jaxacs.files.csv.reading import read_csv
 
 CLEAN = "t,roll\n0,0.5\n1250.5,-1.125\n"
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from jaxacs import InputError
-from jaxacs.files import dates
 from jaxacs.files.readers.attitudes import read
+from jaxacs.files.time import dates
 from tests.support import BASE, scenario
 
 

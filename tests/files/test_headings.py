@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 from jaxacs import InputError
 from jaxacs.files.readers import attitudes
-from jaxacs.files.source import Source
+from jaxacs.files.scenario.source import Source
 from jaxacs.studies.telemetry import recorded
 from tests.support import BASE, scenario
 

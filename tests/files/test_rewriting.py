@@ -8,7 +8,7 @@ import jaxacs
 from jaxacs.core.modelling.fields import Number, declared
 from jaxacs.core.modelling.forms import Choice
 from jaxacs.core.modelling.model import Model, walk
-from jaxacs.files.rewriting import source_of
+from jaxacs.files.scenario.rewriting import source_of
 from jaxacs.flight.controllers.pid import PID
 from tests.support import CAMPAIGN, scenario
 

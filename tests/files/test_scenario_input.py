@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxacs
-from jaxacs.files.source import Source, parse_assignment
+from jaxacs.files.scenario.source import Source, parse_assignment
 from jaxacs.files.units import to_si
 from tests.support import BASE, scenario
 

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from jaxacs.core.errors import InputError
-from jaxacs.files.telemetry import read_telemetry
+from jaxacs.files.readers.recordings import read_telemetry
 from jaxacs.studies.telemetry.recordings import recordings_of
 from tests.support import scenario
 

@@ -9,8 +9,8 @@ import jaxacs.models
 from jaxacs.cli import build_app
 from jaxacs.core.modelling.fields import declared
 from jaxacs.core.modelling.model import Model
-from jaxacs.files.catalogue import types_of
-from jaxacs.files.examples import examples
+from jaxacs.files.plugins.catalogue import types_of
+from jaxacs.files.scenario.examples import examples
 from jaxacs.models import Signal
 from jaxacs.studies.results import Results
 from jaxacs.studies.study import Study

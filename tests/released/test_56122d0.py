@@ -11,7 +11,7 @@ import pytest
 
 import jaxacs
 from jaxacs.cli import main
-from jaxacs.files.store import stored_traces
+from jaxacs.runs.storage.chunks import stored_traces
 
 HERE = Path(__file__).parent
 STUDY, PD, UNCHECKED = str(HERE / "study.toml"), "--controller=pd", "--set=simulation.step_check=false"

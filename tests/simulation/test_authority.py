@@ -7,7 +7,7 @@ from scipy.spatial import ConvexHull
 import jaxacs
 from jaxacs.flight.allocation.attainable import attainable_radius
 from jaxacs.report.explain import explain
-from jaxacs.simulation.authority import authority_of
+from jaxacs.simulation.checks.authority import authority_of
 from tests.support import scenario
 
 THRUSTERS = [f"t{number}" for number in range(1, 7)]

@@ -7,10 +7,10 @@ import pytest
 
 import jaxacs
 from jaxacs.models import Column, Controller, Demand
-from jaxacs.simulation.column_units import Columns, column_unit
+from jaxacs.simulation.columns import Columns, column_unit
 from jaxacs.simulation.flight import Flight
-from jaxacs.simulation.indices.columns import _columns
-from jaxacs.simulation.metrics import metrics_of
+from jaxacs.simulation.scoring.indices.columns import _columns
+from jaxacs.simulation.scoring.metrics import metrics_of
 from tests.support import scenario
 
 # Quaternions, directions, flags, counts and ratios. The k of `vsc` is a plain number in its law.
@@ -32,7 +32,7 @@ def test_only_plain_numbers_have_no_unit(name):
     columns = {column for key in one_of_each for column in _columns(Flight.of(study, key))}
     assert {one for one in columns if not column_unit(study, one)} == set(filter(PLAIN_COLUMNS.fullmatch, columns))
     assert [one for one in columns if not Columns(study).declared(one)] == []
-    assert {metric for metric, fold in metrics_of(study).items() if not fold.unit} <= PLAIN_METRICS
+    assert {metric for metric, accumulator in metrics_of(study).items() if not accumulator.unit} <= PLAIN_METRICS
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@
 import pytest
 
 from jaxacs.cli import main
-from jaxacs.simulation.idealisations import idealisations
+from jaxacs.simulation.checks.idealisations import idealisations
 from tests.support import scenario
 
 GYRO = {"type": "gyro", "angle_random_walk": 1e-4, "turn_on_bias": 1e-5}

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import jaxacs
 from jaxacs.cli import main
-from jaxacs.files.source import Source
+from jaxacs.files.scenario.source import Source
 from tests.support import BASE, scenario
 
 # The vehicle rests at the identity while its reference swings about x, so the error is A·sin(2πt/4 s).

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from jaxacs.simulation.resolution import finer_substeps
+from jaxacs.simulation.checks.resolution import finer_substeps
 from tests.support import scenario
 
 

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from jaxacs.models import Signal, number
+from jaxacs.simulation.checks.resolution import finer_substeps
 from jaxacs.simulation.flight import Flight
-from jaxacs.simulation.forcing import RUNS, fastest_forcing, forcing_at
-from jaxacs.simulation.resolution import finer_substeps
 from jaxacs.simulation.settings import Simulation
+from jaxacs.studies.step_check.forcing import RUNS, fastest_forcing, forcing_at
 from tests.support import scenario
 
 # Each is a function of the cycles gone, and of the share of the flight gone.

@@ -8,10 +8,10 @@ from numpy.testing import assert_allclose
 
 import jaxacs
 from jaxacs.cli import main
-from jaxacs.files.store import units_of
 from jaxacs.files.units.written import written_units
 from jaxacs.report.compliance import compliance
 from jaxacs.report.quantities import exactly
+from jaxacs.runs.storage.chunks import units_of
 from jaxacs.studies.compliance import exceedance
 from jaxacs.studies.sampling import case_of
 
@@ -164,5 +164,5 @@ def test_the_exceedance_curve_is_exact_and_of_bounded_size(sign):
     ],
 )
 def test_a_limit_is_shown_as_it_was_written(limit, unit, value, expected):
-    units = written_units({"requirements": {"r": {"metric": "m", "limit": limit}}}, {"m": unit})
+    units = written_units({"requirements": {"r": {"metric": "m", "limit": limit}}}, {"m": unit}, {"r": "m"})
     assert exactly(value, units.limits["r"]) == expected

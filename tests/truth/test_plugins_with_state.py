@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import jaxacs
-from jaxacs.files.catalogue import load_plugin
-from jaxacs.files.plugins import plugin_scope
-from jaxacs.files.source import Source
+from jaxacs.files.plugins.catalogue import load_plugin
+from jaxacs.files.plugins.scope import plugin_scope
+from jaxacs.files.scenario.source import Source
 from tests.support import central_difference, compiled
 from tests.test_docs import blocks
 

@@ -14,7 +14,7 @@ def command(
     source = options.open_scenario(scenario, assignments, plugin)
     import jaxacs
     from jaxacs.cli.terminal import say
-    from jaxacs.studies.cautions import study_warnings
+    from jaxacs.studies.warning_checks import study_warnings
 
     explanation = jaxacs.check(source.study, controller)
     for warning in explanation.warnings[len(study_warnings(source.study)) :]:  # the others were given on opening it

@@ -7,7 +7,7 @@ import typer
 
 def command(name: Annotated[str | None, typer.Argument(help="Print this one.")] = None) -> None:
     """List the bundled scenarios, or print one."""
-    from jaxacs.files.examples import example, examples
+    from jaxacs.files.scenario.examples import example, examples
 
     if name is not None:
         typer.echo(example(name).read_bytes(), nl=False)

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from jaxacs.core.jaxprs import Computation, Variable
-from jaxacs.engine.compiler.arrays.tensor import Index, Stored, Tensor, flat, sweep
+from jaxacs.engine.compiler.arrays.tensor import Index, StoredTensor, Tensor, flat, sweep
 from jaxacs.engine.compiler.backend.emit import Module
 from jaxacs.engine.compiler.backend.machine import Processor
 from jaxacs.engine.compiler.expand import dtype_of, expand
@@ -91,11 +91,13 @@ def assembled(module: Module, computation: Computation, processor: Processor) ->
 
 
 def _input(graph: Graph, number: int, kind: Variable, shared: bool) -> Tensor:
-    whole = Stored(kind.shape, graph.node("argument", dtype_of(kind), data=number, size=max(math.prod(kind.shape), 1)))
+    whole = StoredTensor(
+        kind.shape, graph.node("argument", dtype_of(kind), data=number, size=max(math.prod(kind.shape), 1))
+    )
     if shared:
         return whole
-    own = Stored((1, *kind.shape), whole.memory).view(kind.shape, lambda index: (graph.case, *index))
-    return own if own.size <= own.eager else Stored(own.shape, own.memory)
+    own = StoredTensor((1, *kind.shape), whole.memory).view(kind.shape, lambda index: (graph.case, *index))
+    return own if own.size <= own.eager else StoredTensor(own.shape, own.memory)
 
 
 def _write(number: int, output: Tensor, index: Index, before: Node) -> Node:

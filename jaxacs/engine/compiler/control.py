@@ -14,7 +14,7 @@ from jaxacs.engine.compiler.arrays.tensor import (
     IN_REGISTERS,
     Place,
     Scalars,
-    Stored,
+    StoredTensor,
     Tensor,
     blank,
     computed,
@@ -148,7 +148,7 @@ def _tensors(nodes: Sequence[Node], like: Sequence[Tensor]) -> list[Tensor]:
     return [
         Scalars(x.graph, x.shape, x.dtype, list(itertools.islice(rest, x.size)))
         if x.size <= IN_REGISTERS
-        else Stored(x.shape, next(rest))
+        else StoredTensor(x.shape, next(rest))
         for x in like
     ]
 

@@ -16,7 +16,7 @@ from jaxacs.engine.compiler.arrays.indexing import INDEXING, SCATTERS
 from jaxacs.engine.compiler.arrays.moves import MOVES
 from jaxacs.engine.compiler.arrays.reductions import REDUCTIONS
 from jaxacs.engine.compiler.arrays.sparse import sparse_sum
-from jaxacs.engine.compiler.arrays.tensor import Index, Scalars, Stored, Tensor, computed
+from jaxacs.engine.compiler.arrays.tensor import Index, Scalars, StoredTensor, Tensor, computed
 from jaxacs.engine.compiler.functions import FUNCTIONS
 from jaxacs.engine.compiler.graph import Graph, Node, Unsupported
 from jaxacs.engine.compiler.parameters import SHARDING, disregarding, with_parameters
@@ -68,7 +68,7 @@ def _constant(graph: Graph, dtype: np.dtype, value: Any) -> Tensor:
     content = array.tobytes()
     if content == content[: dtype.itemsize] * array.size:
         return computed(graph, array.shape, dtype, lambda _: graph.constant(array.flat[0], dtype), costly=False)
-    return Stored(array.shape, graph.node("table", dtype, data=content, size=array.size))
+    return StoredTensor(array.shape, graph.node("table", dtype, data=content, size=array.size))
 
 
 def _apply(graph: Graph, equation: Equation, inputs: list[Tensor]) -> Tensor | Sequence[Tensor]:

@@ -111,7 +111,7 @@ class Node:
 
 
 @dataclass(eq=False)
-class Loop:
+class GraphLoop:
     """Runs `count` times, or if `guarded`, only while the first of its state is true in some case.
 
     `length` is how many times it runs in a whole flight, if that is known now.
@@ -188,7 +188,7 @@ class Graph:
         count = self.index(count)
         if count.op == "constant" and not guarded:
             length = int(count.data)
-        loop, own = Loop(counter, count, list(starts), guarded, length), counter.depends * 0b11
+        loop, own = GraphLoop(counter, count, list(starts), guarded, length), counter.depends * 0b11
         for slot, start in enumerate(starts):
             loop.state.append(self.unique("state", start.dtype, (loop, slot), start.size, counter.depends << 1))
         loop.nexts = list(body(counter, loop.state))

@@ -18,7 +18,7 @@ import numpy as np
 from jax import lax
 
 from jaxacs.core.jaxprs import Equation
-from jaxacs.engine.compiler.arrays.tensor import Stored, Tensor
+from jaxacs.engine.compiler.arrays.tensor import StoredTensor, Tensor
 from jaxacs.engine.compiler.graph import BOOL, Graph, Node
 
 Kind = tuple[tuple[int, ...], str]
@@ -45,7 +45,9 @@ class Routine(NamedTuple):
 
     def called(self, graph: Graph, inputs: Sequence[Tensor]) -> list[Tensor]:
         call = graph.node("call", BOOL, tuple(x.memory for x in inputs), self)
-        return [Stored(shape, result) for (shape, _), result in zip(self.outputs, self.results(call), strict=True)]
+        return [
+            StoredTensor(shape, result) for (shape, _), result in zip(self.outputs, self.results(call), strict=True)
+        ]
 
     def evaluated(self, rows: Sequence[np.ndarray]) -> list[np.ndarray]:
         """For each row of its inputs. A card's library would choose other signs, so it is the CPU's on any machine."""

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from jaxacs.engine.compiler.graph import EACH_CASE, SHARED, Loop, Node, Unsupported
+from jaxacs.engine.compiler.graph import EACH_CASE, SHARED, GraphLoop, Node, Unsupported
 from jaxacs.engine.compiler.guards import ALWAYS, Guard, Operands, conditions, guards_of, in_runs
 from jaxacs.engine.compiler.host import Routine
 
@@ -17,7 +17,7 @@ class Liveness:
 
     def __init__(self, roots: Iterable[Node], stop: Callable[[Node], bool] = lambda _: False) -> None:
         self.nodes: set[Node] = set()
-        self.slots: dict[Loop, set[int]] = defaultdict(set)
+        self.slots: dict[GraphLoop, set[int]] = defaultdict(set)
         pending = list(roots)
         while pending:
             if (node := pending.pop()) not in self.nodes:
@@ -61,7 +61,7 @@ class Schedule:
         self.varying = _varying(live.nodes) if side_by_side else set()
         widths = Counter(node.dtype.itemsize for node in live.nodes if node.is_real and node.depends)
         self.real_bytes = 4 if widths[4] > 4 * widths[8] else 8
-        self.bodies: dict[Loop, Block] = {}
+        self.bodies: dict[GraphLoop, Block] = {}
         self.each_case = self._block(list(roots), EACH_CASE)
         self.shared = self._block(self.each_case.outer, SHARED)
         for node, turns in (*self.repeats(self.shared), *self.repeats(self.each_case)):
@@ -80,7 +80,7 @@ class Schedule:
         """Its operands, and the conditions of its guard."""
         return [*self.operands(node), *conditions(block.guards.get(node, ALWAYS))]
 
-    def scalar_states(self, loop: Loop, values: Sequence[Node]) -> list[tuple[Node, Node]]:
+    def scalar_states(self, loop: GraphLoop, values: Sequence[Node]) -> list[tuple[Node, Node]]:
         """Each that is needed, with its own among the loop's starts or nexts."""
         return [(loop.state[slot], values[slot]) for slot in self.slots[loop] if not loop.state[slot].size]
 

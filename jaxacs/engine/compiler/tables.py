@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from jaxacs.engine.compiler.arrays.tensor import flat
-from jaxacs.engine.compiler.graph import INDEX, Graph, Loop, Node
+from jaxacs.engine.compiler.graph import INDEX, Graph, GraphLoop, Node
 from jaxacs.engine.compiler.schedule import Liveness
 
 TABLE_BYTES = 2**27
@@ -56,7 +56,7 @@ def _efforts(graph: Graph, counters: int) -> dict[Node, int]:
     return effort
 
 
-def _table(nest: Sequence[Loop], values: Sequence[Node]) -> dict[Node, Node]:
+def _table(nest: Sequence[GraphLoop], values: Sequence[Node]) -> dict[Node, Node]:
     """A load for each of `values`, from a table that has a row for each turn of these loops."""
     graph, lengths = values[0].graph, [loop.length or 0 for loop in nest]
     row, groups = flat([loop.counter for loop in nest], lengths), defaultdict(list)

@@ -10,9 +10,9 @@ import numpy as np
 from jaxacs.core.errors import InputError, shown
 from jaxacs.core.geometry.rotations import Quaternion
 from jaxacs.core.geometry.vectors import Mat3
-from jaxacs.files.csv_numbers import CellError
-from jaxacs.files.epochs import posix_date
-from jaxacs.files.remarks import remark
+from jaxacs.files.csv.numbers import CellError
+from jaxacs.files.input_warnings import remark
+from jaxacs.files.scenario.epochs import posix_date
 
 MAX_ROWS = 100_000
 MAX_SEGMENTS = 1000
@@ -23,7 +23,7 @@ _LONGEST_LINE = 10_000
 _AXES = str.maketrans("XYZ", "123", " -")
 
 
-class Segment(NamedTuple):
+class EphemerisSegment(NamedTuple):
     """Scalar-first quaternions from body to inertial axes. Rows outside the `usable` times only shape the spline.
 
     `linear` says that the file asks for a steady turn between its rows. `rates` are in body axes and rad/s.
@@ -37,7 +37,7 @@ class Segment(NamedTuple):
     rates: np.ndarray | None = None
 
 
-class Row(NamedTuple):
+class EphemerisRow(NamedTuple):
     line: int
     time: str
     values: list[str]
@@ -78,7 +78,7 @@ def require_room(count: int, line: int) -> None:
         raise at_line(line, f"it has more than {MAX_ROWS:,} rows, which is the limit; split or thin it")
 
 
-def numbers_of(rows: Sequence[Row], width: int, kind: str) -> np.ndarray:
+def numbers_of(rows: Sequence[EphemerisRow], width: int, kind: str) -> np.ndarray:
     """`width` finite numbers from each row."""
     table = np.empty((len(rows), width))
     for position, (line, _, values) in enumerate(rows):

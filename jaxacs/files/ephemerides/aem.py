@@ -9,13 +9,12 @@ import numpy as np
 from jaxacs.core.errors import InputError, shown
 from jaxacs.core.geometry.rotations import Quaternion
 from jaxacs.core.geometry.vectors import Vec3
-from jaxacs.files import dates
 from jaxacs.files.ephemerides import (
     INERTIAL_FRAMES,
     MAX_SEGMENTS,
     Entry,
-    Row,
-    Segment,
+    EphemerisRow,
+    EphemerisSegment,
     at_line,
     axes_of,
     from_euler,
@@ -23,7 +22,8 @@ from jaxacs.files.ephemerides import (
     remark_on_sparse_rows,
     rows_on,
 )
-from jaxacs.files.remarks import remark
+from jaxacs.files.input_warnings import remark
+from jaxacs.files.time import dates
 
 _WIDTHS = {"QUATERNION": 4, "QUATERNION/DERIVATIVE": 8, "QUATERNION/RATE": 7, "QUATERNION/ANGVEL": 7}
 _WIDTHS |= {"EULER_ANGLE": 3, "EULER_ANGLE/RATE": 6, "EULER_ANGLE/DERIVATIVE": 6, "EULER_ANGLE/ANGVEL": 6}
@@ -37,12 +37,12 @@ _KEYS = (
 )
 
 
-class Block(NamedTuple):
+class WrittenSegment(NamedTuple):
     """A segment as it was written, from its first `line`."""
 
     line: int
     metadata: dict[str, Entry]
-    rows: list[Row]
+    rows: list[EphemerisRow]
 
     def note(self, key: str, entry: Entry) -> None:
         if key not in _KEYS:
@@ -62,13 +62,15 @@ class Block(NamedTuple):
         return choice
 
 
-def begin_block(blocks: list[Block], line: int) -> None:
+def begin_block(blocks: list[WrittenSegment], line: int) -> None:
     if len(blocks) == MAX_SEGMENTS:
         raise at_line(line, f"it has more than {MAX_SEGMENTS:,} segments, which is the limit; split it")
-    blocks.append(Block(line, {}, []))
+    blocks.append(WrittenSegment(line, {}, []))
 
 
-def segments_of(version: Entry, blocks: Sequence[Block], epoch: float | None, named_values: bool) -> list[Segment]:
+def segments_of(
+    version: Entry, blocks: Sequence[WrittenSegment], epoch: float | None, named_values: bool
+) -> list[EphemerisSegment]:
     """Times count from `epoch`, or the first usable one. With `named_values`, quaternions are already scalar last."""
     if not re.fullmatch(r"[12](\.0+)?", version.value):
         raise at_line(version.line, f"AEM version {shown(version.value)} is not supported; export it as 1.0 or 2.0")
@@ -102,7 +104,7 @@ def segments_of(version: Entry, blocks: Sequence[Block], epoch: float | None, na
             body_rates = _from_slopes(quaternions, slopes * signs)
         elif kind.endswith("ANGVEL") and not inverted:
             body_rates = _from_angular_velocity(block, quaternions, rates)
-        segments.append(Segment(times, quaternions, lines, usable, linear, body_rates))
+        segments.append(EphemerisSegment(times, quaternions, lines, usable, linear, body_rates))
     if epoch is None and segments[0].times[0] < 0:
         remark(f"t = 0 is its USEABLE_START_TIME, which is {-segments[0].times[0]:.10g} s after its first row")
     return segments
@@ -119,7 +121,7 @@ def _from_slopes(quaternions: np.ndarray, slopes: np.ndarray) -> np.ndarray:
     return 2 * np.asarray(half.vector.to_array())
 
 
-def _from_angular_velocity(block: Block, quaternions: np.ndarray, degrees: np.ndarray) -> np.ndarray | None:
+def _from_angular_velocity(block: WrittenSegment, quaternions: np.ndarray, degrees: np.ndarray) -> np.ndarray | None:
     """The rates in body axes, if it says which axes they are in."""
     frame = _word(block.metadata.get("ANGVEL_FRAME", Entry(0, "")).value)
     frame = _word(block.metadata[frame].value) if frame in _FRAME_KEYS else frame
@@ -128,8 +130,8 @@ def _from_angular_velocity(block: Block, quaternions: np.ndarray, degrees: np.nd
     return np.radians(degrees) if _BODY.fullmatch(frame) else None
 
 
-def _require_alike(first: Block, block: Block) -> None:
-    def traits(of: Block) -> dict[str, str]:
+def _require_alike(first: WrittenSegment, block: WrittenSegment) -> None:
+    def traits(of: WrittenSegment) -> dict[str, str]:
         frames = (_word(of.entry(key).value) for key in _FRAME_KEYS)
         named = {"OBJECT_ID": _word(of.metadata["OBJECT_ID"].value)} if "OBJECT_ID" in of.metadata else {}
         return named | ({"body frame": body} if (body := next(filter(_BODY.fullmatch, frames), "")) else {})
@@ -141,7 +143,7 @@ def _require_alike(first: Block, block: Block) -> None:
             raise at_line(block.line, f"{found}; export them alike, or split the file")
 
 
-def _starts_from_the_body(block: Block) -> bool:
+def _starts_from_the_body(block: WrittenSegment) -> bool:
     """Whether frame A is the body's, once the two are known to be the body's and an inertial one."""
     entries = {key: block.entry(key) for key in _FRAME_KEYS}
     remedy = f"export the attitude between SC_BODY_1 and one of {', '.join(INERTIAL_FRAMES)}"
@@ -154,11 +156,11 @@ def _starts_from_the_body(block: Block) -> bool:
     return second.value.upper() in INERTIAL_FRAMES
 
 
-def _scale(block: Block) -> str:
+def _scale(block: WrittenSegment) -> str:
     return block.choice("TIME_SYSTEM", ("UTC", *dates.UNIFORM_SCALES))
 
 
-def _lead(block: Block, first: Block) -> np.ndarray:
+def _lead(block: WrittenSegment, first: WrittenSegment) -> np.ndarray:
     """How far its time scale is ahead of the first segment's, as a difference of `instants`."""
     own, theirs = _scale(block), _scale(first)
     if own == theirs:
@@ -171,7 +173,7 @@ def _lead(block: Block, first: Block) -> np.ndarray:
 
 
 def _times(
-    block: Block, origin: np.ndarray | None, lead: np.ndarray
+    block: WrittenSegment, origin: np.ndarray | None, lead: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, tuple[float, float]]:
     """The instant of t = 0, by default the first segment's, and from it the times of the rows and the usable span."""
     utc = _scale(block) == "UTC"

@@ -3,15 +3,15 @@
 from collections.abc import Iterator
 
 from jaxacs.core.errors import shown
-from jaxacs.files.ephemerides import Entry, Row, Segment, at_line, numbered_lines, require_room
-from jaxacs.files.ephemerides.aem import Block, begin_block, segments_of
+from jaxacs.files.ephemerides import Entry, EphemerisRow, EphemerisSegment, at_line, numbered_lines, require_room
+from jaxacs.files.ephemerides.aem import WrittenSegment, begin_block, segments_of
 
 # The marker that ends each part of the file. The header is read as if a segment's data had just stopped.
 _NEXT = {"DATA_STOP": "META_START", "META_START": "META_STOP", "META_STOP": "DATA_START", "DATA_START": "DATA_STOP"}
 
 
-def read_kvn(text: str, epoch: float | None) -> list[Segment]:
-    version, blocks, part, count, number = Entry(1, ""), list[Block](), "DATA_STOP", 0, 1
+def read_kvn(text: str, epoch: float | None) -> list[EphemerisSegment]:
+    version, blocks, part, count, number = Entry(1, ""), list[WrittenSegment](), "DATA_STOP", 0, 1
     for number, line in _statements(text):
         key, equals, value = (piece.strip() for piece in line.partition("="))
         if line.upper() == _NEXT[part]:
@@ -21,7 +21,7 @@ def read_kvn(text: str, epoch: float | None) -> list[Segment]:
         elif part == "DATA_START" and line.upper() not in _NEXT:
             require_room(count := count + 1, number)
             time, *values = line.split(maxsplit=20)
-            blocks[-1].rows.append(Row(number, time, values))
+            blocks[-1].rows.append(EphemerisRow(number, time, values))
         elif part == "META_START" and equals:
             blocks[-1].note(key.upper(), Entry(number, value))
         elif equals and not blocks:

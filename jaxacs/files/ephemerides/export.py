@@ -11,8 +11,8 @@ import numpy as np
 
 from jaxacs.core.errors import InputError, located, unknown
 from jaxacs.core.timing.dates import written
-from jaxacs.files import dates
 from jaxacs.files.ephemerides.writing import write_aem, write_stk
+from jaxacs.files.time import dates
 from jaxacs.simulation.results import Trajectory
 from jaxacs.simulation.scenario import Scenario
 from jaxacs.simulation.settings import Simulation

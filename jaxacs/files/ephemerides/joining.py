@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaxacs.core.errors import InputError
-from jaxacs.files.ephemerides import Segment, at_line
+from jaxacs.files.ephemerides import EphemerisSegment, at_line
 from jaxacs.files.ephemerides.short_segments import filled_in
-from jaxacs.files.remarks import remark
+from jaxacs.files.input_warnings import remark
 from jaxacs.flight.guidance.tabulated import AttitudeSpline
 
 _LENGTH_TOLERANCE = 0.05
@@ -15,7 +15,7 @@ _LEAST_INTERVAL, _LATEST = 1e-9, 1e12
 _MOST_BEND_DEGREES = 0.1
 
 
-def joined(segments: Sequence[Segment], fill_in: bool) -> AttitudeSpline:
+def joined(segments: Sequence[EphemerisSegment], fill_in: bool) -> AttitudeSpline:
     """A gap between two segments is bridged by the shortest turn. Short segments get more rows if `fill_in`."""
     starts, pieces, gaps = [], [], []
     stop, last = -np.inf, None
@@ -41,7 +41,7 @@ def joined(segments: Sequence[Segment], fill_in: bool) -> AttitudeSpline:
     return AttitudeSpline(np.concatenate([*starts, [stop]]), np.concatenate(pieces))
 
 
-def _check(segment: Segment) -> None:
+def _check(segment: EphemerisSegment) -> None:
     times, quaternions, lines, *_ = segment
     if (wrong := abs(times) > _LATEST).any():
         raise at_line(lines[int(wrong.argmax())], f"found {times[wrong.argmax()]:g} s; count the time from the start")
@@ -56,7 +56,7 @@ def _check(segment: Segment) -> None:
         raise at_line(lines[row], f"{found}; give a unit quaternion, to within {_LENGTH_TOLERANCE:.0%}")
 
 
-def _usable_part(segment: Segment) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+def _usable_part(segment: EphemerisSegment) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Its times and its cubics, and its quaternions at the two ends."""
     if len(segment.times) == 1:
         only = segment.quaternions[0] / np.linalg.norm(segment.quaternions[0])

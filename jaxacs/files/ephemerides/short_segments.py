@@ -5,14 +5,14 @@ from scipy.interpolate import CubicHermiteSpline
 from scipy.spatial.transform import Rotation
 
 from jaxacs.core.geometry.rotations import rotation_from_wxyz, wxyz_from_rotation
-from jaxacs.files.ephemerides import Segment
+from jaxacs.files.ephemerides import EphemerisSegment
 
 # Half a turn in so many parts is followed to about an arcsecond.
 _PARTS = 32
 _LEAST_SECONDS = 1e-3
 
 
-def filled_in(segment: Segment) -> Segment:
+def filled_in(segment: EphemerisSegment) -> EphemerisSegment:
     """The rotation vector from each row to the next is a cubic, with the file's rates or else those of the rows."""
     times, intervals = segment.times, np.diff(segment.times)
     # A corner between two steady turns is left for the warning about linear interpolation to find.

@@ -8,9 +8,18 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxacs.core.errors import InputError, shown
-from jaxacs.files import dates
-from jaxacs.files.ephemerides import MAX_SEGMENTS, Entry, Row, at_line, number_at, numbered_lines, require_room, rows_on
-from jaxacs.files.remarks import remark
+from jaxacs.files.ephemerides import (
+    MAX_SEGMENTS,
+    Entry,
+    EphemerisRow,
+    at_line,
+    number_at,
+    numbered_lines,
+    require_room,
+    rows_on,
+)
+from jaxacs.files.input_warnings import remark
+from jaxacs.files.time import dates
 
 _OPENING = re.compile(r"^[^\S\n]*+(stk\.v\.|BEGIN[^\S\n]++(Attitude|Ephemeris)\b)", re.I | re.M)
 _SECONDS = {"epsec": 1, "epmin": 60, "ephr": 3600, "epday": 86400}
@@ -31,7 +40,7 @@ class StkFile(NamedTuple):
 
     keywords: dict[str, Entry]
     format: str
-    rows: list[Row]
+    rows: list[EphemerisRow]
     boundaries: list[Entry]
 
     @property
@@ -116,7 +125,7 @@ def _time_format(keywords: dict[str, Entry]) -> str:
     return time_format.lower()
 
 
-def _rows(lines: _Lines, keywords: dict[str, Entry], subject: str) -> list[Row]:
+def _rows(lines: _Lines, keywords: dict[str, Entry], subject: str) -> list[EphemerisRow]:
     rows, ended, time_words = [], False, _DATE_WORDS.get(_time_format(keywords), 1)
     for number, line in lines:
         words = line.split(maxsplit=20)
@@ -125,7 +134,7 @@ def _rows(lines: _Lines, keywords: dict[str, Entry], subject: str) -> list[Row]:
         if ended := bool(_TRAILER.match(line)):
             break
         if not (ended := [word.lower() for word in words] == ["end", subject.lower()]):
-            rows.append(Row(number, " ".join(words[:time_words]), words[time_words:]))
+            rows.append(EphemerisRow(number, " ".join(words[:time_words]), words[time_words:]))
             require_room(len(rows), number)
     if not rows:
         raise InputError("it has no rows; export it again")

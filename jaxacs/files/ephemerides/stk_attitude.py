@@ -7,7 +7,7 @@ from jaxacs.core.geometry.rotations import wxyz_from_rotation
 from jaxacs.files.ephemerides import (
     INERTIAL_FRAMES,
     Entry,
-    Segment,
+    EphemerisSegment,
     at_line,
     axes_of,
     from_euler,
@@ -32,7 +32,7 @@ _FORMATS = {
 _KEYWORDS = "coordinateaxes(epoch)?|sequence|attitudedeviations|initial(quaternion|eulerangle|yprangle)"
 
 
-def read_stk_attitude(text: str, epoch: float | None) -> list[Segment]:
+def read_stk_attitude(text: str, epoch: float | None) -> list[EphemerisSegment]:
     file = parse_stk(text, "Attitude", [_PREFIX + kind for kind in _FORMATS], _KEYWORDS)
     keywords, kind, lines = file.keywords, file.format.removeprefix(_PREFIX), file.lines
     _require_inertial(keywords)
@@ -49,7 +49,7 @@ def read_stk_attitude(text: str, epoch: float | None) -> list[Segment]:
         if rows.stop < len(times) and times[rows.stop] > times[rows.stop - 1]:
             rows = slice(rows.start, rows.stop + 1)
         own_rates = None if rates is None else rates[rows]
-        segments.append(Segment(times[rows], quaternions[rows], lines[rows], linear=linear, rates=own_rates))
+        segments.append(EphemerisSegment(times[rows], quaternions[rows], lines[rows], linear=linear, rates=own_rates))
     return segments
 
 

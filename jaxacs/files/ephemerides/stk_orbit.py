@@ -10,7 +10,7 @@ from jaxacs.files.ephemerides import Entry, at_line, date_at, numbers_of
 from jaxacs.files.ephemerides.arcs import SPLINE_DEGREE, StateSegment
 from jaxacs.files.ephemerides.frames import Frame
 from jaxacs.files.ephemerides.stk import StkFile, parse_stk
-from jaxacs.files.remarks import remark
+from jaxacs.files.input_warnings import remark
 from jaxacs.files.units import factor
 
 # How many values follow the time. The last two are old, and name their own frame.

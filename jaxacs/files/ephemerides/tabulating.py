@@ -12,10 +12,10 @@ from scipy.interpolate import make_interp_spline
 from jaxacs.core.errors import InputError
 from jaxacs.core.geometry.geodesy import EARTH_RADIUS
 from jaxacs.core.timing.dates import DAY, new_year, written
-from jaxacs.files import dates
 from jaxacs.files.ephemerides import MAX_SEGMENTS, at_line
 from jaxacs.files.ephemerides.arcs import Arc, StateSegment
-from jaxacs.files.remarks import remark
+from jaxacs.files.input_warnings import remark
+from jaxacs.files.time import dates
 from jaxacs.simulation.calendar import FIRST_YEAR, LAST_YEAR, MAX_TLE_DAYS
 from jaxacs.truth.orbit import EARTH_MU
 from jaxacs.truth.sky.interpolation import POINTS, STEP, Segments

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from jaxacs.files import dates
 from jaxacs.files.text import atomically
+from jaxacs.files.time import dates
 
 
 def write_aem(path: Path, name: str, epoch: str, times: np.ndarray, quaternions: np.ndarray) -> None:

@@ -9,9 +9,9 @@ from jaxacs.core.errors import InputError, located, shown
 from jaxacs.core.geometry.rotations import Quaternion
 from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.modelling.attitude import ANGLES
-from jaxacs.files.csv_in import Column, CsvTable, parse_csv
-from jaxacs.files.csv_times import TIME_HEADINGS, seconds_in, time_column
-from jaxacs.files.ephemerides import MAX_ROWS, Segment
+from jaxacs.files.csv.reading import CsvColumn, CsvTable, parse_csv
+from jaxacs.files.csv.times import TIME_HEADINGS, seconds_in, time_column
+from jaxacs.files.ephemerides import MAX_ROWS, EphemerisSegment
 from jaxacs.files.ephemerides.aem_kvn import read_kvn
 from jaxacs.files.ephemerides.aem_xml import read_xml
 from jaxacs.files.ephemerides.joining import joined
@@ -52,7 +52,7 @@ def _spline(text: str, path: Path, epoch: float | None) -> AttitudeSpline:
         raise InputError(f"it has no line with its version; {remedy}", "line 1")
     names = [*TIME_HEADINGS, *(name for family in _QUATERNIONS for name in family), *ANGLES, *_NUMBERED]
     table = parse_csv(text, str(path), names, MAX_ROWS)
-    return joined([Segment(_times(table, epoch), _quaternions(table), table.lines.tolist())], fill_in=False)
+    return joined([EphemerisSegment(_times(table, epoch), _quaternions(table), table.lines.tolist())], fill_in=False)
 
 
 def _times(table: CsvTable, epoch: float | None) -> np.ndarray:
@@ -79,7 +79,7 @@ def _quaternions(table: CsvTable) -> np.ndarray:
     raise table.error(f"found the columns {table.headings}; give qw, qx, qy and qz, or roll, pitch and yaw")
 
 
-def _radians(column: Column) -> np.ndarray:
+def _radians(column: CsvColumn) -> np.ndarray:
     angles = column.numbers("rad")
     if not column.notes and (large := np.abs(angles) > 2 * np.pi + 0.01).any():
         row = int(large.argmax())

@@ -16,10 +16,10 @@ from jaxacs.core.modelling.fields import Number, Pick, declared
 from jaxacs.core.modelling.forms import DIRECTION, INERTIA, QUATERNION, Choice
 from jaxacs.core.modelling.model import unit_at, walk
 from jaxacs.core.timing.dates import DATE
-from jaxacs.files.csv_in import Column, CsvTable, read_csv
-from jaxacs.files.csv_times import scale_of_dates
-from jaxacs.files.epochs import CALENDAR_UNITS, calendar_numbers
-from jaxacs.files.remarks import remark
+from jaxacs.files.csv.reading import CsvColumn, CsvTable, read_csv
+from jaxacs.files.csv.times import scale_of_dates
+from jaxacs.files.input_warnings import remark
+from jaxacs.files.scenario.epochs import CALENDAR_UNITS, calendar_numbers
 from jaxacs.files.units.bare import doubt
 from jaxacs.files.units.roles import role_at
 from jaxacs.studies.sampling import is_admissible
@@ -62,9 +62,9 @@ def _check_case_numbers(table: CsvTable) -> None:
             raise column.error(f"cases go by row from 0, so this is {row}; renumber, or drop the column", row)
 
 
-def _by_path(table: CsvTable, paths: list[str]) -> dict[str, list[Column]]:
+def _by_path(table: CsvTable, paths: list[str]) -> dict[str, list[CsvColumn]]:
     spellings = {path.lower(): path for path in paths} | {path: path for path in paths}
-    elements: dict[str, dict[int, Column]] = {}
+    elements: dict[str, dict[int, CsvColumn]] = {}
     for column in table.columns:
         name, index = _ELEMENT.fullmatch(column.name).groups()  # pyright: ignore[reportOptionalMemberAccess]
         if _NOT_DRAWS.fullmatch(name):
@@ -80,7 +80,7 @@ def _by_path(table: CsvTable, paths: list[str]) -> dict[str, list[Column]]:
     return {path: [columns[index] for index in sorted(columns)] for path, columns in elements.items()}
 
 
-def _values(table: CsvTable, study: Study, path: str, columns: list[Column]) -> Any:
+def _values(table: CsvTable, study: Study, path: str, columns: list[CsvColumn]) -> Any:
     field, first = study.variable(path).field, columns[0]
     if isinstance(field, Pick):
         return _names(first, list(getattr(study, field.table)))
@@ -104,7 +104,7 @@ def _values(table: CsvTable, study: Study, path: str, columns: list[Column]) -> 
     return values / np.linalg.norm(values, axis=1, keepdims=True) if field.form in (DIRECTION, QUATERNION) else values
 
 
-def _remark_on_bare_numbers(columns: list[Column], values: np.ndarray, unit: str, path: str) -> None:
+def _remark_on_bare_numbers(columns: list[CsvColumn], values: np.ndarray, unit: str, path: str) -> None:
     """By the largest value, unless its heading or its cell gives a unit."""
     sizes = abs(values).reshape(len(values), len(columns), -1).max(axis=2, initial=0)
     row, position = divmod(int(sizes.argmax()), len(columns))
@@ -114,7 +114,7 @@ def _remark_on_bare_numbers(columns: list[Column], values: np.ndarray, unit: str
         remark(f"line {column.lines[row]}, column {column.heading!r}: {advice}, or in the heading")
 
 
-def _from_calendar(table: CsvTable, column: Column, unit: str) -> np.ndarray:
+def _from_calendar(table: CsvTable, column: CsvColumn, unit: str) -> np.ndarray:
     is_written = re.search(r"\d[-/:]\d|[a-z]{3}|h$", column.texts()[0], re.I)
     cells = column.texts() if is_written else column.numbers().tolist()
     scale = scale_of_dates(table, column) if is_written and unit == DATE else None
@@ -127,14 +127,14 @@ def _from_calendar(table: CsvTable, column: Column, unit: str) -> np.ndarray:
     return values
 
 
-def _check_row(field: Number, values: np.ndarray, row: int, column: Column) -> None:
+def _check_row(field: Number, values: np.ndarray, row: int, column: CsvColumn) -> None:
     try:
         field.check(values[row])
     except InputError as error:
         raise column.error(error.message, row) from None
 
 
-def _names(column: Column, known: list[str]) -> Choice:
+def _names(column: CsvColumn, known: list[str]) -> Choice:
     options, index = np.unique(column.texts(), return_inverse=True)
     for position, name in enumerate(options.tolist()):
         if name not in known:

@@ -6,18 +6,18 @@ from pathlib import Path
 import numpy as np
 
 from jaxacs.core.errors import InputError, shown
-from jaxacs.files import dates
-from jaxacs.files.ephemerides import Entry, Row, at_line, date_at, numbers_of, require_room, rows_on
-from jaxacs.files.ephemerides.aem import Block, begin_block
+from jaxacs.files.ephemerides import Entry, EphemerisRow, at_line, date_at, numbers_of, require_room, rows_on
+from jaxacs.files.ephemerides.aem import WrittenSegment, begin_block
 from jaxacs.files.ephemerides.arcs import StateSegment
 from jaxacs.files.ephemerides.frames import Frame
+from jaxacs.files.ephemerides.orbit_messages import assignment, is_xml, message_kinds, require_one_of, statements
 from jaxacs.files.ephemerides.satellites import Satellite, records_of
 from jaxacs.files.ephemerides.stk import is_stk
 from jaxacs.files.ephemerides.stk_orbit import read_stk_orbit
 from jaxacs.files.ephemerides.tabulating import tabulated
-from jaxacs.files.orbit_messages import assignment, is_xml, message_kinds, require_one_of, statements
-from jaxacs.files.remarks import remark
+from jaxacs.files.input_warnings import remark
 from jaxacs.files.text import read_text
+from jaxacs.files.time import dates
 from jaxacs.truth.sky.tracks import SegmentedTrack
 
 MAX_MEGABYTES = 100
@@ -35,11 +35,11 @@ def read(path: Path, satellite: str | int | None = None) -> SegmentedTrack:
     return tabulated([_segment(block) for block in records_of(satellite, blocks)])
 
 
-def _blocks(lines: Sequence[Entry]) -> list[Block]:
+def _blocks(lines: Sequence[Entry]) -> list[WrittenSegment]:
     if "OEM" not in (kinds := message_kinds(lines)):
         found = f"this is a CCSDS {kinds[0]}" if kinds else "it has no CCSDS_OEM_VERS, and no stk.v"
         raise InputError(f"{found}; give an OEM or an STK .e file, or for mean elements use orbit.omm or orbit.tle")
-    blocks, part, count, is_oem = list[Block](), "HEADER", 0, False
+    blocks, part, count, is_oem = list[WrittenSegment](), "HEADER", 0, False
     for line in lines:
         (key, entry), marker = assignment(line), line.value.upper()
         if kind := message_kinds([line]):  # files may be joined end to end, and XML may hold other messages
@@ -56,7 +56,7 @@ def _blocks(lines: Sequence[Entry]) -> list[Block]:
         elif part == "META_STOP" and blocks and not key:
             require_room(count := count + 1, line.line)
             time, *values = line.value.split(maxsplit=20) or [""]
-            blocks[-1].rows.append(Row(line.line, time, values[:6] if len(values) == 9 else values))
+            blocks[-1].rows.append(EphemerisRow(line.line, time, values[:6] if len(values) == 9 else values))
         elif part not in ("HEADER", "COVARIANCE_START"):
             raise at_line(line.line, f"found {shown(line.value)}, which is out of place; export it again")
     if not blocks:
@@ -64,12 +64,12 @@ def _blocks(lines: Sequence[Entry]) -> list[Block]:
     return blocks
 
 
-def _satellite(block: Block) -> Satellite:
+def _satellite(block: WrittenSegment) -> Satellite:
     name, designator = (block.metadata.get(key, Entry(0, "")).value for key in ("OBJECT_NAME", "OBJECT_ID"))
     return Satellite(name, designator=designator)
 
 
-def _segment(block: Block) -> StateSegment:
+def _segment(block: WrittenSegment) -> StateSegment:
     require_one_of("CENTER_NAME", block.entry("CENTER_NAME"), "EARTH")
     epoch = block.metadata.get("REF_FRAME_EPOCH")
     frame = Frame.named("REF_FRAME", block.entry("REF_FRAME"), date_at(epoch) if epoch and epoch.value else None)
@@ -80,7 +80,7 @@ def _segment(block: Block) -> StateSegment:
     return StateSegment(times, states, [row.line for row in block.rows], frame, usable)
 
 
-def _dates(block: Block) -> tuple[np.ndarray, tuple[float, float]]:
+def _dates(block: WrittenSegment) -> tuple[np.ndarray, tuple[float, float]]:
     """Of its rows, and of the start and the end of its use."""
     scale = require_one_of("TIME_SYSTEM", block.entry("TIME_SYSTEM"), *_SCALES)
     rows = [Entry(row.line, row.time) for row in block.rows]

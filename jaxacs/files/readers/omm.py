@@ -11,10 +11,10 @@ import numpy as np
 
 from jaxacs.core.errors import InputError, shown
 from jaxacs.core.timing.dates import DAY
-from jaxacs.files.csv_in import CsvTable, parse_csv
+from jaxacs.files.csv.reading import CsvTable, parse_csv
 from jaxacs.files.ephemerides import MAX_ROWS, Entry, at_line, date_at, number_at
+from jaxacs.files.ephemerides.orbit_messages import assignment, is_xml, message_kinds, require_one_of, statements
 from jaxacs.files.ephemerides.satellites import Satellite, records_of, require_one_element_set
-from jaxacs.files.orbit_messages import assignment, is_xml, message_kinds, require_one_of, statements
 from jaxacs.files.readers.tle import checked, require_sgp4
 from jaxacs.files.text import read_text
 from jaxacs.truth.sky.tracks import ElementSet

@@ -10,14 +10,14 @@ from pathlib import Path
 import numpy as np
 
 from jaxacs.core.errors import InputError, located
-from jaxacs.files.csv_header import lines_of, without_trailing_unit
-from jaxacs.files.csv_in import MAX_MEGABYTES, MAX_ROWS, Column, CsvTable, fitted, parse_csv
-from jaxacs.files.csv_numbers import pc
-from jaxacs.files.csv_time_headings import TimeFormat
-from jaxacs.files.csv_times import TIME_HEADINGS, seconds_in, time_column
-from jaxacs.files.remarks import collected
+from jaxacs.files.csv.header import lines_of, without_trailing_unit
+from jaxacs.files.csv.numbers import pc
+from jaxacs.files.csv.reading import MAX_MEGABYTES, MAX_ROWS, CsvColumn, CsvTable, fitted, parse_csv
+from jaxacs.files.csv.time_headings import TimeFormat
+from jaxacs.files.csv.times import TIME_HEADINGS, seconds_in, time_column
+from jaxacs.files.input_warnings import collected
 from jaxacs.files.text import read_text
-from jaxacs.files.time_scales import required_scale
+from jaxacs.files.time.scales import required_scale
 from jaxacs.files.units import factor
 from jaxacs.files.units.labels import may_be_a_unit
 from jaxacs.studies.telemetry import FEWEST_ROWS, Telemetry
@@ -84,7 +84,7 @@ def _times(table: CsvTable, settings: Telemetry, epoch: float | None, given: Tim
     return seconds_in(table, column, epoch, given)
 
 
-def _mapped(table: CsvTable, settings: Telemetry) -> dict[str, Column]:
+def _mapped(table: CsvTable, settings: Telemetry) -> dict[str, CsvColumn]:
     columns = {}
     for name, heading in settings.columns:
         if (column := table.find(heading)) is None:
@@ -97,7 +97,7 @@ def _mapped(table: CsvTable, settings: Telemetry) -> dict[str, Column]:
     return columns
 
 
-def _columns(table: CsvTable, settings: Telemetry, units: Mapping[str, str]) -> dict[str, Column]:
+def _columns(table: CsvTable, settings: Telemetry, units: Mapping[str, str]) -> dict[str, CsvColumn]:
     mapped = _mapped(table, settings)
     taken = {column.heading for column in mapped.values()}
     own = {name: table.find(name) for name in units if name not in mapped}
@@ -109,7 +109,7 @@ def _columns(table: CsvTable, settings: Telemetry, units: Mapping[str, str]) -> 
     return {name: _with_unit(column, name, units[name], settings) for name, column in columns.items()}
 
 
-def _with_unit(column: Column, name: str, unit: str, settings: Telemetry) -> Column:
+def _with_unit(column: CsvColumn, name: str, unit: str, settings: Telemetry) -> CsvColumn:
     """The table's `unit` is for the mapped columns, or for all if none is mapped. A plain number takes none."""
     mapped = dict(settings.columns).keys() - set(_TIMES)
     takes_default = name in mapped or not (mapped or column.notes)
@@ -147,16 +147,16 @@ def _runs(table: CsvTable) -> list[slice]:
     return [slice(first, end) for first, end in itertools.pairwise([0, *firsts, len(table)])]
 
 
-def _is_given(column: Column) -> np.ndarray:
+def _is_given(column: CsvColumn) -> np.ndarray:
     return ~pc.match_substring_regex(column.cells, _NO_SAMPLE, ignore_case=True).to_numpy(zero_copy_only=False)
 
 
-def _has_units_in_cells(column: Column) -> bool:
+def _has_units_in_cells(column: CsvColumn) -> bool:
     cells = column.cells.filter(_is_given(column)).to_pylist()
     return bool(cells) and not any(re.fullmatch(r"[-−+.,\d\seEdD]*", cell) for cell in cells)
 
 
-def _values(column: Column, unit: str) -> np.ndarray:
+def _values(column: CsvColumn, unit: str) -> np.ndarray:
     """With NaN where there is no sample."""
     given, values = _is_given(column), np.full(len(column.lines), np.nan)
     values[given] = replace(column, cells=column.cells.filter(given), lines=column.lines[given]).numbers(unit)

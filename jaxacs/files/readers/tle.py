@@ -13,7 +13,7 @@ from jaxacs.core.errors import InputError, shown
 from jaxacs.core.timing.dates import DAY, new_year
 from jaxacs.files.ephemerides import Entry, at_line, numbered_lines
 from jaxacs.files.ephemerides.satellites import Satellite, records_of, require_one_element_set
-from jaxacs.files.remarks import remark
+from jaxacs.files.input_warnings import remark
 from jaxacs.files.text import read_text
 from jaxacs.truth.sky.tracks import ElementSet
 

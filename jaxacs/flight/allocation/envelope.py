@@ -14,7 +14,7 @@ _TRIALS, _STARTS, _ITERATIONS = 24, 4, 16
 _REACHED, _NOTHING = 1e-4, 2e-3  # of the rotors' summed momenta
 
 
-class Cluster(NamedTuple):
+class CmgCluster(NamedTuple):
     """A row for each CMG: its momentum at an angle of zero and at a quarter turn, its stop and its first angle."""
 
     at_zero: np.ndarray
@@ -23,12 +23,12 @@ class Cluster(NamedTuple):
     initial_angles: np.ndarray
 
     @staticmethod
-    def of(gimbals: Iterable[Gimbal]) -> "Cluster":
+    def of(gimbals: Iterable[Gimbal]) -> "CmgCluster":
         rows = [
             (list(one.carried), list(one.axis.cross(one.carried)), one.max_angle or np.inf, one.initial_angle)
             for one in gimbals
         ]
-        return Cluster(*(np.array(column, float) for column in zip(*rows, strict=True)))
+        return CmgCluster(*(np.array(column, float) for column in zip(*rows, strict=True)))
 
     def momentum(self, angles: np.ndarray) -> np.ndarray:
         return np.cos(angles) @ self.at_zero + np.sin(angles) @ self.ahead

@@ -21,7 +21,7 @@ from jaxacs.core.modelling.model import Model
 from jaxacs.core.numerics import Scalar, limited, safe_sqrt, total
 from jaxacs.core.records import Channel, Delivery, Demand, Diagnosis, Observation, Vehicle
 from jaxacs.flight.allocation import Allocator
-from jaxacs.flight.allocation.envelope import Cluster
+from jaxacs.flight.allocation.envelope import CmgCluster
 
 Rates = Mapping[str, Scalar]
 # Below about this m², null motion fades out, since the null space is no longer well defined.
@@ -75,7 +75,7 @@ class Steering(Model):
         rates = self._within_limits(rates, effects, observation)
         return Delivery(rates, demand.torque - asked + _torque(effects, rates) / scale, load)
 
-    def linearised(self, cluster: Cluster) -> tuple[np.ndarray, np.ndarray]:
+    def linearised(self, cluster: CmgCluster) -> tuple[np.ndarray, np.ndarray]:
         """The gimbal rates and the torque for a small demand, at the initial angles and with no dither. On the host."""
         effects, square = cluster.effects(cluster.initial_angles), np.mean(np.sum(cluster.at_zero**2, axis=1))
         gram = effects.T @ effects / square

@@ -10,7 +10,7 @@ from jaxacs.core.modelling.forms import VECTOR
 from jaxacs.core.numerics import Scalar
 from jaxacs.core.records import Demand, Observation, Vehicle
 from jaxacs.flight.auxiliaries import Auxiliary
-from jaxacs.flight.magnetics import Coils, coil_cautions, measured_field, per_squared_field, require_actuator
+from jaxacs.flight.magnetics import Coils, coil_warnings, measured_field, per_squared_field, require_actuator
 
 
 class MomentumDumping(Auxiliary):
@@ -30,7 +30,7 @@ class MomentumDumping(Auxiliary):
         require_actuator(scenario.vehicle, "magnetorquer")
 
     def cautions(self, scenario: Any) -> Iterator[str]:
-        return coil_cautions(scenario.vehicle)
+        return coil_warnings(scenario.vehicle)
 
     def init(self, vehicle: Vehicle) -> Coils:
         return Coils.of(vehicle)

@@ -9,9 +9,9 @@ from jaxacs.core.numerics import Scalar, select
 from jaxacs.core.records import Demand, Observation, Vehicle
 from jaxacs.core.timing.lag import lagged
 from jaxacs.flight.controllers import Controller
-from jaxacs.flight.controllers.spin_up import spin_up_cautions
+from jaxacs.flight.controllers.spin_up import spin_up_warnings
 from jaxacs.flight.freshness import ReadingAge
-from jaxacs.flight.magnetics import Coils, coil_cautions, measured_field, per_squared_field, require_actuator
+from jaxacs.flight.magnetics import Coils, coil_warnings, measured_field, per_squared_field, require_actuator
 
 
 class BDotState(NamedTuple):
@@ -38,12 +38,12 @@ class BDot(Controller):
         require_actuator(scenario.vehicle, "magnetorquer")
 
     def cautions(self, scenario: Any) -> Iterator[str]:
-        yield from coil_cautions(scenario.vehicle)
-        yield from spin_up_cautions(scenario, self, {})
+        yield from coil_warnings(scenario.vehicle)
+        yield from spin_up_warnings(scenario, self, {})
 
     def cautions_of_draws(self, scenario: Any, draws: Callable[[], Mapping[str, Any]]) -> Iterator[str]:
-        if not any(spin_up_cautions(scenario, self, {})):
-            yield from spin_up_cautions(scenario, self, draws())
+        if not any(spin_up_warnings(scenario, self, {})):
+            yield from spin_up_warnings(scenario, self, draws())
 
     def init(self, vehicle: Vehicle) -> BDotState:
         return BDotState(Coils.of(vehicle), Vec3.zero(), Vec3.zero(), ReadingAge.none())

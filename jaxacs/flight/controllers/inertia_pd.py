@@ -8,7 +8,7 @@ from jaxacs.core.modelling.fields import number
 from jaxacs.core.modelling.forms import PER_AXIS
 from jaxacs.core.records import Demand, Observation
 from jaxacs.flight.controllers import Controller
-from jaxacs.flight.controllers.pid import period_cautions
+from jaxacs.flight.controllers.pid import period_warnings
 
 
 class InertiaPD(Controller):
@@ -20,7 +20,7 @@ class InertiaPD(Controller):
 
     def cautions(self, scenario: Any) -> Iterator[str]:
         kp, kd = (Vec3.of(gain).to_array() for gain in (self.kp, self.kd))
-        return period_cautions(scenario, kp, kd, scenario.spacecraft.inertia.to_array())
+        return period_warnings(scenario, kp, kd, scenario.spacecraft.inertia.to_array())
 
     def step(self, state: Any, observation: Observation) -> tuple[Any, Demand]:
         attitude, rate = observation.error

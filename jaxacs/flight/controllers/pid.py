@@ -16,7 +16,7 @@ from jaxacs.core.records import Delivery, Demand, Observation, Vehicle
 from jaxacs.flight.controllers import Controller
 
 
-def period_cautions(scenario: Any, kp: Any, kd: Any, scale: Any) -> Iterator[str]:
+def period_warnings(scenario: Any, kp: Any, kd: Any, scale: Any) -> Iterator[str]:
     """For a held torque −scale·(kp·θ/2 + kd·ω), which is stable only while T < 2J/kd and T < 4kd/kp."""
     mobility = np.linalg.solve(scenario.actual().sampled_inertia.to_array(), scale)
     paces = {"kd": abs(np.linalg.eigvals(mobility @ np.diag(kd))).max() / 2}
@@ -50,7 +50,7 @@ class PD(Controller):
 
     def cautions(self, scenario: Any) -> Iterator[str]:
         kp, kd = (Vec3.of(gain).to_array() for gain in (self.kp, self.kd))
-        return period_cautions(scenario, kp, kd, np.eye(3))
+        return period_warnings(scenario, kp, kd, np.eye(3))
 
     def step(self, state: Any, observation: Observation) -> tuple[Any, Demand]:
         torque = -self.error(observation) * self.kp - observation.error.rate * self.kd

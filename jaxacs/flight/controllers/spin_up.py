@@ -14,7 +14,7 @@ from jaxacs.core.timing.delay import periods_late
 from jaxacs.flight.modulators.pulses import PWM
 
 
-def spin_up_cautions(scenario: Any, law: Model, draws: Mapping[str, Any]) -> Iterator[str]:
+def spin_up_warnings(scenario: Any, law: Model, draws: Mapping[str, Any]) -> Iterator[str]:
     """At the initial rate of the scenario's own flight, or of the cases that have these `draws`."""
 
     def flown(path: str) -> Any:

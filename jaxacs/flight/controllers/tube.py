@@ -74,7 +74,7 @@ class Planner(NamedTuple):
         return first[:6], first[6:], solution.status
 
 
-class Memory(NamedTuple):
+class TubeState(NamedTuple):
     """If `planned`, where the last plan led. Torques are those of the last period, less the trim."""
 
     planned: jax.Array
@@ -102,15 +102,15 @@ class TubeLaw(Controller):
     def metrics(self) -> Mapping[str, Metric]:
         return METRICS
 
-    def init(self, vehicle: Vehicle) -> Memory:
+    def init(self, vehicle: Vehicle) -> TubeState:
         still = jnp.zeros_like(self.model.trim)
-        return Memory(jnp.asarray(False), jnp.zeros_like(self.half_widths), still, -self.model.trim, still)
+        return TubeState(jnp.asarray(False), jnp.zeros_like(self.half_widths), still, -self.model.trim, still)
 
-    def step(self, state: Memory, observation: Observation) -> tuple[Memory, Demand]:
+    def step(self, state: TubeState, observation: Observation) -> tuple[TubeState, Demand]:
         memory, status = self.respond(state, _measured(observation))
         return memory, Demand(Vec3.from_array(self.model.trim + memory.torque), status=status)
 
-    def respond(self, memory: Memory, measured: jax.Array) -> tuple[Memory, jax.Array]:
+    def respond(self, memory: TubeState, measured: jax.Array) -> tuple[TubeState, jax.Array]:
         """The next memory, which holds the torque, and the status."""
         carries_on = memory.planned & (not self.free)
         nominal, nominal_torque, status = self.planner.plan(
@@ -121,12 +121,12 @@ class TubeLaw(Controller):
         torque = nominal_torque + self.gain @ (measured - nominal)
         torque = jnp.where(planned, torque, self._fallback(measured, memory.torque))
         ahead = self.model.a @ nominal + self.model.b @ nominal_torque
-        return Memory(planned, ahead, nominal_torque, torque, torque - memory.torque), status
+        return TubeState(planned, ahead, nominal_torque, torque, torque - memory.torque), status
 
     def describe_columns(self, scenario: Any) -> Mapping[str, Column]:
         return COLUMNS
 
-    def columns(self, state: Memory, observation: Observation) -> Mapping[str, Scalar]:
+    def columns(self, state: TubeState, observation: Observation) -> Mapping[str, Scalar]:
         measured = _measured(observation)
         nominal = jnp.where(state.planned, state.nominal, measured)
         names = [f"{quantity}_{axis}" for quantity in ("angle", "rate") for axis in "xyz"]

@@ -13,8 +13,8 @@ from jaxacs.core.geometry.turns import to_rodrigues
 from jaxacs.core.geometry.vectors import Mat3, Vec3
 from jaxacs.core.numerics import Scalar, select
 from jaxacs.core.records import Measurement
-from jaxacs.flight.estimators.aids import Aid
 from jaxacs.flight.estimators.covariance import plus_diagonal
+from jaxacs.flight.estimators.measurement_models import MeasurementModel
 
 
 class Fix(NamedTuple):
@@ -27,7 +27,7 @@ class Fix(NamedTuple):
     attitude: Quaternion
     covariance: Mat3
 
-    def explains(self, aid: Aid, value: Any, inertial: Mapping[str, Vec3], gate: Scalar) -> Any:
+    def explains(self, aid: MeasurementModel, value: Any, inertial: Mapping[str, Vec3], gate: Scalar) -> Any:
         """Whether a reading lies within `gate` standard deviations of what this attitude would give."""
         if aid.quantity == "attitude":
             miss, scale = to_rodrigues(self.attitude.conjugate() @ value), 1.0
@@ -52,7 +52,10 @@ def can_fix(quantities: Iterable[str]) -> bool:
 
 
 def best_fix(
-    aids: Mapping[str, Aid], readings: Mapping[str, Measurement], inertial: Mapping[str, Vec3], gate: Scalar
+    aids: Mapping[str, MeasurementModel],
+    readings: Mapping[str, Measurement],
+    inertial: Mapping[str, Vec3],
+    gate: Scalar,
 ) -> Fix:
     """The most precise that the fresh readings give."""
     fixes, directions = [], []

@@ -19,23 +19,29 @@ from jaxacs.core.numerics import Scalar, safe_sqrt
 from jaxacs.core.records import Datasheet, Estimate, Readings, Vehicle
 from jaxacs.core.timing.delay import delay_line, periods_late, shift
 from jaxacs.flight.estimators import Estimator
-from jaxacs.flight.estimators.aids import DIRECTIONS, Aid, Offset
 from jaxacs.flight.estimators.blind_spots import blind_spots
 from jaxacs.flight.estimators.covariance import FIRST_OFFSET, GyroNoise
+from jaxacs.flight.estimators.filter_estimate import FilterEstimate
 from jaxacs.flight.estimators.fix import can_fix
-from jaxacs.flight.estimators.guard import IGNORANCE, Guard, Watch
-from jaxacs.flight.estimators.knowledge import Knowledge
-from jaxacs.flight.estimators.strapdown import HeldReading, Reckoning, reading_period, tumbling_drift, turn_between
+from jaxacs.flight.estimators.gate import IGNORANCE, GateState, InnovationGate
+from jaxacs.flight.estimators.measurement_models import DIRECTIONS, MeasurementModel, Offset
+from jaxacs.flight.estimators.strapdown import (
+    DelayCompensation,
+    HeldReading,
+    reading_period,
+    tumbling_drift,
+    turn_between,
+)
 
 _COLD_GATE = 5.0
 _RATE_WALK = math.radians(0.2)
 # An error that comes with the rate is no white noise. It counts as the white noise that does as much in this time.
 _DRIFT_TIME = 30.0
 # The share of a tumble's drift that the nominal inertia may fail to predict.
-_INERTIA_DOUBT = 0.3
+_INERTIA_UNCERTAINTY = 0.3
 
 
-class Belief(NamedTuple):
+class FilterState(NamedTuple):
     """The filter's state, as of the time that the slowest sensor's readings were taken.
 
     `rate` is the gyro's reading then, and `hold` its age. Delay lines hold each sensor's later readings, and the
@@ -43,12 +49,12 @@ class Belief(NamedTuple):
     `watch` is the guard's.
     """
 
-    known: Knowledge
+    known: FilterEstimate
     rate: Vec3
     waiting: Mapping[str, Any]
     references: Any
-    reckoning: Reckoning | None
-    watch: Watch | None
+    reckoning: DelayCompensation | None
+    watch: GateState | None
     hold: HeldReading
 
 
@@ -182,7 +188,7 @@ class MEKF(Estimator):
     def handover_error(self) -> PerAxis | None:
         return None if self.start == "cold" else self.initial_error
 
-    def init(self, readings: Readings, handover: Quaternion | None) -> Belief:
+    def init(self, readings: Readings, handover: Quaternion | None) -> FilterState:
         vehicle, gyro = readings.vehicle, _gyro(readings.vehicle)
         delays, rate = _delays(vehicle), readings.measurements[gyro].value
         lag, guard = max(delays.values()), self._guard(vehicle)
@@ -191,20 +197,20 @@ class MEKF(Estimator):
             # Wound back by the rate that fills its delay lines, so that its first steps return it to the fix.
             attitude = handover @ Quaternion.from_rotation_vector(rate * (-(lag + 1) * vehicle.period))
             variance = self.initial_error * self.initial_error
-        known = Knowledge.first(
+        known = FilterEstimate.first(
             attitude, Mat3.diagonal(variance), Vec3.zero(), self.bias_variance(vehicle), self.aids(vehicle)
         )
-        return Belief(
+        return FilterState(
             known if guard or known.offsets else known._replace(correction=None),
             rate,
             {name: delay_line(readings.measurements[name], lag - delay) for name, delay in delays.items()},
             delay_line(_references(readings), lag),
-            Reckoning.steady(rate, lag - delays[gyro], vehicle.period) if lag > delays[gyro] else None,
+            DelayCompensation.steady(rate, lag - delays[gyro], vehicle.period) if lag > delays[gyro] else None,
             guard and guard.init(readings.measurements, fixed=handover is not None),
             HeldReading(jnp.int32(-lag)),
         )
 
-    def step(self, state: Belief, readings: Readings, direct: Estimate) -> tuple[Belief, Estimate]:
+    def step(self, state: FilterState, readings: Readings, direct: Estimate) -> tuple[FilterState, Estimate]:
         state, estimate, noise = self._filter(state, readings, direct)
         if lag := max(_delays(readings.vehicle).values()):
             state, estimate = self._predict(state, readings, estimate, noise, lag)
@@ -225,7 +231,7 @@ class MEKF(Estimator):
             columns[f"{name}_rejected"] = Column("1 while that sensor is dropped.")
         return columns
 
-    def columns(self, state: Belief) -> Mapping[str, Scalar | Vec3]:
+    def columns(self, state: FilterState) -> Mapping[str, Scalar | Vec3]:
         known, watch = state.known, state.watch
         columns = {"bias": known.bias, "bias_sigma": _deviations(known.covariance.bias)}
         for place, (name, offset) in enumerate(known.offsets.items(), FIRST_OFFSET):
@@ -237,7 +243,9 @@ class MEKF(Estimator):
         dtype = jnp.result_type(watch.restarts)
         return columns | {name: flag.astype(dtype) for name, flag in flags.items()} | {"restarts": watch.restarts}
 
-    def _filter(self, state: Belief, readings: Readings, direct: Estimate) -> tuple[Belief, Estimate, GyroNoise]:
+    def _filter(
+        self, state: FilterState, readings: Readings, direct: Estimate
+    ) -> tuple[FilterState, Estimate, GyroNoise]:
         """One period of the filter proper, on readings that were all taken at one time."""
         vehicle, index, known, watch = readings.vehicle, readings.clock.index, state.known, state.watch
         waiting, due = {}, {}
@@ -262,14 +270,14 @@ class MEKF(Estimator):
         if guard and watch:
             watch, known, covariance = guard.correct(watch, known, due, inertial, noise)
         else:
-            sightings = known.sightings(aids, due, inertial, known.covariance.attitude)
-            known, covariance = known.corrected(sightings, {name: due[name].fresh for name in aids}, noise)
+            innovations = known.innovations(aids, due, inertial, known.covariance.attitude)
+            known, covariance = known.corrected(innovations, {name: due[name].fresh for name in aids}, noise)
         estimate = replace(direct, attitude=known.attitude, rate=direct.rate - known.bias, covariance=covariance)
-        return Belief(known, rate, waiting, references, state.reckoning, watch, hold), estimate, noise
+        return FilterState(known, rate, waiting, references, state.reckoning, watch, hold), estimate, noise
 
     def _predict(
-        self, state: Belief, readings: Readings, late: Estimate, noise: GyroNoise, lag: int
-    ) -> tuple[Belief, Estimate]:
+        self, state: FilterState, readings: Readings, late: Estimate, noise: GyroNoise, lag: int
+    ) -> tuple[FilterState, Estimate]:
         """Across the `lag` periods from the filter's time to the present."""
         vehicle, gyro = readings.vehicle, _gyro(readings.vehicle)
         reckoning, turn = state.reckoning, None
@@ -294,7 +302,7 @@ class MEKF(Estimator):
             return vehicle.sensors[_gyro(vehicle)].bias
         return Vec3.of(self.initial_bias_error * self.initial_bias_error)
 
-    def aids(self, vehicle: Vehicle) -> dict[str, Aid]:
+    def aids(self, vehicle: Vehicle) -> dict[str, MeasurementModel]:
         """The sensors that correct the attitude."""
         aids, number = {}, FIRST_OFFSET
         for name, sheet in _aiding(vehicle).items():
@@ -302,22 +310,22 @@ class MEKF(Estimator):
             number += aids[name].offset is not None
         return aids
 
-    def _aid(self, sheet: Datasheet, number: int, period: float) -> Aid:
+    def _aid(self, sheet: Datasheet, number: int, period: float) -> MeasurementModel:
         assert sheet.covariance is not None
         if sheet.quantity == "magnetic_field" and self.magnetometer_bias is not None:
             variance, walk = (Vec3.of(each * each) for each in (self.magnetometer_bias, self.magnetometer_bias_walk))
-            return Aid(sheet.quantity, sheet.covariance, Offset(number, variance, walk * period))
+            return MeasurementModel(sheet.quantity, sheet.covariance, Offset(number, variance, walk * period))
         if sheet.lasting is not None and self.is_guarded:
             variance, decay = sheet.covariance.main_diagonal(), jnp.exp(-period / sheet.lasting.time)
             offset = Offset(number, variance, variance * (1 - decay * decay), decay)
-            return Aid(sheet.quantity, Mat3.diagonal(sheet.lasting.scatter), offset)
-        return Aid(sheet.quantity, sheet.covariance)
+            return MeasurementModel(sheet.quantity, Mat3.diagonal(sheet.lasting.scatter), offset)
+        return MeasurementModel(sheet.quantity, sheet.covariance)
 
-    def _guard(self, vehicle: Vehicle) -> Guard | None:
+    def _guard(self, vehicle: Vehicle) -> InnovationGate | None:
         if not self.is_guarded:
             return None
         limits = (_COLD_GATE if self.gate is None else self.gate, self.persistence, self.max_error, self.rate_walk)
-        return Guard(*limits, self.bias_variance(vehicle), vehicle, _gyro(vehicle), self.aids(vehicle))
+        return InnovationGate(*limits, self.bias_variance(vehicle), vehicle, _gyro(vehicle), self.aids(vehicle))
 
     def _turn(self, before: Vec3, after: Vec3, noise: GyroNoise, inertia: Mat3) -> tuple[Quaternion, GyroNoise]:
         """From one rate to the next, and the gyro's noise with the errors that come with those rates."""
@@ -325,7 +333,7 @@ class MEKF(Estimator):
         if self.is_guarded:
             drift = tumbling_drift(before, after, inertia, noise.period)
             before, after = before - drift, after - drift
-            drifts.append(drift * _INERTIA_DOUBT)
+            drifts.append(drift * _INERTIA_UNCERTAINTY)
         angle_walk = sum((drift.dot(drift) * _DRIFT_TIME for drift in drifts), noise.angle_walk)
         return turn_between(before, after, noise.period), noise._replace(angle_walk=angle_walk)
 

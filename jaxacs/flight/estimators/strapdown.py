@@ -56,7 +56,7 @@ class HeldReading(NamedTuple):
         return change * (jnp.where(is_regular, positive_part(self.samples), 0).astype(clock.noise.dtype) / 2)
 
 
-class Reckoning(NamedTuple):
+class DelayCompensation(NamedTuple):
     """An attitude by the raw gyro alone, from an arbitrary origin, with a delay line of its earlier values.
 
     Its two ends give the turn over the whole line, at a cost that does not grow with the line's length.
@@ -67,15 +67,15 @@ class Reckoning(NamedTuple):
     earlier: Quaternion
 
     @staticmethod
-    def steady(rate: Vec3, periods: int, period: float) -> Reckoning:
+    def steady(rate: Vec3, periods: int, period: float) -> DelayCompensation:
         """As if the gyro had read `rate` for the last `periods`."""
         times = jnp.arange(-periods, 1, dtype=jnp.result_type(rate.x)) * period
-        return Reckoning(Quaternion.identity(), rate, Quaternion.from_rotation_vector(rate * times))
+        return DelayCompensation(Quaternion.identity(), rate, Quaternion.from_rotation_vector(rate * times))
 
-    def advanced(self, rate: Vec3, bias: Vec3, clock: Clock) -> tuple[Reckoning, Quaternion]:
+    def advanced(self, rate: Vec3, bias: Vec3, clock: Clock) -> tuple[DelayCompensation, Quaternion]:
         """One reading later, and the turn over the length of the line with `bias` taken out."""
         attitude = (self.attitude @ turn_between(self.rate, rate, clock.period)).renormalised()
         earlier, oldest = shift(self.earlier, attitude, clock.index)
         # Half before and half after, which is right to second order although rotations do not commute.
         unbias = small_turn(bias * ((1 - jnp.size(earlier.w)) * clock.period / 2))
-        return Reckoning(attitude, rate, earlier), unbias @ oldest.conjugate() @ attitude @ unbias
+        return DelayCompensation(attitude, rate, earlier), unbias @ oldest.conjugate() @ attitude @ unbias

@@ -21,18 +21,18 @@ class Balance(NamedTuple):
     """Sums over time: of the `residual` momentum, of each unit's `commanded` impulse and of the `time` itself.
 
     The others bound what a healthy vehicle may leave in the residual: the momentum that the body has `gained`, of
-    which its inertia makes a share uncertain, and all the further `doubt`.
+    which its inertia makes a share uncertain, and all the further `uncertainty`.
     """
 
     residual: Vec3
     commanded: Mapping[str, Scalar]
     time: Scalar
     gained: Vec3
-    doubt: Scalar
+    uncertainty: Scalar
 
     @staticmethod
     def empty(vehicle: Vehicle) -> Balance:
-        return Balance(Vec3.zero(), dict.fromkeys(pushers(vehicle), 0.0), 0.0, Vec3.zero(), 0.0)
+        return Balance(Vec3.zero(), dict.fromkeys(torque_actuators(vehicle), 0.0), 0.0, Vec3.zero(), 0.0)
 
 
 class Asked(NamedTuple):
@@ -47,13 +47,15 @@ class Asked(NamedTuple):
 
     @staticmethod
     def nothing(vehicle: Vehicle) -> Asked:
-        return Asked(dict.fromkeys(vehicle.torquers, 0.0), dict.fromkeys(pushers(vehicle), 0.0), 0.0, Vec3.zero())
+        return Asked(
+            dict.fromkeys(vehicle.torquers, 0.0), dict.fromkeys(torque_actuators(vehicle), 0.0), 0.0, Vec3.zero()
+        )
 
     @staticmethod
     def of(observation: Observation, commands: Mapping[str, Scalar]) -> Asked:
         """Over the control period that has just ended."""
         vehicle, within_limits, stretched = observation.vehicle, {}, 0.0
-        for name, torque in pushers(vehicle).items():
+        for name, torque in torque_actuators(vehicle).items():
             channel = vehicle.actuators[name]
             within_limits[name] = limited(commands[name], channel.low, channel.high)
             stretched += torque.norm() * _stretching(channel, within_limits[name], vehicle.period)
@@ -80,7 +82,7 @@ class LateMomentum(NamedTuple):
         return LateMomentum(first, line), first + gained
 
 
-def pushers(vehicle: Vehicle) -> dict[str, Vec3]:
+def torque_actuators(vehicle: Vehicle) -> dict[str, Vec3]:
     """The torque for a unit command of each allocated actuator that changes the whole vehicle's momentum."""
     return {name: torque for name, torque in vehicle.torquers.items() if vehicle.actuators[name].rotor is None}
 

@@ -29,7 +29,7 @@ _SURPRISE = 4
 _product = functools.partial(jnp.matmul, precision="highest")
 
 
-class Evidence(NamedTuple):
+class ImpulseRecord(NamedTuple):
     """One period: the change of momentum `seen`, which the units should account for, and the `impulses` asked of them.
 
     `asked` is the sum of the torques' impulses that were asked of all actuators. `has_fault` tells whether a unit
@@ -41,11 +41,11 @@ class Evidence(NamedTuple):
     impulses: jax.Array
     asked: Vec3
     has_fault: Any
-    doubt: Scalar
+    uncertainty: Scalar
     noise: Scalar
 
 
-class Plant(NamedTuple):
+class FitModel(NamedTuple):
     """`arms` has a column for each unit. `disturbance` and `inertia_error` are standard deviations."""
 
     arms: jax.Array
@@ -69,7 +69,7 @@ class JointFit(NamedTuple):
     covariance: jax.Array
 
     @staticmethod
-    def start(plant: Plant, noise: Scalar, offsets: jax.Array) -> JointFit:
+    def start(plant: FitModel, noise: Scalar, offsets: jax.Array) -> JointFit:
         """All healthy, but in doubt. `offsets` are standard deviations, which are zero where none is looked for."""
         units = len(offsets)
         common = jnp.stack([*[noise] * 3, *[plant.disturbance**2] * 3, *[plant.inertia_error**2] * 9])
@@ -85,12 +85,12 @@ class JointFit(NamedTuple):
         places = (_COMMON + number, (len(self.values) + _COMMON) // 2 + number)
         return Fitted(*(self.values[at] for at in places), *(safe_sqrt(self.covariance[at, at]) for at in places))
 
-    def updated(self, plant: Plant, evidence: Evidence) -> JointFit:
+    def updated(self, plant: FitModel, evidence: ImpulseRecord) -> JointFit:
         axes = jnp.eye(3, dtype=self.values.dtype)
         causes = (jnp.kron(axes, evidence.asked.to_array()[None]), plant.arms * evidence.impulses[None])
         slopes = jnp.concatenate([axes, axes * plant.period, *causes, plant.arms * plant.period], axis=1)
         shared = _product(self.covariance, slopes.T)
-        own = _product(slopes, shared) + axes * evidence.doubt
+        own = _product(slopes, shared) + axes * evidence.uncertainty
         miss = evidence.seen.to_array() - _product(slopes, self.values)
         # A reading far from the forecast is put down to a passing torque, so that it teaches little about the units.
         squares = jnp.sum(miss * _product(_inverse(own + axes * evidence.noise), miss))
@@ -103,7 +103,7 @@ class JointFit(NamedTuple):
         after = before - _product(gain, shared.T)
         return JointFit(values, (after + after.T) / 2)._aged(plant, evidence)
 
-    def _aged(self, plant: Plant, evidence: Evidence) -> JointFit:
+    def _aged(self, plant: FitModel, evidence: ImpulseRecord) -> JointFit:
         units = len(evidence.impulses)
         unexplained = evidence.asked.dot(evidence.asked) * (_UNEXPLAINED_SHARE / plant.period) ** 2
         torque = plant.disturbance**2 + jnp.where(evidence.has_fault, 0, unexplained)

@@ -24,20 +24,20 @@ from jaxacs.flight.monitors.balance import (
     Balance,
     LateMomentum,
     momentum_noise,
-    pushers,
+    torque_actuators,
     unseen_impulse,
 )
-from jaxacs.flight.monitors.joint_fit import Evidence, Fitted, JointFit, Plant
-from jaxacs.flight.monitors.suspects import Inquiry
+from jaxacs.flight.monitors.isolation import FaultIsolation
+from jaxacs.flight.monitors.joint_fit import FitModel, Fitted, ImpulseRecord, JointFit
 
 _USUAL_DISTURBANCE = 0.05
 _QUIET_WINDOWS = 3
 # In standard deviations of the fit: how far beyond the tolerance a loss must be, and how far off the fit may be.
 # A further loss needs more proof, since the fit allows less for the unknown once it has a fault to blame.
-_PROOF, _FURTHER_PROOF, _DOUBT = 4, 5, 3
+_PROOF, _FURTHER_PROOF, _FIT_SIGMAS = 4, 5, 3
 
 
-class Unit(NamedTuple):
+class ActuatorRecord(NamedTuple):
     """The fading sum of its `recent` impulses; its `streak` of samples with a proven loss; how far it may be stuck."""
 
     streak: Any
@@ -54,13 +54,13 @@ class Unit(NamedTuple):
         return Diagnosis(effectiveness, offset, self.isolated, self.suspect)
 
 
-class Watch(NamedTuple):
+class BalanceState(NamedTuple):
     """The last reading's `momentum`, the part of it that is the `body`'s, and its `turning` torque H × ω."""
 
     balance: Balance
-    inquiry: Inquiry
+    isolation: FaultIsolation
     fit: JointFit
-    units: Mapping[str, Unit]
+    units: Mapping[str, ActuatorRecord]
     momentum: Vec3
     body: Vec3
     turning: Vec3
@@ -71,7 +71,7 @@ class Watch(NamedTuple):
 class TorqueMonitorState(NamedTuple):
     """The `watch` moves on at each of the gyro's readings, by what has been `asked` since the one before."""
 
-    watch: Watch
+    watch: BalanceState
     asked: Asked
     age: ReadingAge
     stored: LateMomentum | None
@@ -97,13 +97,13 @@ class TorqueMonitor(Monitor):
     least_effectiveness: Scalar = number("A unit with less is given up.", default=0.15, min=0, max=1)
 
     def watched(self, vehicle: Vehicle) -> tuple[str, ...]:
-        return tuple(pushers(vehicle))
+        return tuple(torque_actuators(vehicle))
 
     def check(self, scenario: Any) -> None:
         vehicle = scenario.vehicle
         if not self.watched(vehicle):
             raise InputError('found nothing to watch; add actuators with type = "thruster" or "torque"')
-        for name, torque in pushers(vehicle).items():
+        for name, torque in torque_actuators(vehicle).items():
             if not torque.norm() > 0:
                 raise InputError(f"{name!r} gives no torque, so the gyro cannot show its faults; move or remove it")
         if not math.isfinite(self._disturbance(vehicle)):
@@ -116,7 +116,7 @@ class TorqueMonitor(Monitor):
                 "that they put on the hub to disturbance, and check false_alarms in a campaign without faults"
             )
         vehicle, blur = scenario.vehicle, min(2 * (self.torque_tolerance + self.inertia_tolerance), 1)
-        for (first, one), (second, other) in itertools.combinations(pushers(vehicle).items(), 2):
+        for (first, one), (second, other) in itertools.combinations(torque_actuators(vehicle).items(), 2):
             cosine = one.normalised().dot(other.normalised())
             opposed = all(vehicle.actuators[name].one_sided for name in (first, second))
             if (cosine if opposed else abs(cosine)) > math.sqrt(1 - blur**2):
@@ -127,9 +127,9 @@ class TorqueMonitor(Monitor):
                 )
 
     def init(self, vehicle: Vehicle) -> TorqueMonitorState:
-        units, zero = dict.fromkeys(self.watched(vehicle), Unit(jnp.int32(0))), Vec3.zero()
+        units, zero = dict.fromkeys(self.watched(vehicle), ActuatorRecord(jnp.int32(0))), Vec3.zero()
         fit = JointFit.start(self._plant(vehicle, vehicle.period), 0.0, jnp.zeros(len(units)))
-        watch = Watch(Balance.empty(vehicle), Inquiry.of(vehicle), fit, units, zero, zero, zero)
+        watch = BalanceState(Balance.empty(vehicle), FaultIsolation.of(vehicle), fit, units, zero, zero, zero)
         return TorqueMonitorState(watch, Asked.nothing(vehicle), ReadingAge.none(), LateMomentum.of(vehicle))
 
     def step(
@@ -156,7 +156,9 @@ class TorqueMonitor(Monitor):
             columns |= flattened(name, {"suspect": unit.suspect, "isolated": unit.isolated, **shown})
         return columns
 
-    def _compared(self, state: Watch, observation: Observation, stored: Vec3, asked: Asked, period: Scalar) -> Watch:
+    def _compared(
+        self, state: BalanceState, observation: Observation, stored: Vec3, asked: Asked, period: Scalar
+    ) -> BalanceState:
         """With a reading that comes a `period` after the last."""
         vehicle, empty, is_first = observation.vehicle, Balance.empty(observation.vehicle), observation.clock.index == 0
         state, latest, evidence, unseen = self._measured(state, observation, stored, asked, period)
@@ -166,28 +168,30 @@ class TorqueMonitor(Monitor):
         unseen = maximum(unseen, fading * state.unseen)
         threshold = self._tolerance(balance, vehicle) + momentum_noise(vehicle, period) + unseen
         threshold += self._disturbance(vehicle) * period
-        inquiry, accused, is_solved, afresh = state.inquiry.heard(
+        isolation, accused, is_solved, afresh = state.isolation.heard(
             balance, threshold, vehicle, self.persistence, _QUIET_WINDOWS * self.window, period
         )
         units, proof = {}, jnp.where(evidence.has_fault, _FURTHER_PROOF, _PROOF)
-        for place, (name, torque) in enumerate(pushers(vehicle).items()):
+        for place, (name, torque) in enumerate(torque_actuators(vehicle).items()):
             unit = state.units[name]._replace(suspect=accused[name])
             anomaly = threshold / (torque.norm() * period)
             unit = select(is_solved & accused[name], unit._replace(isolated=True, offset_range=anomaly), unit)
             fitted = state.fit.unit(place)
             is_proven = fitted.effectiveness + proof * fitted.effectiveness_sigma < 1 - self.torque_tolerance
-            is_proven &= ~inquiry.points_elsewhere(name)
+            is_proven &= ~isolation.points_elsewhere(name)
             units[name] = self._judged(unit, fitted, is_proven, plant.disturbance / torque.norm(), period)
         # What it has learnt across a sudden fault is false, and until that is solved it may pass for any disturbance.
-        opens, offsets = afresh & ~state.inquiry.is_open, jnp.stack([unit.offset_range for unit in units.values()])
+        opens, offsets = afresh & ~state.isolation.is_open, jnp.stack([unit.offset_range for unit in units.values()])
         torque = jnp.where(opens, threshold / period, plant.disturbance)
         anew = JointFit.start(plant._replace(disturbance=torque), evidence.noise, offsets)
         anew = anew.resuming(state.fit, jnp.stack([unit.isolated for unit in state.units.values()]))
         fit = select(is_first | opens | is_solved, anew, state.fit.updated(plant, evidence))
-        state = state._replace(balance=select(afresh, empty, balance), inquiry=inquiry, fit=fit, units=units)
+        state = state._replace(balance=select(afresh, empty, balance), isolation=isolation, fit=fit, units=units)
         return state._replace(unseen=unseen, residual=balance.residual.norm() / threshold)
 
-    def _judged(self, unit: Unit, fitted: Fitted, is_proven: Any, negligible: Scalar, period: Scalar) -> Unit:
+    def _judged(
+        self, unit: ActuatorRecord, fitted: Fitted, is_proven: Any, negligible: Scalar, period: Scalar
+    ) -> ActuatorRecord:
         """Isolated if its loss is proven, and if isolated then with the diagnosis that the fit gives."""
         effectiveness, offset, sigma, offset_sigma = fitted
         streak = jnp.where(is_proven, unit.streak + 1, 0)
@@ -202,8 +206,8 @@ class TorqueMonitor(Monitor):
         return unit._replace(streak=streak, isolated=isolated, feeble_for=feeble_for, diagnosis=diagnosis)
 
     def _measured(
-        self, state: Watch, observation: Observation, stored: Vec3, asked: Asked, period: Scalar
-    ) -> tuple[Watch, Balance, Evidence, Scalar]:
+        self, state: BalanceState, observation: Observation, stored: Vec3, asked: Asked, period: Scalar
+    ) -> tuple[BalanceState, Balance, ImpulseRecord, Scalar]:
         """The period's own balance, the same for the fit, and the impulse that may still be `unseen`."""
         vehicle, rate = observation.vehicle, observation.estimate.rate
         body = observation.body_momentum
@@ -213,20 +217,20 @@ class TorqueMonitor(Monitor):
         seen = residual = momentum - state.momentum - known
         gyroscopic = self.inertia_tolerance * body.norm() * rate.norm() * period
         commanded, units, unsure, unseen = {}, {}, 0.0, 0.0
-        for place, (name, torque) in enumerate(pushers(vehicle).items()):
+        for place, (name, torque) in enumerate(torque_actuators(vehicle).items()):
             channel, unit, fitted = vehicle.actuators[name], state.units[name], state.fit.unit(place)
             commanded[name] = impulse = asked.within_limits[name] * period
             given = fitted.effectiveness * impulse + fitted.offset * period
             residual -= torque * jnp.where(unit.isolated, given, impulse)
-            error = _DOUBT * (fitted.effectiveness_sigma * abs(impulse) + fitted.offset_sigma * period)
+            error = _FIT_SIGMAS * (fitted.effectiveness_sigma * abs(impulse) + fitted.offset_sigma * period)
             recent, late = unseen_impulse(vehicle, channel, unit.recent, impulse, period)
             units[name] = unit._replace(recent=recent)
             unsure += torque.norm() * jnp.where(unit.isolated, error, 0)
             unseen += torque.norm() * late
         stretched = asked.stretched * period
         impulses = (torque * (asked.commands[name] * period) for name, torque in vehicle.torquers.items())
-        doubt = self._disturbance(vehicle) * period + gyroscopic + unsure + stretched
-        evidence = Evidence(
+        uncertainty = self._disturbance(vehicle) * period + gyroscopic + unsure + stretched
+        evidence = ImpulseRecord(
             seen,
             jnp.stack(list(commanded.values())),
             total(impulses, Vec3.zero()),
@@ -235,18 +239,20 @@ class TorqueMonitor(Monitor):
             (momentum_noise(vehicle, period) / SIGMAS) ** 2 + unseen**2,
         )
         state, gained = state._replace(units=units, momentum=momentum, body=body, turning=turning), body - state.body
-        return state, Balance(residual, commanded, period, gained, doubt), evidence, unseen
+        return state, Balance(residual, commanded, period, gained, uncertainty), evidence, unseen
 
-    def _plant(self, vehicle: Vehicle, period: Scalar) -> Plant:
-        arms = jnp.stack([torque.to_array() for torque in pushers(vehicle).values()], axis=1)
-        return Plant(arms, period, self.window, self._disturbance(vehicle) / 2, self.inertia_tolerance / 3)
+    def _plant(self, vehicle: Vehicle, period: Scalar) -> FitModel:
+        arms = jnp.stack([torque.to_array() for torque in torque_actuators(vehicle).values()], axis=1)
+        return FitModel(arms, period, self.window, self._disturbance(vehicle) / 2, self.inertia_tolerance / 3)
 
     def _tolerance(self, balance: Balance, vehicle: Vehicle) -> Scalar:
-        asked = total((torque.norm() * abs(balance.commanded[name]) for name, torque in pushers(vehicle).items()), 0.0)
-        return self.torque_tolerance * asked + self.inertia_tolerance * balance.gained.norm() + balance.doubt
+        asked = total(
+            (torque.norm() * abs(balance.commanded[name]) for name, torque in torque_actuators(vehicle).items()), 0.0
+        )
+        return self.torque_tolerance * asked + self.inertia_tolerance * balance.gained.norm() + balance.uncertainty
 
     def _disturbance(self, vehicle: Vehicle) -> Scalar:
         if self.disturbance is not None:
             return self.disturbance
-        greatest = [torque.norm() * vehicle.actuators[name].high for name, torque in pushers(vehicle).items()]
+        greatest = [torque.norm() * vehicle.actuators[name].high for name, torque in torque_actuators(vehicle).items()]
         return _USUAL_DISTURBANCE * functools.reduce(namespace(greatest).minimum, greatest)

@@ -26,7 +26,7 @@ _NEAR_THE_LIMIT = 0.9
 _UNSEEN_MARGIN = 2
 
 
-class Watch(NamedTuple):
+class SpeedObserver(NamedTuple):
     """Of one wheel, in rad/s: the last `reading`, its inertial `speed`, what is `expected` of that, and the `residual`.
 
     `asked` and `slack` are fading sums of the change that was commanded, and of the doubt in it. `unseen` is how far
@@ -75,12 +75,12 @@ class WheelMonitor(Monitor):
             if name not in _wheels(scenario.vehicle):
                 raise unknown("wheel", name, _wheels(scenario.vehicle), "actuators")
 
-    def init(self, vehicle: Vehicle) -> dict[str, Watch]:
-        return dict.fromkeys(self.watched(vehicle), Watch(OutputFit.start(0.0, 1.0, 0.0), jnp.int32(0)))
+    def init(self, vehicle: Vehicle) -> dict[str, SpeedObserver]:
+        return dict.fromkeys(self.watched(vehicle), SpeedObserver(OutputFit.start(0.0, 1.0, 0.0), jnp.int32(0)))
 
     def step(
-        self, state: Mapping[str, Watch], observation: Observation, commands: Mapping[str, Scalar]
-    ) -> tuple[dict[str, Watch], dict[str, Diagnosis]]:
+        self, state: Mapping[str, SpeedObserver], observation: Observation, commands: Mapping[str, Scalar]
+    ) -> tuple[dict[str, SpeedObserver], dict[str, Diagnosis]]:
         names = self.watched(observation.vehicle)
         if (fresh := observation.is_fresh("rate")) is not True:
             change = _change_of_rate(observation, commands)
@@ -92,7 +92,7 @@ class WheelMonitor(Monitor):
         residual = Column("The wheel's unexplained torque, over its threshold.")
         return {f"{name}.residual": residual for name in scenario.actuators} | diagnosis_columns(scenario)
 
-    def columns(self, state: Mapping[str, Watch]) -> Mapping[str, Scalar]:
+    def columns(self, state: Mapping[str, SpeedObserver]) -> Mapping[str, Scalar]:
         columns = {}
         for name, watch in state.items():
             effectiveness, offset = watch.diagnosis
@@ -101,14 +101,14 @@ class WheelMonitor(Monitor):
             columns |= {f"{name}.{column}": value for column, value in shown.items()}
         return columns
 
-    def _allowing(self, watch: Watch, fresh: Any, change: Scalar, vehicle: Vehicle) -> Watch:
+    def _allowing(self, watch: SpeedObserver, fresh: Any, change: Scalar, vehicle: Vehicle) -> SpeedObserver:
         """For a rate that is held or late, whose error passes for a change of the wheel's inertial speed."""
         unseen = jnp.where(fresh, 0, watch.unseen + change)
         error = _UNSEEN_MARGIN * (unseen + gyro_delay(vehicle) * change)
         lingering = jnp.exp(-vehicle.period / self.window) * watch.allowance
         return watch._replace(unseen=unseen, allowance=maximum(error, lingering))
 
-    def _watch(self, name: str, before: Watch, observation: Observation, command: Scalar) -> Watch:
+    def _watch(self, name: str, before: SpeedObserver, observation: Observation, command: Scalar) -> SpeedObserver:
         wheel, clock = observation.vehicle.actuators[name], observation.clock
         assert wheel.axis is not None and wheel.inertia is not None and wheel.rotor is not None
         reading = observation.estimate.telemetry[f"{name}.speed"]
@@ -119,7 +119,7 @@ class WheelMonitor(Monitor):
         fading, is_first = jnp.exp(-clock.period / self.window), clock.index == 0
         expected = jnp.where(is_first, speed, before.expected + period.drive - period.friction)
         asked = fading * before.asked + period.drive
-        slack = jnp.where(is_first, noise, fading * before.slack + period.doubt)
+        slack = jnp.where(is_first, noise, fading * before.slack + period.uncertainty)
         residual, threshold = speed - expected, slack + self.torque_tolerance * abs(asked) + noise
         if observation.is_fresh("rate") is not True:
             threshold, noise = threshold + before.allowance, noise + before.allowance
@@ -134,10 +134,16 @@ class WheelMonitor(Monitor):
         effectiveness, offset = fit.reported(self.least_effectiveness, period)
         diagnosis = select(isolated, (effectiveness, offset * (wheel.inertia / clock.period)), (1.0, 0.0))
         observer = (reading, speed, motor, expected, residual, threshold, asked, slack)
-        return Watch(fit, streak, isolated, diagnosis, *observer, before.unseen, before.allowance)
+        return SpeedObserver(fit, streak, isolated, diagnosis, *observer, before.unseen, before.allowance)
 
     def _period(
-        self, wheel: Channel, before: Watch, now: tuple[Scalar, Scalar], command: Scalar, noise: Scalar, duration: float
+        self,
+        wheel: Channel,
+        before: SpeedObserver,
+        now: tuple[Scalar, Scalar],
+        command: Scalar,
+        noise: Scalar,
+        duration: float,
     ) -> tuple[Scalar, Period]:
         """The nominal motor's torque now, and what the period that has just ended should have done to the speed."""
         assert wheel.inertia is not None
@@ -150,17 +156,19 @@ class WheelMonitor(Monitor):
         drive, middle = mean * gain, (before.reading + reading) / 2
         slowest = minimum(abs(before.reading), abs(reading))
         may_rest = (before.reading * reading <= 0) | (slowest < noise + grip)
-        doubt = self.friction_tolerance * (grip + drag * abs(middle) + abs(mean - command) * gain)
-        doubt += jnp.where(may_rest, grip, 0)
+        uncertainty = self.friction_tolerance * (grip + drag * abs(middle) + abs(mean - command) * gain)
+        uncertainty += jnp.where(may_rest, grip, 0)
         friction = jnp.where(may_rest, 0, grip * sign(middle)) + drag * middle
         if limit is not None:
             # The limit explains anything from holding the speed to the whole drive, but not a wheel that slows.
             side, seen = sign(middle), speed - before.expected + friction
             holding = friction + (speed - reading) - (before.speed - before.reading)
-            explained = limited(side * seen, minimum(side * holding, side * drive - doubt), side * drive + doubt)
+            explained = limited(
+                side * seen, minimum(side * holding, side * drive - uncertainty), side * drive + uncertainty
+            )
             may_be_cut = (abs(middle) + abs(drive) > _NEAR_THE_LIMIT * limit) & (side * drive > 0)
-            drive, doubt = select(may_be_cut, (side * explained, 0.0), (drive, doubt))
-        return motor, Period(drive, doubt, friction, jnp.where(may_rest, grip, 0))
+            drive, uncertainty = select(may_be_cut, (side * explained, 0.0), (drive, uncertainty))
+        return motor, Period(drive, uncertainty, friction, jnp.where(may_rest, grip, 0))
 
 
 def _change_of_rate(observation: Observation, commands: Mapping[str, Scalar]) -> Scalar:

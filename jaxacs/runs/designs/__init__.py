@@ -14,13 +14,13 @@ from typing import Any
 from jaxacs.core.errors import RunError
 from jaxacs.report.quantities import HERTZ, Unit, digits
 from jaxacs.studies.study import Study
-from jaxacs.synthesis.linear.margins import Margins, margin_cautions, quiet_margins
+from jaxacs.synthesis.linear.margins import Margins, margin_warnings, quiet_margins
 
 Writer = Callable[[Path], object]
 
 
 @dataclass(frozen=True)
-class Outcome:
+class DesignOutcome:
     """One finished design.
 
     `summary` goes into summary.json, and `rows`, each a label and a text, to the terminal. `plots` are by the end
@@ -36,11 +36,11 @@ class Outcome:
     stored: Mapping[str, Writer] = field(default_factory=dict)
 
 
-def examine(study: Study, name: str) -> Outcome:
+def examine(study: Study, name: str) -> DesignOutcome:
     """A controller's design, if it needs one, with its margins."""
     modules = (importlib.import_module(f"{__name__}.{module.name}") for module in pkgutil.iter_modules(__path__))
     designer = next((module for module in modules if isinstance(study.controllers[name], module.SPECIFICATION)), None)
-    design, loop = designer.outcome(study, name) if designer else Outcome({}), _margins(study, name)
+    design, loop = designer.outcome(study, name) if designer else DesignOutcome({}), _margins(study, name)
     return replace(
         design,
         summary={**design.summary, **loop.summary},
@@ -49,13 +49,13 @@ def examine(study: Study, name: str) -> Outcome:
     )
 
 
-def _margins(study: Study, name: str) -> Outcome:
+def _margins(study: Study, name: str) -> DesignOutcome:
     try:
         found = quiet_margins(study, name)
     except RunError as error:
-        return Outcome({"margins": None, "no_margins": str(error)}, [("margins", f"none: {error}")])
+        return DesignOutcome({"margins": None, "no_margins": str(error)}, [("margins", f"none: {error}")])
     unstable = [] if found.stable else ["its linearised loop is not stable"]
-    return Outcome({"margins": found._asdict()}, margin_rows(found), [*unstable, *margin_cautions(study)])
+    return DesignOutcome({"margins": found._asdict()}, margin_rows(found), [*unstable, *margin_warnings(study)])
 
 
 def margin_rows(found: Margins) -> list[tuple[str, str]]:

@@ -12,7 +12,7 @@ from jaxacs.core.modelling.forms import as_array
 from jaxacs.files.readers import state_space
 from jaxacs.report import synthesis as plots
 from jaxacs.report.quantities import HERTZ, digits
-from jaxacs.runs.designs import Outcome
+from jaxacs.runs.designs import DesignOutcome
 from jaxacs.studies.inertias import PATH, sample_inertias
 from jaxacs.studies.study import Study
 from jaxacs.synthesis.robust.mu import analyse
@@ -34,7 +34,7 @@ _LABELS = {
 }
 
 
-def outcome(study: Study, name: str) -> Outcome:
+def outcome(study: Study, name: str) -> DesignOutcome:
     specification: Any = study.controllers[name]
     design = specification.synthesise(study)
     analysis, unreduced = analyse(design.loop), None
@@ -60,7 +60,7 @@ def outcome(study: Study, name: str) -> Outcome:
         size = family.needed(weight).max() if family.alike else np.inf
         summary["cover"] = {"covered": size <= 1, "size": size, "inertias": len(inertias)}
         figures["cover"] = partial(plots.plot_cover, family, weight)
-    return Outcome(
+    return DesignOutcome(
         summary,
         list(_rows(summary)),
         list(_warnings(summary, study)),

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxacs.report.quantities import digits, shown
 from jaxacs.report.tube_sets import plot_projections
-from jaxacs.runs.designs import Outcome
+from jaxacs.runs.designs import DesignOutcome
 from jaxacs.studies.study import Study
 from jaxacs.synthesis.tube.sets import generators
 from jaxacs.synthesis.tube.specification import TubeMPC
@@ -17,7 +17,7 @@ SPECIFICATION = TubeMPC
 _NEGLIGIBLE = 1e-12
 
 
-def outcome(study: Study, name: str) -> Outcome:
+def outcome(study: Study, name: str) -> DesignOutcome:
     specification: Any = study.controllers[name]
     tube = jax.device_get(specification.sets(study))
     terms = np.asarray(generators(tube.lqr.closed, tube.disturbance))
@@ -47,4 +47,4 @@ def outcome(study: Study, name: str) -> Outcome:
     steps = max(tube.terminal_steps, tube.invariant_steps)
     too_long = steps > specification.traced_steps
     warnings = [f"its sets take {steps} steps; to tune it, set traced_steps above that"] if too_long else []
-    return Outcome(summary, rows, warnings, {"sets": functools.partial(plot_projections, tube)})
+    return DesignOutcome(summary, rows, warnings, {"sets": functools.partial(plot_projections, tube)})

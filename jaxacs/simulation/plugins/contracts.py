@@ -28,7 +28,7 @@ from jaxacs.truth.actuators import Actuator
 from jaxacs.truth.actuators.momentum_device import MomentumDevice
 from jaxacs.truth.disturbances import Disturbance, DynamicDisturbance
 from jaxacs.truth.faults import ActuatorFault
-from jaxacs.truth.faults.sensor import Condition, SensorFault
+from jaxacs.truth.faults.sensor import SensorCondition, SensorFault
 from jaxacs.truth.health import Health
 from jaxacs.truth.sensors import Sensor
 
@@ -219,7 +219,7 @@ CONTRACTS: dict[tuple[type, str], Callable[..., str]] = {
     (Allocator, "allocate"): _allocate,
     (Monitor, "step"): _diagnose,
     (ActuatorFault, "degrade"): _returning_a(Health, "health.weakened(share, remaining)"),
-    (SensorFault, "degrade"): _returning_a(Condition, "condition.silenced(active)"),
+    (SensorFault, "degrade"): _returning_a(SensorCondition, "condition.silenced(active)"),
     (Reference, "attitude_at"): _returning(Quaternion, "from_wxyz"),
     (Disturbance, "torque_on"): _returning(Vec3, "from_array"),
 }

@@ -12,11 +12,11 @@ import numpy as np
 
 from jaxacs.core.numerics import cast
 from jaxacs.simulation.flight import Flight
-from jaxacs.simulation.folds import Sample
-from jaxacs.simulation.indices.statistics import Span
 from jaxacs.simulation.loop import Loop, LoopState
 from jaxacs.simulation.run import fly
+from jaxacs.simulation.sample import Sample
 from jaxacs.simulation.saving import Saver
+from jaxacs.simulation.scoring.indices.statistics import Span
 from jaxacs.simulation.settings import Simulation
 from jaxacs.simulation.tracing.conditions import Conditions, Silences
 from jaxacs.simulation.tracing.jitter import jitter_recorders
@@ -57,7 +57,7 @@ class _Kept(NamedTuple):
     """The spans of this stretch so far, by how their quantities are found; and what lasts through the flight."""
 
     read: Mapping[str, Span]
-    folded: Mapping[str, Any]
+    accumulated: Mapping[str, Any]
     conditions: Mapping[str, Span]
     silences: Silences
     excerpts: Mapping[str, Any]
@@ -68,13 +68,15 @@ class _Tracer(Saver):
         super().__init__(loop)
         self.stretch, quantities = _length(loop.actual.simulation), quantities_of(loop.actual, metrics)
         self._readings = {name: quantity.read for name, quantity in quantities.items() if quantity.read}
-        self._folds = {name: quantity.fold for name, quantity in quantities.items() if quantity.fold}
+        self._accumulators = {
+            name: quantity.accumulator for name, quantity in quantities.items() if quantity.accumulator
+        }
         self._conditions, self._recorders = Conditions(loop.actual), jitter_recorders(loop.actual, metrics, excerpt)
 
     def start(self, first: LoopState) -> _Kept:
         kept = _Kept(
             dict.fromkeys(self._readings, Span()),
-            {name: fold.start() for name, fold in self._folds.items()},
+            {name: accumulator.start() for name, accumulator in self._accumulators.items()},
             dict.fromkeys(self._conditions.names, Span()),
             self._conditions.start(),
             {name: recorder.start() for name, recorder in self._recorders.items()},
@@ -88,7 +90,7 @@ class _Tracer(Saver):
         silences, holding = self._conditions.step(kept.silences, sample)
         after = _Kept(
             sample.peak(see, kept.read),
-            {name: fold.add(kept.folded[name], sample) for name, fold in self._folds.items()},
+            {name: accumulator.add(kept.accumulated[name], sample) for name, accumulator in self._accumulators.items()},
             {
                 name: span.including(jnp.asarray(holding[name], self.loop.dtype))
                 for name, span in kept.conditions.items()
@@ -99,7 +101,10 @@ class _Tracer(Saver):
         return cast(after, self.loop.dtype), None
 
     def end_stretch(self, kept: _Kept) -> tuple[_Kept, Any]:
-        spans = {**kept.read, **{name: fold.finish(kept.folded[name]) for name, fold in self._folds.items()}}
+        spans = {
+            **kept.read,
+            **{name: accumulator.finish(kept.accumulated[name]) for name, accumulator in self._accumulators.items()},
+        }
         arisen = OrderedDict((name, kept.conditions[name].high) for name in self._conditions.names)
         return cast(_emptied(kept), self.loop.dtype), (spans, arisen)
 

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jaxacs.core.timing.delay import periods_late
 from jaxacs.flight.modes import modes_of
 from jaxacs.simulation.flight import FLOWN
-from jaxacs.simulation.folds import Sample
+from jaxacs.simulation.sample import Sample
 from jaxacs.simulation.scenario import Scenario
 
 Silences = Mapping[str, Any]

@@ -8,9 +8,10 @@ import jax.numpy as jnp
 
 from jaxacs.core.extremes import clip
 from jaxacs.core.geometry.vectors import Vec3
-from jaxacs.simulation.folds import Running, Sample
-from jaxacs.simulation.indices.windows import RelativeIndex
+from jaxacs.simulation.sample import Sample
 from jaxacs.simulation.scenario import Scenario
+from jaxacs.simulation.scoring.accumulators import Accumulator
+from jaxacs.simulation.scoring.indices.windows import RelativeIndex
 from jaxacs.simulation.settings import Simulation
 
 _MOST_INSTANTS = 8192
@@ -27,7 +28,7 @@ def excerpt_around(time: float, index: RelativeIndex, simulation: Simulation) ->
     return range(first, first + length)
 
 
-def jitter_recorders(scenario: Scenario, metrics: Iterable[str], first: Any) -> dict[str, Running]:
+def jitter_recorders(scenario: Scenario, metrics: Iterable[str], first: Any) -> dict[str, Accumulator]:
     return {name: _recorder(index, scenario, first) for name, index in jitter_indices(scenario, metrics).items()}
 
 
@@ -35,7 +36,7 @@ def _length(index: RelativeIndex, simulation: Simulation) -> int:
     return min(len(index.instants(simulation)), _MOST_INSTANTS)
 
 
-def _recorder(index: RelativeIndex, scenario: Scenario, first: Any) -> Running:
+def _recorder(index: RelativeIndex, scenario: Scenario, first: Any) -> Accumulator:
     length, dtype = _length(index, scenario.simulation), scenario.simulation.dtype
 
     def see(kept: tuple[jax.Array, ...], sample: Sample, instant: Any) -> tuple[jax.Array, ...]:

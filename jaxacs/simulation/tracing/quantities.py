@@ -9,11 +9,12 @@ from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.modelling.metric import Metric
 from jaxacs.core.numerics import Scalar, total
 from jaxacs.simulation.flight import FLOWN
-from jaxacs.simulation.folds import Running, Sample
-from jaxacs.simulation.indices import IntervalIndex
-from jaxacs.simulation.indices.statistics import Extremes
-from jaxacs.simulation.metrics import declared_metrics, metrics_of
+from jaxacs.simulation.sample import Sample
 from jaxacs.simulation.scenario import Scenario
+from jaxacs.simulation.scoring.accumulators import Accumulator
+from jaxacs.simulation.scoring.indices import IntervalIndex
+from jaxacs.simulation.scoring.indices.statistics import Extremes
+from jaxacs.simulation.scoring.metrics import declared_metrics, metrics_of
 
 # Those that every flight has. No metric can have such a name, which would be taken for a path.
 ERROR, RATE, MOMENTUM = "flight.error", "flight.rate", "flight.momentum"
@@ -21,7 +22,7 @@ _OF_THE_ERROR = {"final_error": "final", "max_error": "max", "settling_time": "s
 
 
 class Quantity(NamedTuple):
-    """It is `read` from a sample and the metrics' totals, or else its `fold` ends in a `Span`.
+    """It is `read` from a sample and the metrics' totals, or else its `accumulator` ends in a `Span`.
 
     `statistic` is how its metric comes from it, with any `threshold`: in the words of an index, or `so_far`.
     """
@@ -31,7 +32,7 @@ class Quantity(NamedTuple):
     statistic: str = "max"
     threshold: Any = None
     read: Callable[[Sample, Mapping[str, Any]], Scalar] | None = None
-    fold: Running | None = None
+    accumulator: Accumulator | None = None
 
 
 _ERROR = Quantity("error angle", "rad", read=lambda sample, _: sample.columns["error_angle"])
@@ -57,7 +58,10 @@ def _behind(name: str, scenario: Scenario) -> Quantity:
     if isinstance(index, IntervalIndex):
         extremes = Extremes("max", None, index.instants(simulation), index.spacing(simulation))
         return Quantity(
-            *index.subject(scenario), index.statistic, index.threshold, fold=index.folded(scenario, extremes)
+            *index.subject(scenario),
+            index.statistic,
+            index.threshold,
+            accumulator=index.accumulated(scenario, extremes),
         )
     if name in _OF_THE_ERROR:
         band = simulation.settling_band if name == "settling_time" else None
@@ -67,9 +71,11 @@ def _behind(name: str, scenario: Scenario) -> Quantity:
         statistic = {"peak": "max", "least": "min"}.get(metric.reduction, metric.reduction)
         label = metric.column.replace("_", " ")
         return Quantity(label, metric.unit, statistic, read=functools.partial(_combined, metric, columns))
-    fold = metrics_of(scenario, FLOWN)[name]
-    meanwhile = getattr(fold, "meanwhile", None) or (lambda so_far, _: fold.finish(so_far))
-    return Quantity(f"{name} so far", fold.unit, "so_far", read=lambda sample, totals: meanwhile(totals[name], sample))
+    accumulator = metrics_of(scenario, FLOWN)[name]
+    meanwhile = accumulator.meanwhile or (lambda so_far, _: accumulator.finish(so_far))
+    return Quantity(
+        f"{name} so far", accumulator.unit, "so_far", read=lambda sample, totals: meanwhile(totals[name], sample)
+    )
 
 
 def _combined(metric: Metric, columns: list[str], sample: Sample, _: Any) -> Scalar:

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxacs.core.errors import RunError
-from jaxacs.studies.identification.misfit import Linearised, Misfit
-from jaxacs.studies.identification.replay import STRAY_TORQUE
+from jaxacs.studies.identification.least_squares import LeastSquares, Linearised
+from jaxacs.studies.identification.replay import UNMODELLED_TORQUE
 from jaxacs.studies.identification.unknowns import slopes
 
 FREEDOM = 4
@@ -26,13 +26,13 @@ _STIFFNESS_OF_LIMITS = 1e10
 _RESOLUTION = 1e-6
 
 
-class Estimate(NamedTuple):
+class ParameterEstimate(NamedTuple):
     """The shared unknowns, each window's own, the scale of each sample's noise, and that of the stray torque."""
 
     point: np.ndarray
     own: np.ndarray
     noise: np.ndarray
-    stray: float
+    unmodelled: float
     settled: bool = False
 
 
@@ -66,34 +66,34 @@ class Reduced(NamedTuple):
         return np.einsum("wsp,ws->wp", self.slopes, self.residuals)
 
 
-def first_estimate(misfit: Misfit) -> Estimate:
-    point, own = np.zeros(misfit.size), misfit.first_guess()
-    residuals = misfit.residuals(point, own)
+def first_estimate(problem: LeastSquares) -> ParameterEstimate:
+    point, own = np.zeros(problem.size), problem.first_guess()
+    residuals = problem.residuals(point, own)
     if not np.isfinite(residuals).all():
         raise RunError("the model diverges on this telemetry; check its units, and the scenario's step and values")
-    noise = np.sqrt(_by_quantity(misfit, residuals**2, misfit.windows.real)) + _least_noise(misfit)
-    return Estimate(point, own, noise, _large_torque(misfit))
+    noise = np.sqrt(_by_quantity(problem, residuals**2, problem.windows.real)) + _least_noise(problem)
+    return ParameterEstimate(point, own, noise, _large_torque(problem))
 
 
-def without_stray(estimate: Estimate) -> Estimate:
+def without_unmodelled(estimate: ParameterEstimate) -> ParameterEstimate:
     own = estimate.own.copy()
-    own[:, STRAY_TORQUE] = 0
-    return estimate._replace(own=own, stray=estimate.stray * _RESOLUTION)
+    own[:, UNMODELLED_TORQUE] = 0
+    return estimate._replace(own=own, unmodelled=estimate.unmodelled * _RESOLUTION)
 
 
-def weights_of(misfit: Misfit, estimate: Estimate, residuals: np.ndarray) -> np.ndarray:
+def weights_of(problem: LeastSquares, estimate: ParameterEstimate, residuals: np.ndarray) -> np.ndarray:
     """Of each sample, in the least squares whose step lowers the loss."""
-    return misfit.trusted(estimate.point) * (FREEDOM + 1) / (FREEDOM * estimate.noise**2 + residuals**2)
+    return problem.trusted(estimate.point) * (FREEDOM + 1) / (FREEDOM * estimate.noise**2 + residuals**2)
 
 
-def reduced(linear: Linearised, weights: np.ndarray, estimate: Estimate) -> Reduced:
+def reduced(linear: Linearised, weights: np.ndarray, estimate: ParameterEstimate) -> Reduced:
     """The samples, and then three rows that hold the stray torque to its size."""
     roots, (windows, count) = np.sqrt(weights)[..., None], estimate.own.shape
-    prior = np.broadcast_to(np.eye(count)[STRAY_TORQUE] / estimate.stray, (windows, 3, count))
+    prior = np.broadcast_to(np.eye(count)[UNMODELLED_TORQUE] / estimate.unmodelled, (windows, 3, count))
     own = np.concatenate([linear.own * roots, prior], axis=1)
     rest = np.concatenate([linear.residuals[..., None], linear.shared], axis=2) * roots
     rest = np.pad(rest, ((0, 0), (0, 3), (0, 0)))
-    rest[:, -3:, 0] = estimate.own[:, STRAY_TORQUE] / estimate.stray
+    rest[:, -3:, 0] = estimate.own[:, UNMODELLED_TORQUE] / estimate.unmodelled
     sizes = np.linalg.norm(own, axis=1, keepdims=True) + 1e-300
     inverse = np.linalg.pinv(own / sizes, rtol=_RESOLUTION) / sizes.mT
     gain = inverse @ rest
@@ -101,35 +101,41 @@ def reduced(linear: Linearised, weights: np.ndarray, estimate: Estimate) -> Redu
     return Reduced(left[..., 0], left[..., 1:], gain, np.einsum("wsk,wks->ws", own, inverse))
 
 
-def fit(misfit: Misfit, estimate: Estimate, prior: Prior | None, used: np.ndarray | bool = True) -> Estimate:
+def fit(
+    problem: LeastSquares, estimate: ParameterEstimate, prior: Prior | None, used: np.ndarray | bool = True
+) -> ParameterEstimate:
     """Only the `used` windows move the shared unknowns.
 
     With no prior those are held, as is the size of the stray torque, and only the windows' own are fitted.
     """
     used = np.broadcast_to(used, len(estimate.own))
     for _ in range(_MOST_STEPS):
-        linear = misfit.linearised(estimate.point, estimate.own)
+        linear = problem.linearised(estimate.point, estimate.own)
         if not all(np.isfinite(part).all() for part in linear):
             raise RunError("the model's slopes are not finite; check the scenario's step, or fit fewer numbers")
-        system = reduced(linear, weights_of(misfit, estimate, linear.residuals), estimate)
-        step = np.zeros(misfit.size) if prior is None else _shared_step(misfit, estimate.point, system, prior, used)
+        system = reduced(linear, weights_of(problem, estimate, linear.residuals), estimate)
+        step = np.zeros(problem.size) if prior is None else _shared_step(problem, estimate.point, system, prior, used)
         own_step = -system.gain @ np.append(1, step)
-        moved, residuals, gain = _descended(misfit, estimate, linear.residuals, (step, own_step), prior, used)
-        noise = _noise(misfit, moved, residuals, system.leverage[:, :-3])
-        stray = estimate.stray if prior is None else _stray(misfit, moved, system.leverage[:, -3:], used)
+        moved, residuals, gain = _descended(problem, estimate, linear.residuals, (step, own_step), prior, used)
+        noise = _noise(problem, moved, residuals, system.leverage[:, :-3])
+        unmodelled = (
+            estimate.unmodelled if prior is None else _unmodelled(problem, moved, system.leverage[:, -3:], used)
+        )
         settled = gain < _SETTLED * used.sum() ** 0.5 and abs(np.log(noise / estimate.noise)).mean() < _SETTLED
-        estimate = moved._replace(noise=noise, stray=stray, settled=settled)
+        estimate = moved._replace(noise=noise, unmodelled=unmodelled, settled=settled)
         if settled:
             break
     return estimate
 
 
-def _shared_step(misfit: Misfit, point: np.ndarray, system: Reduced, prior: Prior, used: np.ndarray) -> np.ndarray:
+def _shared_step(
+    problem: LeastSquares, point: np.ndarray, system: Reduced, prior: Prior, used: np.ndarray
+) -> np.ndarray:
     """Limits that the step would cross become stiff springs, so that it slides along them."""
     curvature = system.information[used].sum(0) + prior.precision
     slope = system.scores[used].sum(0) + prior.precision @ point - prior.pull
     step = -np.linalg.solve(curvature, slope)
-    room, normals = misfit.unknowns.room(point) - EDGE, slopes(misfit.unknowns.room, point)
+    room, normals = problem.unknowns.room(point) - EDGE, slopes(problem.unknowns.room, point)
     pressed = np.zeros(len(room), bool)
     while (crossed := ~pressed & (room + normals @ step < 0)).any():
         pressed |= crossed
@@ -139,65 +145,72 @@ def _shared_step(misfit: Misfit, point: np.ndarray, system: Reduced, prior: Prio
 
 
 def _descended(
-    misfit: Misfit, estimate: Estimate, residuals: np.ndarray, steps: tuple, prior: Prior | None, used: np.ndarray
-) -> tuple[Estimate, np.ndarray, float]:
+    problem: LeastSquares,
+    estimate: ParameterEstimate,
+    residuals: np.ndarray,
+    steps: tuple,
+    prior: Prior | None,
+    used: np.ndarray,
+) -> tuple[ParameterEstimate, np.ndarray, float]:
     """After the longest share of the steps that lowers the loss, with its residuals and how much it gained."""
-    trusted = misfit.trusted(estimate.point)
+    trusted = problem.trusted(estimate.point)
 
-    def loss(at: Estimate, residuals: np.ndarray) -> float:
+    def loss(at: ParameterEstimate, residuals: np.ndarray) -> float:
         samples = trusted * (FREEDOM + 1) * np.log1p((residuals / at.noise) ** 2 / FREEDOM)
-        windows = samples.sum(axis=1) + ((at.own[:, STRAY_TORQUE] / at.stray) ** 2).sum(axis=1)
+        windows = samples.sum(axis=1) + ((at.own[:, UNMODELLED_TORQUE] / at.unmodelled) ** 2).sum(axis=1)
         return float(windows @ used) / 2 + (0 if prior is None else prior.loss(at.point))
 
     before = loss(estimate, residuals)
     for share in 0.5 ** np.arange(_MOST_HALVINGS):
         moved = estimate._replace(point=estimate.point + share * steps[0], own=estimate.own + share * steps[1])
         with np.errstate(all="ignore"):
-            if abs(moved.point).max() < 1e6 and _is_possible(misfit, moved.point, estimate.point):
-                after = loss(moved, left := misfit.residuals(moved.point, moved.own))
+            if abs(moved.point).max() < 1e6 and _is_possible(problem, moved.point, estimate.point):
+                after = loss(moved, left := problem.residuals(moved.point, moved.own))
                 if after <= before:
                     return moved, left, before - after
     return estimate, residuals, 0.0
 
 
-def _is_possible(misfit: Misfit, point: np.ndarray, last: np.ndarray) -> bool:
-    if not np.isfinite(misfit.unknowns.elements(point)).all():
+def _is_possible(problem: LeastSquares, point: np.ndarray, last: np.ndarray) -> bool:
+    if not np.isfinite(problem.unknowns.elements(point)).all():
         return False
-    return bool((misfit.unknowns.room(point) >= np.minimum(misfit.unknowns.room(last), 0)).all())
+    return bool((problem.unknowns.room(point) >= np.minimum(problem.unknowns.room(last), 0)).all())
 
 
-def _noise(misfit: Misfit, estimate: Estimate, residuals: np.ndarray, leverage: np.ndarray) -> np.ndarray:
+def _noise(
+    problem: LeastSquares, estimate: ParameterEstimate, residuals: np.ndarray, leverage: np.ndarray
+) -> np.ndarray:
     """For each quantity in each window: rounding and errors of timing make it larger in a manoeuvre than at rest."""
-    squares = weights_of(misfit, estimate, residuals) * (residuals * estimate.noise) ** 2
-    freedom, variance = misfit.trusted(estimate.point) * (1 - leverage), np.zeros_like(residuals)
-    for number in range(len(misfit.setting.roles.observed)):
-        own = misfit.windows.quantity == number
+    squares = weights_of(problem, estimate, residuals) * (residuals * estimate.noise) ** 2
+    freedom, variance = problem.trusted(estimate.point) * (1 - leverage), np.zeros_like(residuals)
+    for number in range(len(problem.setting.roles.observed)):
+        own = problem.windows.quantity == number
         sums, counts = (squares * own).sum(axis=1), (freedom * own).sum(axis=1)
         usual = np.median((sums / np.maximum(counts, 1))[counts >= min(1, counts.max())])
         variance += own * ((sums + _BORROWED_SAMPLES * usual) / (counts + _BORROWED_SAMPLES))[:, None]
-    return np.sqrt(variance) + _least_noise(misfit)
+    return np.sqrt(variance) + _least_noise(problem)
 
 
-def _stray(misfit: Misfit, estimate: Estimate, leverage: np.ndarray, used: np.ndarray) -> float:
+def _unmodelled(problem: LeastSquares, estimate: ParameterEstimate, leverage: np.ndarray, used: np.ndarray) -> float:
     """The size that makes the data likeliest, by the fixed point of MacKay, "Bayesian Interpolation"."""
-    squares, seen = (estimate.own[used, STRAY_TORQUE] ** 2).sum(), (1 - leverage[used]).sum()
-    return float(np.sqrt(squares / max(seen, 1e-12)) + _RESOLUTION * _large_torque(misfit))
+    squares, seen = (estimate.own[used, UNMODELLED_TORQUE] ** 2).sum(), (1 - leverage[used]).sum()
+    return float(np.sqrt(squares / max(seen, 1e-12)) + _RESOLUTION * _large_torque(problem))
 
 
-def _by_quantity(misfit: Misfit, values: np.ndarray, counted: np.ndarray) -> np.ndarray:
+def _by_quantity(problem: LeastSquares, values: np.ndarray, counted: np.ndarray) -> np.ndarray:
     """For each sample, the mean over all that are of its quantity."""
-    quantity, count = misfit.windows.quantity, len(misfit.setting.roles.observed)
+    quantity, count = problem.windows.quantity, len(problem.setting.roles.observed)
     sums, counts = (np.bincount(quantity[counted], each, count) for each in (values[counted], None))
     return (sums / np.maximum(counts, 1))[quantity]
 
 
-def _least_noise(misfit: Misfit) -> np.ndarray:
-    windows = misfit.windows
-    return _RESOLUTION * np.sqrt(_by_quantity(misfit, windows.value**2, windows.real)) + 1e-10
+def _least_noise(problem: LeastSquares) -> np.ndarray:
+    windows = problem.windows
+    return _RESOLUTION * np.sqrt(_by_quantity(problem, windows.value**2, windows.real)) + 1e-10
 
 
-def _large_torque(misfit: Misfit) -> float:
+def _large_torque(problem: LeastSquares) -> float:
     """One that would change the rate by its own size within a window."""
-    rates = misfit.windows.value[misfit.windows.quantity < 3]
-    inertia = np.trace(misfit.setting.vehicle.get("spacecraft.inertia")) / 3
-    return float(inertia * (rates.std() + 1e-9) / (misfit.windows.periods * misfit.period))
+    rates = problem.windows.value[problem.windows.quantity < 3]
+    inertia = np.trace(problem.setting.vehicle.get("spacecraft.inertia")) / 3
+    return float(inertia * (rates.std() + 1e-9) / (problem.windows.periods * problem.period))

@@ -13,13 +13,13 @@ from jaxacs.core.errors import InputError, RunError
 from jaxacs.core.modelling.model import assign, find
 from jaxacs.engine import Engine
 from jaxacs.studies.distributions.elementwise import Normal
-from jaxacs.studies.identification import doubts
-from jaxacs.studies.identification.estimation import Estimate, Prior, first_estimate, fit
+from jaxacs.studies.identification import diagnostics
+from jaxacs.studies.identification.estimation import ParameterEstimate, Prior, first_estimate, fit
+from jaxacs.studies.identification.experiment import Experiment
 from jaxacs.studies.identification.held_out import HeldOut, held_out
-from jaxacs.studies.identification.misfit import Misfit
-from jaxacs.studies.identification.setting import Setting
-from jaxacs.studies.identification.uncertainty import UNKNOWN_SPREAD, VAGUE, Evidence, loose_prior
-from jaxacs.studies.identification.unknowns import Plain, Unknowns, slopes
+from jaxacs.studies.identification.least_squares import LeastSquares
+from jaxacs.studies.identification.uncertainty import UNKNOWN_SPREAD, VAGUE, Information, loose_prior
+from jaxacs.studies.identification.unknowns import PlainUnknown, Unknowns, slopes
 from jaxacs.studies.identification.windows import cut
 from jaxacs.studies.study import Study
 from jaxacs.studies.telemetry import recorded
@@ -70,13 +70,13 @@ class Identified:
 
 def identify(scenario: Study, engine: Engine) -> Identified:
     """Fit the numbers that the scenario's `[identify]` names to its `[telemetry]`."""
-    misfit = misfit_of(scenario, engine)
-    unknowns, count = misfit.unknowns, misfit.unknowns.size
-    estimate, prior, held = _fitted(misfit)
-    if troubles := list(doubts.about(misfit, estimate)):
-        doubts.require_right_wheels(misfit.setting)
+    problem = problem_of(scenario, engine)
+    unknowns, count = problem.unknowns, problem.unknowns.size
+    estimate, prior, held = _fitted(problem)
+    if troubles := list(diagnostics.about(problem, estimate)):
+        diagnostics.require_right_wheels(problem.setting)
     point = estimate.point[:count]
-    known = Evidence.at(misfit, estimate).covariance(prior)[:count, :count] * _widening(len(estimate.own)) ** 2
+    known = Information.at(problem, estimate).covariance(prior)[:count, :count] * _widening(len(estimate.own)) ** 2
     gradients = slopes(unknowns.elements, point)
     covariance = gradients @ (known + UNKNOWN_SPREAD**2 * held @ held.T) @ gradients.T
     std, large = np.sqrt(np.diagonal(covariance)), np.linalg.norm(gradients, axis=1) + 1e-300
@@ -84,47 +84,49 @@ def identify(scenario: Study, engine: Engine) -> Identified:
     vague = std > 2 * VAGUE * np.maximum(large, abs(unknowns.elements(point) - unknowns.elements(0 * point)))
     parameters = _findings(unknowns, point, std, (open_share < _MOSTLY_KNOWN) & ~vague)
     undetermined = _combinations(gradients @ held / large[:, None], list(unknowns.labels))
-    checked = held_out(misfit, estimate, prior)
+    checked = held_out(problem, estimate, prior)
     return Identified(
         _as_flown(scenario, parameters),
         parameters,
         undetermined,
-        _scale_rests_on(misfit.setting, unknowns.paths),
+        _scale_rests_on(problem.setting, unknowns.paths),
         unknowns.labels,
         covariance / np.outer(std + 1e-150, std + 1e-150),
-        misfit.delays(estimate.point),
-        estimate.stray,
+        problem.delays(estimate.point),
+        estimate.unmodelled,
         len(estimate.own),
-        {name: series.spikes for name, series in misfit.recorded.items() if series.spikes},
+        {name: series.spikes for name, series in problem.recorded.items() if series.spikes},
         checked,
-        (*misfit.setting.warnings, *map(doubts.about_open, undetermined), *troubles),
+        (*problem.setting.warnings, *map(diagnostics.about_open, undetermined), *troubles),
     )
 
 
-def misfit_of(study: Study, engine: Engine) -> Misfit:
+def problem_of(study: Study, engine: Engine) -> LeastSquares:
     """A value that starts at zero has no size of its own. A large change in it is one that would rule the motion."""
-    setting, paths = Setting.of(study, recorded(study)), study.identify.parameters
+    setting, paths = Experiment.of(study, recorded(study)), study.identify.parameters
     windows = cut(setting, study.identify.window)
-    misfit = Misfit(setting, Unknowns.of(setting.vehicle, paths), windows, engine)
-    unknowns = misfit.unknowns.each(np.arange(misfit.size))
-    if not (zeros := {path: own for path, part, own in unknowns if isinstance(part, Plain) and not part.start.any()}):
-        return misfit
-    start = first_estimate(misfit)
-    effects = misfit.linearised(start.point, start.own).shared / start.noise[..., None]
+    problem = LeastSquares(setting, Unknowns.of(setting.vehicle, paths), windows, engine)
+    unknowns = problem.unknowns.each(np.arange(problem.size))
+    if not (
+        zeros := {path: own for path, part, own in unknowns if isinstance(part, PlainUnknown) and not part.start.any()}
+    ):
+        return problem
+    start = first_estimate(problem)
+    effects = problem.linearised(start.point, start.own).shared / start.noise[..., None]
     sizes = {path: np.sqrt(np.mean(effects[..., own] ** 2)) for path, own in zeros.items()}
     units = {path: 1 / size for path, size in sizes.items() if size > 0}
-    return Misfit(setting, Unknowns.of(setting.vehicle, paths, units), windows, engine)
+    return LeastSquares(setting, Unknowns.of(setting.vehicle, paths, units), windows, engine)
 
 
-def _fitted(misfit: Misfit) -> tuple[Estimate, Prior, np.ndarray]:
+def _fitted(problem: LeastSquares) -> tuple[ParameterEstimate, Prior, np.ndarray]:
     """The estimate, its prior and the open combinations, which may have led the fit astray before they were known."""
-    start, count = first_estimate(misfit), misfit.unknowns.size
+    start, count = first_estimate(problem), problem.unknowns.size
     held = np.zeros((count, 0))
     while True:
-        estimate = fit(misfit, start, loose_prior(misfit, held))
-        evidence = Evidence.at(misfit, estimate)
+        estimate = fit(problem, start, loose_prior(problem, held))
+        evidence = Information.at(problem, estimate)
         if not (found := evidence.undetermined(estimate.point, held)).size:
-            return fit(misfit, estimate, prior := evidence.prior(held)), prior, held
+            return fit(problem, estimate, prior := evidence.prior(held)), prior, held
         held = np.hstack([held, found])
 
 
@@ -148,10 +150,10 @@ def _findings(unknowns: Unknowns, point: np.ndarray, std: np.ndarray, determined
     return findings
 
 
-def _scale_rests_on(setting: Setting, paths: tuple[str, ...]) -> tuple[str, ...]:
+def _scale_rests_on(setting: Experiment, paths: tuple[str, ...]) -> tuple[str, ...]:
     """Where only wheels' speeds drive the model, their inertias, unless those are fitted too."""
-    led = all(drive.endswith(".speed") for drive in setting.drives.values()) and "spacecraft.inertia" in paths
-    return tuple(path for name in setting.drives if led and (path := f"actuators.{name}.inertia") not in paths)
+    prescribed = all(drive.endswith(".speed") for drive in setting.drives.values()) and "spacecraft.inertia" in paths
+    return tuple(path for name in setting.drives if prescribed and (path := f"actuators.{name}.inertia") not in paths)
 
 
 def _rounded(values: np.ndarray) -> np.ndarray:

@@ -25,22 +25,22 @@ from jaxacs.truth.body import Body
 from jaxacs.truth.disturbances.prescribed import ConstantTorque
 from jaxacs.truth.motion import Coupling, Drive, Motion
 
-START_RATE, STRAY_TORQUE = slice(0, 3), slice(3, 6)
+START_RATE, UNMODELLED_TORQUE = slice(0, 3), slice(3, 6)
 """Where these lie among a window's own unknowns. The starts of free actuators and of appendages follow."""
 
 
 class Roles(NamedTuple):
-    """Actuators that are `led` follow their recorded speed or angle; the others obey their recorded commands.
+    """Actuators that are `prescribed` follow their recorded speed or angle; the others obey their recorded commands.
 
     Those that are `free` obey commands and move, so each window finds their start. `observed` is what is compared.
     """
 
-    led: tuple[str, ...]
+    prescribed: tuple[str, ...]
     free: tuple[str, ...]
     observed: tuple[str, ...]
 
 
-class Script(NamedTuple):
+class InputHistory(NamedTuple):
     """What drives one window: where things start, and the number and the commands of each period."""
 
     attitude: Any
@@ -49,7 +49,7 @@ class Script(NamedTuple):
     commands: Mapping[str, Any]
 
 
-class LedWheel(Wheel):
+class PrescribedWheel(Wheel):
     """A wheel whose command is Ω̇, so that neither its motor nor its friction matters."""
 
     def free_inertia(self) -> Mat3:
@@ -62,12 +62,14 @@ class LedWheel(Wheel):
 
 def own_unknowns(vehicle: Scenario, roles: Roles) -> int:
     vibrations = [part.initial_motion() for part in vehicle.appendages.values()]
-    return STRAY_TORQUE.stop + len(roles.free) + len(jax.tree.leaves(vibrations))
+    return UNMODELLED_TORQUE.stop + len(roles.free) + len(jax.tree.leaves(vibrations))
 
 
-def replay(vehicle: Scenario, unknowns: Unknowns, script: Script, point: Any, own: Any, roles: Roles) -> jax.Array:
+def replay(
+    vehicle: Scenario, unknowns: Unknowns, history: InputHistory, point: Any, own: Any, roles: Roles
+) -> jax.Array:
     """The observed quantities at the start of each period, for the unknowns at `point` and the window's `own`."""
-    actual = _as_driven(unknowns.applied(vehicle, point), roles, own[STRAY_TORQUE])
+    actual = _as_driven(unknowns.applied(vehicle, point), roles, own[UNMODELLED_TORQUE])
     simulation = actual.simulation
     almanac = almanac_of(simulation, actual.orbit, actual.environment)
     models = (actual.spacecraft, actual.attachments, actual.disturbances)
@@ -82,32 +84,37 @@ def replay(vehicle: Scenario, unknowns: Unknowns, script: Script, point: Any, ow
         running, motion, _, _ = actuation.step(running, motion, Commands(commands, commands, ()), clock)
         return cast((running, motion), float), jnp.stack([columns[name] for name in roles.observed])
 
-    parts = body.initial_parts(Clock(script.numbers[0], simulation.control_period, noise))
-    start = (actuation.init(), _start(actual, parts, script, own, roles))
-    return jax.lax.scan(period, cast(start, float), (script.numbers, script.commands))[1]
+    parts = body.initial_parts(Clock(history.numbers[0], simulation.control_period, noise))
+    start = (actuation.init(), _start(actual, parts, history, own, roles))
+    return jax.lax.scan(period, cast(start, float), (history.numbers, history.commands))[1]
 
 
 def replay_and_slope(
-    vehicle: Scenario, unknowns: Unknowns, script: Script, at: tuple, along: tuple, *, roles: Roles
+    vehicle: Scenario, unknowns: Unknowns, history: InputHistory, at: tuple, along: tuple, *, roles: Roles
 ) -> tuple[jax.Array, jax.Array]:
     """With the derivative `along` one direction, so that one small program serves any number of unknowns."""
-    return jax.jvp(lambda point, own: replay(vehicle, unknowns, script, point, own, roles), at, along)
+    return jax.jvp(lambda point, own: replay(vehicle, unknowns, history, point, own, roles), at, along)
 
 
 def _as_driven(vehicle: Scenario, roles: Roles, stray_torque: jax.Array) -> Scenario:
     actuators = OrderedDict(
-        (name, LedWheel(axis=one.axis, inertia=one.inertia) if name in roles.led and isinstance(one, Wheel) else one)
+        (
+            name,
+            PrescribedWheel(axis=one.axis, inertia=one.inertia)
+            if name in roles.prescribed and isinstance(one, Wheel)
+            else one,
+        )
         for name, one in vehicle.actuators.items()
     )
-    stray = ConstantTorque(torque=Vec3.from_array(stray_torque))
-    disturbances = OrderedDict({**vehicle.disturbances, ".stray": stray})  # no name in a scenario has a dot
+    unmodelled = ConstantTorque(torque=Vec3.from_array(stray_torque))
+    disturbances = OrderedDict({**vehicle.disturbances, ".stray": unmodelled})  # no name in a scenario has a dot
     return vehicle.replaced("actuators", actuators).replaced("disturbances", disturbances)
 
 
-def _start(actual: Scenario, parts: dict[str, Any], script: Script, own: jax.Array, roles: Roles) -> Motion:
-    others = iter(own[STRAY_TORQUE.stop :])
-    for name, value in {**script.starts, **{name: next(others) for name in roles.free}}.items():
+def _start(actual: Scenario, parts: dict[str, Any], history: InputHistory, own: jax.Array, roles: Roles) -> Motion:
+    others = iter(own[UNMODELLED_TORQUE.stop :])
+    for name, value in {**history.starts, **{name: next(others) for name in roles.free}}.items():
         parts[name] = parts[name]._replace(**{str(actual.actuators[name].state_column): value})
     for name in actual.appendages:
         parts[name] = jax.tree.map(lambda _: next(others), parts[name])
-    return Motion(Quaternion.from_wxyz(script.attitude), Vec3.from_array(own[START_RATE]), parts)
+    return Motion(Quaternion.from_wxyz(history.attitude), Vec3.from_array(own[START_RATE]), parts)

@@ -6,8 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxacs.studies.identification.estimation import FREEDOM, Estimate, Prior, reduced, weights_of, without_stray
-from jaxacs.studies.identification.misfit import Misfit
+from jaxacs.studies.identification.estimation import (
+    FREEDOM,
+    ParameterEstimate,
+    Prior,
+    reduced,
+    weights_of,
+    without_unmodelled,
+)
+from jaxacs.studies.identification.least_squares import LeastSquares
 
 VAGUE = 0.25
 """A combination whose standard deviation is more than this share of a large change is not determined."""
@@ -21,7 +28,7 @@ _CLEAR_DEPARTURE = 5
 _HELD, _LOOSE, _FREE = 1e12, 0.25, 1e-6
 
 
-class Evidence(NamedTuple):
+class Information(NamedTuple):
     """Each window's information and score, and how much of each is false: the work of noise on the led wheels."""
 
     information: np.ndarray
@@ -30,25 +37,25 @@ class Evidence(NamedTuple):
     false_scores: np.ndarray
 
     @staticmethod
-    def at(misfit: Misfit, estimate: Estimate) -> Evidence:
+    def at(problem: LeastSquares, estimate: ParameterEstimate) -> Information:
         """The share of the noise is found by adding as much again, and seeing what that adds."""
-        linear, rng = misfit.linearised(estimate.point, estimate.own), np.random.default_rng(0)
-        weights = weights_of(misfit, estimate, linear.residuals)
+        linear, rng = problem.linearised(estimate.point, estimate.own), np.random.default_rng(0)
+        weights = weights_of(problem, estimate, linear.residuals)
         system = reduced(linear, weights, estimate)
         # The loss curves less than the least squares that stand in for it.
         squares = (linear.residuals / estimate.noise) ** 2
         flatter = np.average((FREEDOM - squares) / (FREEDOM + squares), weights=weights * estimate.noise**2)
         # Nor is it evidence that a smaller vehicle would need less stray torque.
-        calm = reduced(misfit.linearised(estimate.point, without_stray(estimate).own), weights, estimate)
+        calm = reduced(problem.linearised(estimate.point, without_unmodelled(estimate).own), weights, estimate)
         information = flatter * system._replace(slopes=system.slopes - calm.slopes).information
         scores = np.zeros_like(system.scores)
-        for _ in range(_SHAKES if misfit.setting.roles.led else 0):
-            again = reduced(misfit.shaken(rng).linearised(estimate.point, estimate.own), weights, estimate)
+        for _ in range(_SHAKES if problem.setting.roles.prescribed else 0):
+            again = reduced(problem.shaken(rng).linearised(estimate.point, estimate.own), weights, estimate)
             added = system._replace(residuals=again.residuals - system.residuals, slopes=again.slopes - system.slopes)
             # A wheel's roughness may be real motion, but its noise cannot be more than the whole misfit.
             share = flatter / _SHAKES * min(1, (system.residuals**2).sum() / ((added.residuals**2).sum() + 1e-300))
             information, scores = information + share * added.information, scores + share * added.scores
-        return Evidence(flatter * system.information, system.scores, information, scores)
+        return Information(flatter * system.information, system.scores, information, scores)
 
     def undetermined(self, point: np.ndarray, held: np.ndarray) -> np.ndarray:
         """Orthonormal columns that span the open combinations of the unknowns, other than those `held` already."""
@@ -80,9 +87,9 @@ class Evidence(NamedTuple):
         return (root @ axes * np.maximum(spreads, 1)) @ (root @ axes).T + np.outer(doubt, doubt)
 
 
-def loose_prior(misfit: Misfit, held: np.ndarray) -> Prior:
+def loose_prior(problem: LeastSquares, held: np.ndarray) -> Prior:
     """Just enough to keep the open combinations from straying, beyond those that are known and `held`."""
-    return Prior(_precision(misfit.size, held, _LOOSE), np.zeros(misfit.size))
+    return Prior(_precision(problem.size, held, _LOOSE), np.zeros(problem.size))
 
 
 def _precision(size: int, held: np.ndarray, others: float) -> np.ndarray:

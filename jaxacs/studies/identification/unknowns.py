@@ -50,7 +50,7 @@ class Unknown(eqx.Module):
         return np.empty(0)
 
 
-class Plain(Unknown):
+class PlainUnknown(Unknown):
     """Moves in steps of `unit`, which is the size of the value unless that is zero."""
 
     unit: np.ndarray
@@ -85,7 +85,7 @@ class Pointing(Unknown):
         return moved / (moved @ moved) ** 0.5
 
 
-class Tensor(Unknown):
+class InertiaUnknown(Unknown):
     """An inertia: the logarithms of its moments, and its products as shares of them."""
 
     physical: bool = eqx.field(static=True)
@@ -168,9 +168,9 @@ def _unknown(scenario: Scenario, path: str, unit: float) -> Unknown:
     field: Any = find(scenario, path).field
     start = np.asarray(scenario.nominal(path), float)
     if field.form is INERTIA:
-        return Tensor(start, field.bounds, not scenario.spacecraft.allow_unphysical_inertia)
+        return InertiaUnknown(start, field.bounds, not scenario.spacecraft.allow_unphysical_inertia)
     if field.form in (DIRECTION, QUATERNION):
         return Pointing(start, field.bounds, np.linalg.svd(start[None])[2][1:])
     if field.bounds.above == 0:
         return Positive(start, field.bounds)
-    return Plain(start, field.bounds, np.asarray(np.linalg.norm(start) or unit))
+    return PlainUnknown(start, field.bounds, np.asarray(np.linalg.norm(start) or unit))

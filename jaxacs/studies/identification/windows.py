@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxacs.core.errors import InputError
-from jaxacs.studies.identification.setting import Setting
+from jaxacs.studies.identification.experiment import Experiment
 from jaxacs.studies.identification.table import WINDOW_ROWS
 from jaxacs.studies.telemetry import RATE
 from jaxacs.studies.telemetry.series import GAP
@@ -18,7 +18,7 @@ BRIDGED_GAP = 3.5
 """In periods. A wheel's momentum is known again after a gap, so a window goes on across a short one."""
 
 
-class Windows(NamedTuple):
+class TelemetryWindows(NamedTuple):
     """Each begins with period number `first` and flies `periods`. The rest has a column for each of its samples.
 
     A sample is of the observed quantity number `quantity`. Short windows are filled out with ones that are not `real`.
@@ -32,7 +32,7 @@ class Windows(NamedTuple):
     real: np.ndarray
 
 
-def cut(setting: Setting, length: float | None) -> Windows:
+def cut(setting: Experiment, length: float | None) -> TelemetryWindows:
     """Windows of `length` seconds, or else of the usual number of rows, and fewer rows if the pass is short."""
     rate, period = setting.recorded[RATE[0]], setting.vehicle.simulation.control_period
     stretches = _stretches(setting)
@@ -57,16 +57,16 @@ def cut(setting: Setting, length: float | None) -> Windows:
     width = max(own.shape[1] for own in samples)
     time, value, quantity = np.stack([np.pad(own, ((0, 0), (0, width - own.shape[1])), "edge") for own in samples], 1)
     real = np.array([np.arange(width) < own.shape[1] for own in samples])
-    return Windows(first, periods, time, value, quantity.astype(int), real)
+    return TelemetryWindows(first, periods, time, value, quantity.astype(int), real)
 
 
-def _stretches(setting: Setting) -> list[np.ndarray]:
+def _stretches(setting: Experiment) -> list[np.ndarray]:
     """The times of the rates, in runs over which all that drives the model is known."""
     rate = setting.recorded[RATE[0]]
     time = rate.time
     breaks = np.diff(time) > 2 * BRIDGED_GAP * rate.period
     for name, drive in setting.drives.items():
-        series, gap = setting.recorded[drive], BRIDGED_GAP if name in setting.roles.led else GAP
+        series, gap = setting.recorded[drive], BRIDGED_GAP if name in setting.roles.prescribed else GAP
         known = series.covers(time, gap)
         gaps_before = np.searchsorted(series.time[:-1][np.diff(series.time) > gap * series.period], time)
         breaks |= ~known[1:] | ~known[:-1] | (np.diff(gaps_before) > 0)
@@ -79,7 +79,7 @@ def _spans(time: np.ndarray, length: float) -> list[tuple[float, float]]:
     return [(own[0], own[-1]) for own in np.split(time, np.searchsorted(time, edges)) if len(own) >= FEWEST_ROWS]
 
 
-def _samples(setting: Setting, start: float, end: float) -> np.ndarray:
+def _samples(setting: Experiment, start: float, end: float) -> np.ndarray:
     """Rows of times, values and the quantities' numbers."""
     pieces = []
     for number, name in enumerate(setting.roles.observed):

@@ -12,7 +12,7 @@ import optax
 
 from jaxacs.core.errors import RunError
 from jaxacs.studies.optimisation.constraints import projected
-from jaxacs.studies.optimisation.problem import Problem
+from jaxacs.studies.optimisation.problem import OptimisationProblem
 from jaxacs.studies.optimisation.risk import contributions, tail_weights
 
 CLIP = 5
@@ -35,7 +35,7 @@ class Move(NamedTuple):
 
 
 def descend(
-    problem: Problem, last: Move, steps: range, learning_rate: float, decays: tuple[float, float]
+    problem: OptimisationProblem, last: Move, steps: range, learning_rate: float, decays: tuple[float, float]
 ) -> Iterator[Move]:
     """Take `steps` from `last`, at a rate that falls along a cosine. `decays` are Adam's β₁ and β₂."""
     point, zeros = last.point, np.zeros_like(last.point)
@@ -85,7 +85,7 @@ def log_risk_gradient(values: np.ndarray, slopes: np.ndarray, tail: float) -> tu
 
 
 def _merit_gradient(
-    problem: Problem, terms: np.ndarray, slopes: np.ndarray, multipliers: np.ndarray, learning_rate: float
+    problem: OptimisationProblem, terms: np.ndarray, slopes: np.ndarray, multipliers: np.ndarray, learning_rate: float
 ) -> tuple[np.ndarray, np.ndarray, dict[str, float]]:
     """The gradient of the augmented Lagrangian in logarithms, the next multipliers, and figures for the history."""
     goal, multipliers = problem.goal, multipliers.copy()

@@ -6,8 +6,8 @@ import numpy as np
 
 from jaxacs.core.errors import InputError
 from jaxacs.studies.optimisation.descent import Move
-from jaxacs.studies.optimisation.problem import Problem
-from jaxacs.studies.optimisation.risk import Metrics, Standing
+from jaxacs.studies.optimisation.problem import OptimisationProblem
+from jaxacs.studies.optimisation.risk import CandidateScore, Metrics
 
 MAX_PARAMETERS = 1000
 _FIRST_SPREAD = 0.7
@@ -15,7 +15,7 @@ _LEAST_POPULATION = 8
 _MARGIN = 1.5
 
 
-def evolve(problem: Problem, steps: range, seed: int) -> Iterator[Move]:
+def evolve(problem: OptimisationProblem, steps: range, seed: int) -> Iterator[Move]:
     """One move for each generation, whose candidates all meet the same fresh cases."""
     from cmaes import CMA
 
@@ -28,7 +28,7 @@ def evolve(problem: Problem, steps: range, seed: int) -> Iterator[Move]:
     for step in steps:
         candidates = [strategy.ask() for _ in range(population)]
         scores = problem.scores(candidates, problem.training(step))
-        flown = (Standing.of(metrics, problem.goal, _MARGIN) for metrics in scores)
+        flown = (CandidateScore.of(metrics, problem.goal, _MARGIN) for metrics in scores)
         standings = list(map(problem.penalised, flown, candidates))
         order = sorted(range(population), key=lambda index: (standings[index], _wandering(scores[index])))
         strategy.tell([(candidates[index], rank) for rank, index in enumerate(order)])

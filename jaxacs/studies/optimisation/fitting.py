@@ -17,7 +17,7 @@ from jaxacs.core.numerics import cast
 from jaxacs.core.records import Estimate, Observation, Target
 from jaxacs.simulation.flight import Flight
 from jaxacs.simulation.loop import Loop
-from jaxacs.studies.optimisation.problem import ClosedLoop, Problem
+from jaxacs.studies.optimisation.problem import ClosedLoop, OptimisationProblem
 from jaxacs.studies.optimisation.recordings import Recording
 from jaxacs.studies.optimisation.risk import Metrics
 from jaxacs.studies.optimisation.spaces import Space
@@ -30,7 +30,7 @@ _PERIOD_TOLERANCE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class Fit(Problem):
+class Fit(OptimisationProblem):
     """A case is a window of a recording, and costs the mean of |J (ω̇ − predicted ω̇)|².
 
     The last seventh of the windows is held out and the seventh before it validates, so that no fit is judged

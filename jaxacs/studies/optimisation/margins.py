@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from jaxacs.core.errors import InputError, RunError
 from jaxacs.studies.study import Study
-from jaxacs.synthesis.linear.margins import Margins, margin_cautions, quiet_margins
+from jaxacs.synthesis.linear.margins import Margins, margin_warnings, quiet_margins
 
 # The modulus margin that assures about 4 dB and 20°, which is less than any standard allows.
 _THIN = 0.35
@@ -41,4 +41,4 @@ class TunedMargins(NamedTuple):
             yield from (f"the limit on the {name} margin is not met" for name in unmet)
         elif after.joint_modulus < _THIN:
             yield f"the tuned loop has a modulus margin of only {after.joint_modulus:.2g}; {_REMEDY}"
-        yield from margin_cautions(self.tuned)
+        yield from margin_warnings(self.tuned)

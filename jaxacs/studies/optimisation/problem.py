@@ -17,10 +17,10 @@ import numpy as np
 from jaxacs.core.errors import InputError, RunError
 from jaxacs.engine import Engine
 from jaxacs.simulation.flight import Flight, draws_for
-from jaxacs.simulation.metrics import metrics_of
 from jaxacs.simulation.run import OK, fly, fly_case, without_history
+from jaxacs.simulation.scoring.metrics import metrics_of
 from jaxacs.studies.monte_carlo import MonteCarlo
-from jaxacs.studies.optimisation.risk import Metrics, Standing, terms_of
+from jaxacs.studies.optimisation.risk import CandidateScore, Metrics, terms_of
 from jaxacs.studies.optimisation.spaces import Space
 from jaxacs.studies.optimisation.tables import Goal, Train
 from jaxacs.studies.sampling import Sampler
@@ -34,7 +34,7 @@ _PARAMETERS_FOR_EACH_TERM = 5
 
 
 @dataclass(frozen=True, eq=False)
-class Problem(abc.ABC):
+class OptimisationProblem(abc.ABC):
     """Its three sets of cases never overlap: a search learns on one, is judged on one and is reported on one."""
 
     space: Space
@@ -64,13 +64,13 @@ class Problem(abc.ABC):
         """How far `point` falls short of each limit that needs no flight, relative to that limit."""
         return np.zeros(0)
 
-    def penalised(self, standing: Standing, point: np.ndarray) -> Standing:
+    def penalised(self, standing: CandidateScore, point: np.ndarray) -> CandidateScore:
         """The `standing` of the flights at `point`, with its `shortfalls` counted too."""
         return standing._replace(excess=standing.excess + float(self.shortfalls(point).max(initial=0)))
 
 
 @dataclass(frozen=True, eq=False)
-class ClosedLoop(Problem):
+class ClosedLoop(OptimisationProblem):
     """One controller's cost over the study's dispersions. The held-out cases are its campaign's first."""
 
     study: Study

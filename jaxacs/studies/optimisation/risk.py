@@ -42,7 +42,7 @@ def contributions(values: np.ndarray, tail: float) -> np.ndarray:
     return edge + np.maximum(values - edge, 0) / tail
 
 
-class Standing(NamedTuple):
+class CandidateScore(NamedTuple):
     """How a candidate did. The lesser of two is the better: fewer failures, then nearer its limits, then cheaper.
 
     `excess` sums the relative amounts by which the limits are exceeded.
@@ -53,21 +53,21 @@ class Standing(NamedTuple):
     cost: float
 
     @staticmethod
-    def of(metrics: Metrics, goal: Goal, margin: float = 0.0) -> Standing:
+    def of(metrics: Metrics, goal: Goal, margin: float = 0.0) -> CandidateScore:
         """With a `margin`, a limit must be met by that many standard errors."""
         terms = tabulate(metrics, goal)
         sound = terms[np.isfinite(terms).all(axis=1)]
         if not len(sound):
-            return Standing(len(terms), math.inf if goal.limits else 0.0, math.inf)
+            return CandidateScore(len(terms), math.inf if goal.limits else 0.0, math.inf)
         cost, *limited = (contributions(column, goal.tail) for column in sound.T)
         excess = sum(
             max((shares.mean() + margin * shares.std() / math.sqrt(len(sound))) / limit - 1, 0)
             for shares, limit in zip(limited, goal.limits.values(), strict=True)
         )
-        return Standing(len(terms) - len(sound), float(excess), float(cost.mean()))
+        return CandidateScore(len(terms) - len(sound), float(excess), float(cost.mean()))
 
 
-class Comparison(NamedTuple):
+class PairedComparison(NamedTuple):
     """Two candidates on the same held-out cases.
 
     `change` is the second's cost less the first's, over the cases that both completed, and `interval` its
@@ -75,14 +75,14 @@ class Comparison(NamedTuple):
     """
 
     cases: int
-    before: Standing
-    after: Standing
+    before: CandidateScore
+    after: CandidateScore
     change: float
     interval: tuple[float, float]
     metrics: dict[str, tuple[float, float]]
 
     @staticmethod
-    def of(before: Metrics, after: Metrics, goal: Goal) -> Comparison:
+    def of(before: Metrics, after: Metrics, goal: Goal) -> PairedComparison:
         from scipy.special import stdtrit
 
         first, second = tabulate(before, goal), tabulate(after, goal)
@@ -93,8 +93,8 @@ class Comparison(NamedTuple):
             change = float(pairs.mean())
             reach = float(stdtrit(count - 1, (1 + CONFIDENCE) / 2) * pairs.std(ddof=1) / math.sqrt(count))
         risks = {name: (_risk(before[name], goal.tail), _risk(after[name], goal.tail)) for name in before}
-        standings = Standing.of(before, goal), Standing.of(after, goal)
-        return Comparison(len(first), *standings, change, (change - reach, change + reach), risks)
+        standings = CandidateScore.of(before, goal), CandidateScore.of(after, goal)
+        return PairedComparison(len(first), *standings, change, (change - reach, change + reach), risks)
 
     @property
     def verdict(self) -> Literal["improved", "safer", "inconclusive", "not_improved"]:

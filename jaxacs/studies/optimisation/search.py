@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from jaxacs.simulation.coverage import untested_cautions
-from jaxacs.simulation.metrics import metrics_of
+from jaxacs.simulation.checks.coverage import untested_warnings
+from jaxacs.simulation.scoring.metrics import metrics_of
 from jaxacs.studies.optimisation.descent import Move
 from jaxacs.studies.optimisation.margins import TunedMargins
-from jaxacs.studies.optimisation.problem import Problem
-from jaxacs.studies.optimisation.risk import Comparison, Metrics, Standing
+from jaxacs.studies.optimisation.problem import OptimisationProblem
+from jaxacs.studies.optimisation.risk import CandidateScore, Metrics, PairedComparison
 from jaxacs.studies.optimisation.tables import Goal
 from jaxacs.studies.requirements import shortfalls
 from jaxacs.studies.study import Study
@@ -33,7 +33,7 @@ class Progress(NamedTuple):
 
     last: Move
     best: np.ndarray
-    standing: Standing
+    standing: CandidateScore
     history: np.ndarray
 
     @property
@@ -65,11 +65,11 @@ class Optimised:
     controller: str
     values: Mapping[str, Any]
     goal: Goal
-    held_out: Comparison
+    held_out: PairedComparison
     history: pd.DataFrame
     interrupted: bool
     warnings: tuple[str, ...]
-    closed_loop: Comparison | None = None
+    closed_loop: PairedComparison | None = None
     shortcomings: tuple[str, ...] = ()
     margins: TunedMargins | str = "they are worked out only for tuning"
 
@@ -86,7 +86,7 @@ class Optimised:
 def optimise(
     study: Study,
     controller: str,
-    problem: Problem,
+    problem: OptimisationProblem,
     search: Callable[[Move, range], Iterator[Move]],
     steps: int,
     watch: Watcher | None = None,
@@ -105,7 +105,7 @@ def optimise(
     except KeyboardInterrupt:
         interrupted = True
     before, after = problem.scores([space.origin, progress.best], problem.held_out)
-    held_out = Comparison.of(before, after, problem.goal)
+    held_out = PairedComparison.of(before, after, problem.goal)
     held_out = held_out._replace(
         before=problem.penalised(held_out.before, space.origin), after=problem.penalised(held_out.after, progress.best)
     )
@@ -118,7 +118,7 @@ def optimise(
         *_unmet_limits(study, problem.goal, reached),
     )
     goals = (name for name in (*problem.goal.cost, *problem.goal.limits) if name in metrics)
-    untested = untested_cautions(metrics_of(study, controller), goals, lambda key: np.asarray(metrics[key]))
+    untested = untested_warnings(metrics_of(study, controller), goals, lambda key: np.asarray(metrics[key]))
     return Optimised(
         space.applied(study, progress.best) if accepted else study,
         controller,
@@ -127,7 +127,7 @@ def optimise(
         held_out,
         history,
         interrupted,
-        (*_cautions(study, problem, progress, history), *untested, *shortcomings),
+        (*_warnings_due(study, problem, progress, history), *untested, *shortcomings),
         shortcomings=shortcomings,
     )
 
@@ -139,7 +139,7 @@ def _unmet_limits(study: Study, goal: Goal, reached: Mapping[str, float]) -> Ite
             yield f"the limit on {name} is not met: {reached[name]:.4g} against {limit:.4g} {unit}".rstrip()
 
 
-def _failures(study: Study, controller: str, metrics: Metrics, standing: Standing, cases: int) -> Iterator[str]:
+def _failures(study: Study, controller: str, metrics: Metrics, standing: CandidateScore, cases: int) -> Iterator[str]:
     if standing.failed:
         yield f"{standing.failed:,} of the {cases:,} held-out cases still fail, and the cost leaves them out"
     columns = {**metrics, "ok": np.ones(cases, bool)}  # a case that is not ok has no values, and so fails too
@@ -150,21 +150,23 @@ def _failures(study: Study, controller: str, metrics: Metrics, standing: Standin
                 yield f"{failures:,} of the {cases:,} held-out cases still fail requirements.{name}"
 
 
-def _validate(problem: Problem, point: np.ndarray) -> Standing:
-    return problem.penalised(Standing.of(problem.scores([point], problem.validation)[0], problem.goal, _MARGIN), point)
+def _validate(problem: OptimisationProblem, point: np.ndarray) -> CandidateScore:
+    return problem.penalised(
+        CandidateScore.of(problem.scores([point], problem.validation)[0], problem.goal, _MARGIN), point
+    )
 
 
 def _row(**figures: float) -> np.ndarray:
     return np.array([[figures.get(name, math.nan) for name in HISTORY]])
 
 
-def _begin(problem: Problem) -> Progress:
+def _begin(problem: OptimisationProblem) -> Progress:
     origin = problem.space.origin
     standing = _validate(problem, origin)
     return Progress(Move(origin, {}, {}), origin, standing, _row(step=0, validation_cost=standing.cost))
 
 
-def _advance(problem: Problem, progress: Progress, move: Move, steps: int) -> Progress:
+def _advance(problem: OptimisationProblem, progress: Progress, move: Move, steps: int) -> Progress:
     step, record = progress.step + 1, dict(move.record)
     if step % _VALIDATE_EVERY == 0 or step in (1, steps):
         standing = _validate(problem, move.point)
@@ -174,7 +176,7 @@ def _advance(problem: Problem, progress: Progress, move: Move, steps: int) -> Pr
     return progress._replace(last=move, history=np.concatenate([progress.history, _row(step=step, **record)]))
 
 
-def _cautions(study: Study, problem: Problem, progress: Progress, history: Any) -> Iterator[str]:
+def _warnings_due(study: Study, problem: OptimisationProblem, progress: Progress, history: Any) -> Iterator[str]:
     space = problem.space
     if study.monte_carlo.cases_from:
         yield "monte_carlo.cases_from was not used: a search needs fresh cases, which it draws from [dispersions]"

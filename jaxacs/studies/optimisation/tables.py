@@ -13,8 +13,8 @@ from jaxacs.core.modelling.forms import ANY_SHAPE, DIRECTION, INERTIA, PER_AXIS,
 from jaxacs.core.modelling.model import Model, require_order, unit_at
 from jaxacs.core.numerics import Scalar
 from jaxacs.flight.networks import Learner
-from jaxacs.simulation.metrics import metrics_of
 from jaxacs.simulation.scenario import Scenario
+from jaxacs.simulation.scoring.metrics import metrics_of
 from jaxacs.studies.requirements import metric_unit
 
 MAX_STEPS = 10_000

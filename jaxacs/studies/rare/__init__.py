@@ -13,19 +13,19 @@ import pandas as pd
 
 from jaxacs.core.errors import InputError
 from jaxacs.engine.task import rows_of
-from jaxacs.simulation.coverage import coverage_cautions, missed_events
+from jaxacs.simulation.checks.coverage import coverage_warnings, missed_events
 from jaxacs.studies.rare import replays
 from jaxacs.studies.rare.estimate import ONE_SIDE
+from jaxacs.studies.rare.failure_event import FailureEvent
 from jaxacs.studies.rare.flights import Flights
-from jaxacs.studies.rare.judgement import Evidence
+from jaxacs.studies.rare.judgement import Judgement
 from jaxacs.studies.rare.problem import Points
 from jaxacs.studies.rare.replays import Replay
-from jaxacs.studies.rare.search import Plain, Search, Second, level_size
+from jaxacs.studies.rare.search import ImportanceEstimate, PlainSample, Search, level_size
 from jaxacs.studies.rare.step import check_step
-from jaxacs.studies.rare.target import Target
 from jaxacs.studies.rare.traits import Trait, traits
 from jaxacs.studies.step_check import StepCheck
-from jaxacs.studies.step_check.cautions import step_cautions
+from jaxacs.studies.step_check.in_words import step_warnings
 from jaxacs.studies.study import Study
 
 _EXAMPLES, _USUAL, _PLAIN_POINTS = 400, 4096, 24
@@ -98,7 +98,7 @@ def investigate(study: Study, flights: Flights, search: Search, gradient: bool) 
     sound = not check or check.cases
     tested, uncovered = _coverage(flights, usual)
     beyond_reach = _beyond_reach(study)
-    evidence = Evidence(target, tail, plain, second, finer if sound else None, search.left_out, beyond_reach, tested)
+    evidence = Judgement(target, tail, plain, second, finer if sound else None, search.left_out, beyond_reach, tested)
     low, high = evidence.estimate.bounds()
     return RareEvent(
         target.name,
@@ -127,10 +127,10 @@ def investigate(study: Study, flights: Flights, search: Search, gradient: bool) 
 def _coverage(flights: Flights, usual: Points) -> tuple[float, list[str]]:
     """The share of the `usual` cases that test the requirement, and warnings of what they never meet."""
     target, draws = flights.target, flights.draws(usual.normals)[0]
-    warnings = list(coverage_cautions(missed_events(target.study, draws.__getitem__, draws), len(usual.normals)))
-    if target.fold.tested_by is None:
+    warnings = list(coverage_warnings(missed_events(target.study, draws.__getitem__, draws), len(usual.normals)))
+    if target.accumulator.tested_by is None:
         return 1.0, warnings
-    tested = float(np.mean(flights.columns(flights.rows(usual))[target.fold.tested_by] != 0))
+    tested = float(np.mean(flights.columns(flights.rows(usual))[target.accumulator.tested_by] != 0))
     if tested < 1:
         found = f"only {tested:.1%} of the cases meet an actuator's fault, and the verdict is of those alone"
         warnings.append(f"{found}. The probability is over all cases, so divide it by that share to have theirs")
@@ -140,7 +140,7 @@ def _coverage(flights: Flights, usual: Points) -> tuple[float, list[str]]:
 def _against_gradients(flights: Flights, gradient: bool, outlasting: float | None) -> str | None:
     if not gradient:
         return "the gradient is turned off"
-    if not flights.target.fold.smooth:
+    if not flights.target.accumulator.smooth:
         return f"{flights.target.column} has no useful gradient"
     if len(flights.odds) == flights.dimension:
         return "no dispersion has a gradient"
@@ -161,7 +161,7 @@ def _step_warnings(check: StepCheck | None, finer: Sequence[float]) -> list[str]
 
 
 def _moved_metrics(check: StepCheck | None) -> list[str]:
-    return step_cautions(check._replace(doubted=())._asdict()) if check and check.cases else []
+    return step_warnings(check._replace(doubted=())._asdict()) if check and check.cases else []
 
 
 def _beyond_reach(study: Study) -> dict[str, float]:
@@ -169,7 +169,7 @@ def _beyond_reach(study: Study) -> dict[str, float]:
     return {path: spread.beyond_reach(on_host.subject(path)) for path, spread in on_host.dispersions.items()}
 
 
-def _described(second: Second, agrees: bool | None) -> Importance:
+def _described(second: ImportanceEstimate, agrees: bool | None) -> Importance:
     low, high = second.estimate.bounds()
     return Importance(float(second.estimate.probability), low, high, agrees, second.centres, second.runs)
 
@@ -178,17 +178,17 @@ def _traits(flights: Flights, failing: Points, usual: Points) -> dict[str, Trait
     return traits(flights.draws(failing.normals)[0], flights.draws(usual.normals)[0])
 
 
-def _plain_points(plain: Plain) -> np.ndarray:
+def _plain_points(plain: PlainSample) -> np.ndarray:
     """Rows as the curve has, with Clopper and Pearson's intervals."""
     from scipy.stats import binomtest
 
-    ranked, count = np.sort(plain.heights), len(plain.heights)
-    heights = np.unique(ranked[-np.geomspace(min(2, count), count, _PLAIN_POINTS).astype(int)])
-    tests = {h: binomtest(int(np.sum(ranked > h)), count) for h in heights[np.isfinite(heights)]}
+    ranked, count = np.sort(plain.responses), len(plain.responses)
+    responses = np.unique(ranked[-np.geomspace(min(2, count), count, _PLAIN_POINTS).astype(int)])
+    tests = {h: binomtest(int(np.sum(ranked > h)), count) for h in responses[np.isfinite(responses)]}
     return np.reshape([(h, test.statistic, *test.proportion_ci()) for h, test in tests.items() if test.k], (-1, 4))
 
 
-def _by_limit(target: Target, rows: np.ndarray) -> pd.DataFrame:
+def _by_limit(target: FailureEvent, rows: np.ndarray) -> pd.DataFrame:
     names: Any = ["limit", "probability", "low", "high"]
     table = pd.DataFrame(rows, columns=names).assign(limit=target.values(rows[:, 0]))
     return table.drop_duplicates("limit", keep="last", ignore_index=True)

@@ -19,7 +19,7 @@ _AGREEING = 0.4
 _CURVE_POINTS = 400
 
 
-class Estimate(NamedTuple):
+class ProbabilityEstimate(NamedTuple):
     """A mean of so many independent `samples`, with its standard `error`.
 
     What they could not see adds to the upper bound: `unseen` as it is, and `grain` as a count of none does.
@@ -32,8 +32,10 @@ class Estimate(NamedTuple):
     grain: float = 0.0
 
     @staticmethod
-    def of(values: np.ndarray) -> Estimate:
-        return Estimate(float(values.mean()), float(values.std(ddof=1)) / math.sqrt(len(values)), len(values))
+    def of(values: np.ndarray) -> ProbabilityEstimate:
+        return ProbabilityEstimate(
+            float(values.mean()), float(values.std(ddof=1)) / math.sqrt(len(values)), len(values)
+        )
 
     @property
     def scatter(self) -> float:
@@ -45,7 +47,7 @@ class Estimate(NamedTuple):
         high = self.probability * factor + self.unseen - self.grain * math.log1p(-confidence)
         return min(self.probability / factor, 1.0), min(high, 1.0)
 
-    def scaled(self, factor: float) -> Estimate:
+    def scaled(self, factor: float) -> ProbabilityEstimate:
         return self._replace(probability=self.probability * factor, error=self.error * factor)
 
 
@@ -69,45 +71,48 @@ class Tail:
         return bool(_agree(self._each))
 
     @property
-    def estimate(self) -> Estimate:
-        found = Estimate.of(self._each)
+    def estimate(self) -> ProbabilityEstimate:
+        found = ProbabilityEstimate.of(self._each)
         if self.plateau is not None:
             found = found._replace(grain=float(np.median([one.grain for one in self.repeats])) / len(self.repeats))
         if self.is_settled:
             # Even if every case failed, one that was not flown might not.
             return found._replace(error=max(found.error, 2 * found.probability / self.runs))
-        # Whatever fails also reaches every lower height, so the furthest that they agree on bounds it.
-        heights = self.heights[self.heights <= self.limit]
-        reaching = self.beyond(heights, inclusive=True)
+        # Whatever fails also reaches every lower response, so the furthest that they agree on bounds it.
+        responses = self.responses[self.responses <= self.limit]
+        reaching = self.beyond(responses, inclusive=True)
         furthest = _furthest(reaching)
-        if furthest >= 0 and heights[furthest] == self.plateau:
+        if furthest >= 0 and responses[furthest] == self.plateau:
             return found._replace(unseen=FLOOR)
-        bound = Estimate.of(reaching[:, furthest]).bounds()[1] if furthest >= 0 else 1.0
+        bound = ProbabilityEstimate.of(reaching[:, furthest]).bounds()[1] if furthest >= 0 else 1.0
         return found._replace(unseen=max(bound - found.bounds()[1], FLOOR))
 
     @property
-    def heights(self) -> np.ndarray:
+    def responses(self) -> np.ndarray:
         """A few hundred that were met, in order, spread evenly over the decades of probability."""
         marks = np.unique(np.concatenate([one.marks for one in self.repeats]))
         picks = np.linspace(0, len(marks) - 1, _CURVE_POINTS).round().astype(int)
         return np.unique([*marks[picks], self.limit, self.limit if self.plateau is None else self.plateau])
 
-    def beyond(self, heights: np.ndarray, inclusive: bool = False) -> np.ndarray:
-        """The probability of exceeding each height, with a row for each repeat."""
+    def beyond(self, responses: np.ndarray, inclusive: bool = False) -> np.ndarray:
+        """The probability of exceeding each response, with a row for each repeat."""
 
         def own(one: Repeat) -> np.ndarray:
             order = np.argsort(one.marks)
             above = np.append(np.cumsum(one.masses[order][::-1])[::-1], 0)
-            return above[np.searchsorted(one.marks[order], heights, "left" if inclusive else "right")]
+            return above[np.searchsorted(one.marks[order], responses, "left" if inclusive else "right")]
 
         return np.array([own(one) for one in self.repeats])
 
     def curve(self) -> np.ndarray:
-        """Rows of a height, the probability of exceeding it and that one's interval, as far as the repeats agree."""
-        heights = self.heights[np.isfinite(self.heights)]
-        each = self.beyond(heights)
-        estimates = map(Estimate.of, each.T[: _furthest(each) + 1])
-        rows = [(height, found.probability, *found.bounds()) for height, found in zip(heights, estimates, strict=False)]
+        """Rows of a response, the probability of exceeding it and that one's interval, as far as the repeats agree."""
+        responses = self.responses[np.isfinite(self.responses)]
+        each = self.beyond(responses)
+        estimates = map(ProbabilityEstimate.of, each.T[: _furthest(each) + 1])
+        rows = [
+            (response, found.probability, *found.bounds())
+            for response, found in zip(responses, estimates, strict=False)
+        ]
         return np.reshape(rows, (-1, 4))
 
 

@@ -22,8 +22,8 @@ from jaxacs.studies.distributions.choice import OneOf
 from jaxacs.studies.optimisation.ascent import slopes_at
 from jaxacs.studies.optimisation.cube import possible_values
 from jaxacs.studies.optimisation.problem import bare, differentiating
-from jaxacs.studies.rare.problem import Points, Problem, Scores
-from jaxacs.studies.rare.target import Target
+from jaxacs.studies.rare.failure_event import FailureEvent
+from jaxacs.studies.rare.problem import Points, ReliabilityProblem, Scores
 from jaxacs.studies.sampling import dimensions
 from jaxacs.studies.step_check.changes import Columns, columns_of
 
@@ -31,10 +31,10 @@ _BATCH, _USUAL_RUNS = 512, 200_000
 _EDGE = np.finfo(float).epsneg
 
 
-class Flights(Problem):
+class Flights(ReliabilityProblem):
     """It compiles as it is made, but for the gradient."""
 
-    def __init__(self, target: Target, engine: Engine) -> None:
+    def __init__(self, target: FailureEvent, engine: Engine) -> None:
         self.target, self.engine, self.limit = target, engine, target.limit
         study = target.study
         if not jax.config.read("jax_enable_x64"):

@@ -11,14 +11,14 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import log_ndtr, softmax
 
-from jaxacs.studies.rare.problem import Points, Problem, normal_for, option_at
+from jaxacs.studies.rare.problem import Points, ReliabilityProblem, normal_for, option_at
 
 _REACH, _NEAR_ENOUGH, _APART = 8.0, 1e-3, 0.3
 # The shares of the sample that ignore how likely each centre is, and that ignore a centre's choice.
 _EVEN, _FREE = 0.2, 0.2
 
 
-class Likeliest(NamedTuple):
+class DesignPoint(NamedTuple):
     """The failing point nearest the origin that a search met. It is NaN if it met none."""
 
     normals: np.ndarray
@@ -37,7 +37,7 @@ class _Ended(Exception):
     """The search has spent its runs, or has come to where there is no slope."""
 
 
-def likeliest(problem: Problem, start: np.ndarray, scale: float, most_runs: int) -> Likeliest:
+def design_point(problem: ReliabilityProblem, start: np.ndarray, scale: float, most_runs: int) -> DesignPoint:
     """A local search, in which the choices stay as they `start`. `scale` is a usual distance from the limit."""
     free, met = _continuous(problem), dict[bytes, tuple[float, np.ndarray]]()
     failing = [np.full(len(start), np.nan)]
@@ -48,11 +48,11 @@ def likeliest(problem: Problem, start: np.ndarray, scale: float, most_runs: int)
                 raise _Ended
             point = start.copy()
             point[free] = at
-            height, slope = problem.slope(point)
-            met[at.tobytes()] = ((height - problem.limit) / scale, slope[free] / scale)
-            if height > problem.limit - _NEAR_ENOUGH * scale:
+            response, slope = problem.slope(point)
+            met[at.tobytes()] = ((response - problem.limit) / scale, slope[free] / scale)
+            if response > problem.limit - _NEAR_ENOUGH * scale:
                 failing.append(point)
-            if not (math.isfinite(height) and np.isfinite(slope[free]).all()):
+            if not (math.isfinite(response) and np.isfinite(slope[free]).all()):
                 raise _Ended
         return met[at.tobytes()]
 
@@ -66,10 +66,10 @@ def likeliest(problem: Problem, start: np.ndarray, scale: float, most_runs: int)
             constraints={"type": "ineq", "fun": lambda at: excess(at)[0], "jac": lambda at: excess(at)[1]},
             options={"ftol": 1e-4},
         )
-    return Likeliest(min(failing[1:] or failing, key=lambda point: np.linalg.norm(point[free])), len(met))
+    return DesignPoint(min(failing[1:] or failing, key=lambda point: np.linalg.norm(point[free])), len(met))
 
 
-def distinct(problem: Problem, found: Sequence[Likeliest]) -> np.ndarray:
+def distinct(problem: ReliabilityProblem, found: Sequence[DesignPoint]) -> np.ndarray:
     """The failures that were found, the nearest first, less those that repeat one before them."""
     free, kept = _continuous(problem), list[np.ndarray]()
     points = (one.normals for one in found if not np.isnan(one.normals).any())
@@ -82,7 +82,7 @@ def distinct(problem: Problem, found: Sequence[Likeliest]) -> np.ndarray:
     return np.reshape(kept, (-1, problem.dimension))
 
 
-def weigh(problem: Problem, centres: np.ndarray, count: int, seed: Sequence[int]) -> Weighed:
+def weigh(problem: ReliabilityProblem, centres: np.ndarray, count: int, seed: Sequence[int]) -> Weighed:
     """Fly cases from a mixture of unit normals about the `centres`, in plain noise."""
     rng, free = np.random.default_rng(seed), _continuous(problem)
     means = centres * free
@@ -105,5 +105,5 @@ def weigh(problem: Problem, centres: np.ndarray, count: int, seed: Sequence[int]
     return Weighed(float(values.sum()), float(values @ values), count)
 
 
-def _continuous(problem: Problem) -> np.ndarray:
+def _continuous(problem: ReliabilityProblem) -> np.ndarray:
     return ~np.isin(np.arange(problem.dimension), list(problem.odds))

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from jaxacs.engine.threads import share_out
-from jaxacs.studies.rare.problem import Problem
+from jaxacs.studies.rare.problem import ReliabilityProblem
 
 
 class Job(NamedTuple):
@@ -17,13 +17,13 @@ class Job(NamedTuple):
     function: Callable[..., Any]
     arguments: tuple
 
-    def do(self, problem: Problem) -> Any:
+    def do(self, problem: ReliabilityProblem) -> Any:
         return self.function(problem, *self.arguments)
 
 
-Crew = Callable[[Sequence[Job]], list[Any]]
+Executor = Callable[[Sequence[Job]], list[Any]]
 """Gives the results of jobs, in their order."""
 
 
-def on_threads(problem: Problem, workers: int = 1) -> Crew:
+def on_threads(problem: ReliabilityProblem, workers: int = 1) -> Executor:
     return lambda jobs: share_out(lambda job: job.do(problem), jobs, workers)

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from typing import Literal
 
 from jaxacs.studies.bounds import Tally
-from jaxacs.studies.rare.estimate import Estimate, Tail
-from jaxacs.studies.rare.search import Plain, Second
-from jaxacs.studies.rare.target import Target
+from jaxacs.studies.rare.estimate import ProbabilityEstimate, Tail
+from jaxacs.studies.rare.failure_event import FailureEvent
+from jaxacs.studies.rare.search import ImportanceEstimate, PlainSample
 from jaxacs.studies.verdicts import Claim
 
 # Two estimates disagree if even their bounds at this confidence do not meet.
@@ -19,22 +19,22 @@ _MATTERS, _WIDE = 0.01, 2
 
 
 @dataclass(frozen=True)
-class Evidence:
+class Judgement:
     """`finer` has the probabilities from the step check, or is None if no step would do. No search could reach the
     probability that is `left_out` in seldom choices, nor that which lies `beyond_reach` of a dispersion's draws.
     A share of the cases have `tested` the requirement, and the others cannot fail it."""
 
-    target: Target
+    target: FailureEvent
     tail: Tail
-    plain: Plain
-    second: Second | None
+    plain: PlainSample
+    second: ImportanceEstimate | None
     finer: Sequence[float] | None
     left_out: float
     beyond_reach: dict[str, float]
     tested: float = 1.0
 
     @property
-    def estimate(self) -> Estimate:
+    def estimate(self) -> ProbabilityEstimate:
         found = self.tail.estimate
         return found._replace(unseen=found.unseen + self.left_out + sum(self.beyond_reach.values()))
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from jaxacs.studies.rare.problem import Points, Problem
+from jaxacs.studies.rare.problem import Points, ReliabilityProblem
 
 _ACCEPTANCE, _PRIOR_TRIALS = 0.4, 4
 _LEAST_SHARE, _MEMORY = 0.08, 0.8
@@ -45,9 +45,9 @@ _FIRST_SIZES = {_drift: 0.8, _redraw: 0.3, _nudge: 0.003}
 
 
 class Moves:
-    """Keeps each kind of step at a size that is often accepted, and favours the kinds that change the height most."""
+    """Keeps each kind of step at a size that is often accepted, and favours the kinds that change the response most."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: ReliabilityProblem) -> None:
         self._kinds = [_drift] * bool(problem.dimension) + [_redraw, _nudge] * problem.noisy
         self._sizes = np.array([_FIRST_SIZES[kind] for kind in self._kinds])
         self._gains = np.full(len(self._kinds), 1e-9)

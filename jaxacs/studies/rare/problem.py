@@ -1,4 +1,4 @@
-"""What the estimators work on: points of a standard normal space, each with a height that must stay within a limit."""
+"""What the estimators work on: points of a standard normal space, each with a response that has a limit."""
 
 from __future__ import annotations
 
@@ -25,21 +25,21 @@ class Points(NamedTuple):
 
 
 class Scores(NamedTuple):
-    """How bad each case is. `heights` is infinite where its status is not `ok`, and NaN where it cannot exist.
+    """How bad each case is. `responses` is infinite where its status is not `ok`, and NaN where it cannot exist.
 
-    `guides` ranks cases of equal height. `shortfalls` is 0 within the limit, and up to 1 beyond it.
+    `guides` ranks cases of equal response. `shortfalls` is 0 within the limit, and up to 1 beyond it.
     """
 
-    heights: np.ndarray
+    responses: np.ndarray
     guides: np.ndarray
     shortfalls: np.ndarray
 
     def exceed(self, bar: Scores) -> np.ndarray:
-        return (self.heights > bar.heights) | ((self.heights == bar.heights) & (self.guides > bar.guides))
+        return (self.responses > bar.responses) | ((self.responses == bar.responses) & (self.guides > bar.guides))
 
 
-class Problem(abc.ABC):
-    """A case fails if its height is above `limit`. `odds` has the probabilities of each coordinate that is a choice."""
+class ReliabilityProblem(abc.ABC):
+    """A case fails if its response is above `limit`. `odds` has the probabilities of each choice among names."""
 
     dimension: int
     limit: float
@@ -51,7 +51,7 @@ class Problem(abc.ABC):
 
     @abc.abstractmethod
     def slope(self, normals: np.ndarray) -> tuple[float, np.ndarray]:
-        """The height at one point, in any one sequence of noise, and its gradient."""
+        """The response at one point, in any one sequence of noise, and its gradient."""
 
     def drawn(self, count: int, rng: np.random.Generator) -> Points:
         """Plain Monte Carlo cases."""

@@ -13,10 +13,10 @@ import numpy as np
 from jaxacs.core.errors import InputError, located
 from jaxacs.core.modelling.fields import Bounds
 from jaxacs.engine.task import joined, rows_of
-from jaxacs.studies.rare.estimate import Estimate, Tail
-from jaxacs.studies.rare.importance import Likeliest, Weighed, distinct, likeliest, weigh
-from jaxacs.studies.rare.jobs import Crew, Job
-from jaxacs.studies.rare.problem import Points, Problem, normal_for
+from jaxacs.studies.rare.estimate import ProbabilityEstimate, Tail
+from jaxacs.studies.rare.importance import DesignPoint, Weighed, design_point, distinct, weigh
+from jaxacs.studies.rare.jobs import Executor, Job
+from jaxacs.studies.rare.problem import Points, ReliabilityProblem, normal_for
 from jaxacs.studies.rare.strata import Stratum, strata
 from jaxacs.studies.rare.subset import CHAIN, FLOOR, Repeat, most_runs, repeat
 
@@ -29,18 +29,18 @@ _STARTS, _MOST_SLOPES, _BATCH, _MOST_PLAIN = 16, 150, 5000, 100_000
 _PLAIN_STREAM, _REPEAT_STREAM, _WEIGHED_STREAM, _START_STREAM, _EXAMPLE_STREAM, _SPARE_STREAM = range(6)
 
 
-class Plain(NamedTuple):
+class PlainSample(NamedTuple):
     """Plain Monte Carlo cases, less any that cannot exist."""
 
-    heights: np.ndarray
+    responses: np.ndarray
     shortfalls: np.ndarray
     runs: int
 
 
-class Second(NamedTuple):
+class ImportanceEstimate(NamedTuple):
     """The estimate by importance sampling about so many `centres`, which is worth so many `effective` failures."""
 
-    estimate: Estimate
+    estimate: ProbabilityEstimate
     centres: int
     effective: float
     runs: int
@@ -66,8 +66,8 @@ class Search:
     What it does next depends only on finished jobs, and never on the order in which they finished.
     """
 
-    problem: Problem
-    crew: Crew
+    problem: ReliabilityProblem
+    executor: Executor
     seed: int
     runs: int = RUNS
     tolerance: float = TOLERANCE
@@ -88,52 +88,56 @@ class Search:
         """The probability of the other strata."""
         return max(1 - math.fsum(stratum.probability for stratum in self.strata), 0)
 
-    def plain(self) -> Plain:
+    def plain(self) -> PlainSample:
         batches = self._batches(min(_PLAIN * self.runs, _MOST_PLAIN), _PLAIN_STREAM)
-        parts = self.crew([Job(f"plain-{n}", Plain, _plain, batch) for n, batch in enumerate(batches)])
-        heights, shortfalls = joined([part[:2] for part in parts])
-        if not len(heights):
+        parts = self.executor([Job(f"plain-{n}", PlainSample, _plain, batch) for n, batch in enumerate(batches)])
+        responses, shortfalls = joined([part[:2] for part in parts])
+        if not len(responses):
             raise InputError("no draw gave a possible vehicle; narrow them", "dispersions")
-        return Plain(heights, shortfalls, sum(size for size, _ in batches))
+        return PlainSample(responses, shortfalls, sum(size for size, _ in batches))
 
     def tail(self) -> Tail:
         size, repeats, wanted = level_size(self.runs, self.strata), list[Repeat](), _FIRST_REPEATS
         dearest = sum(most_runs(stratum, size) for stratum in self.strata)
         while wanted > 0:
             seeds = {n: self._stream(_REPEAT_STREAM, n) for n in range(len(repeats), len(repeats) + wanted)}
-            repeats += self.crew([Job(f"repeat-{n}", Repeat, repeat, (self.strata, size, seeds[n])) for n in seeds])
+            repeats += self.executor([Job(f"repeat-{n}", Repeat, repeat, (self.strata, size, seeds[n])) for n in seeds])
             affordable = (_REPEATS * self.runs - sum(one.runs for one in repeats)) // dearest
             wanted = min(self._needed(Tail(repeats, self.problem.limit)), _MOST_REPEATS) - len(repeats)
             wanted = int(min(wanted + wanted % 2, affordable))
         return Tail(repeats, self.problem.limit)
 
-    def second(self, tail: Tail, plain: Plain, failures: Points) -> Second:
+    def second(self, tail: Tail, plain: PlainSample, failures: Points) -> ImportanceEstimate:
         """Half of its searches start from `failures`, and half anywhere, to find what subset simulation has missed."""
         problem, rng = self.problem, np.random.default_rng(self._stream(_START_STREAM))
         anywhere = rng.standard_normal((_STARTS, problem.dimension))
         for place, odds in problem.odds.items():
             anywhere[:, place] = normal_for(rng.permutation(np.resize(np.arange(len(odds)), _STARTS)), odds)
-        gaps = abs(plain.heights[np.isfinite(plain.heights)] - problem.limit)
+        gaps = abs(plain.responses[np.isfinite(plain.responses)] - problem.limit)
         scale, most = float(np.median(gaps)) if len(gaps) else 0, int(_SLOPES * self.runs / (2 * _STARTS))
         starts = enumerate([*failures.normals[:_STARTS], *anywhere])
         limits = (scale or 1, min(most, _MOST_SLOPES))
-        found = self.crew([Job(f"likeliest-{n}", Likeliest, likeliest, (start, *limits)) for n, start in starts])
+        found = self.executor(
+            [Job(f"likeliest-{n}", DesignPoint, design_point, (start, *limits)) for n, start in starts]
+        )
         centres, searching = distinct(problem, found), int(sum(one.runs for one in found))
         if not len(centres):
-            return Second(Estimate(0, 0, 0), 0, 0, searching)
+            return ImportanceEstimate(ProbabilityEstimate(0, 0, 0), 0, 0, searching)
         batches = self._batches(_WEIGHED / _REPEATS * tail.runs, _WEIGHED_STREAM)
         jobs = [Job(f"weighed-{n}", Weighed, weigh, (centres, *batch)) for n, batch in enumerate(batches)]
-        total, squares, count = np.array(self.crew(jobs)).sum(axis=0)
-        estimate = Estimate(total / count, math.sqrt(max(squares - total**2 / count, 0)) / count, int(count))
+        total, squares, count = np.array(self.executor(jobs)).sum(axis=0)
+        estimate = ProbabilityEstimate(total / count, math.sqrt(max(squares - total**2 / count, 0)) / count, int(count))
         possible = float(np.mean([one.possible for one in tail.repeats]))
-        return Second(estimate.scaled(1 / possible), len(centres), total and total**2 / squares, searching + int(count))
+        return ImportanceEstimate(
+            estimate.scaled(1 / possible), len(centres), total and total**2 / squares, searching + int(count)
+        )
 
     def examples(self, tail: Tail, count: int) -> Points:
         """A fair sample of the failures, in no order; or if none was found, the highest cases, the highest first."""
         repeats, rng = tail.repeats, np.random.default_rng(self._stream(_EXAMPLE_STREAM))
-        normals, noise, heights = joined([(one.normals, one.noise, one.heights) for one in repeats])
-        weights = np.concatenate([np.full(len(one.heights), one.probability) for one in repeats])
-        kept = rng.choice(len(weights), count, p=weights / weights.sum()) if weights.any() else np.argsort(-heights)
+        normals, noise, responses = joined([(one.normals, one.noise, one.responses) for one in repeats])
+        weights = np.concatenate([np.full(len(one.responses), one.probability) for one in repeats])
+        kept = rng.choice(len(weights), count, p=weights / weights.sum()) if weights.any() else np.argsort(-responses)
         return rows_of(Points(normals, noise.astype(np.uint32)), kept[:count])
 
     def spare_generator(self) -> np.random.Generator:
@@ -157,7 +161,7 @@ class Search:
         return math.ceil(len(tail.repeats) * min(width / self.tolerance, _MOST_REPEATS) ** 2)
 
 
-def _plain(problem: Problem, count: int, seed: Sequence[int]) -> Plain:
-    heights, _, shortfalls = problem.score(problem.drawn(count, np.random.default_rng(seed)))
-    possible = ~np.isnan(heights)
-    return Plain(heights[possible], shortfalls[possible], count)
+def _plain(problem: ReliabilityProblem, count: int, seed: Sequence[int]) -> PlainSample:
+    responses, _, shortfalls = problem.score(problem.drawn(count, np.random.default_rng(seed)))
+    possible = ~np.isnan(responses)
+    return PlainSample(responses[possible], shortfalls[possible], count)

@@ -31,8 +31,8 @@ def check_step(flights: Flights, tail: Tail, usual: Points, examples: Points) ->
             return float(newly)
         before, after = rows_of((before, after), slice(fair, None))
         kept = after.shortfalls.sum() / before.shortfalls.sum() if before.shortfalls.any() else 0
-        finite = np.isfinite(before.heights)
-        rise = np.median(after.heights[finite] - before.heights[finite]) if finite.any() else 0
+        finite = np.isfinite(before.responses)
+        rise = np.median(after.responses[finite] - before.responses[finite]) if finite.any() else 0
         # If the failures rise, so do the cases just short of the limit, which the curve counts.
         lowered, own = tail.beyond(np.array([target.limit - max(rise, 0), target.limit])).mean(axis=0)
         return float(min(tail.estimate.probability * kept * lowered / own if own else lowered, 1))

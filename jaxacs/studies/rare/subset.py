@@ -14,7 +14,7 @@ import numpy as np
 
 from jaxacs.engine.task import joined, rows_of
 from jaxacs.studies.rare.moves import Moves
-from jaxacs.studies.rare.problem import Points, Problem, Scores
+from jaxacs.studies.rare.problem import Points, ReliabilityProblem, Scores
 from jaxacs.studies.rare.strata import Stratum
 
 FLOOR = 1e-13
@@ -39,15 +39,15 @@ class Level(NamedTuple):
 
     @property
     def is_flat(self) -> bool:
-        """Whether nearly all of its worst tenth has one height, so that the height does not show the way."""
-        return float(np.mean(self.scores.heights > self.bar.heights)) < 1 / CHAIN**2
+        """Whether nearly all of its worst tenth has one response, so that the response does not show the way."""
+        return float(np.mean(self.scores.responses > self.bar.responses)) < 1 / CHAIN**2
 
 
 class Repeat(NamedTuple):
     """One independent estimate of the `probability` of failing, among the share of draws that is `possible`.
 
-    `marks` are heights, each of which stands for the probability in `masses`. `normals` and `noise` are a fair sample
-    of its failures, or else its highest cases, with their `heights`. If it met a `plateau`, which is NaN if not, each
+    `marks` are responses, each of which stands for the probability in `masses`. `normals` and `noise` are a fair sample
+    of its failures, or else its highest cases, with their `responses`. If it met a `plateau`, which is NaN if not, each
     independent case that it had there stood for a probability of `grain`.
     """
 
@@ -58,7 +58,7 @@ class Repeat(NamedTuple):
     masses: np.ndarray
     normals: np.ndarray
     noise: np.ndarray
-    heights: np.ndarray
+    responses: np.ndarray
     plateau: float
     grain: float
 
@@ -68,7 +68,7 @@ def most_runs(stratum: Stratum, size: int) -> int:
     return size + (size - size // CHAIN) * _decades(stratum)
 
 
-def repeat(problem: Problem, strata: Sequence[Stratum], size: int, seed: Sequence[int]) -> Repeat:
+def repeat(problem: ReliabilityProblem, strata: Sequence[Stratum], size: int, seed: Sequence[int]) -> Repeat:
     """With `size` cases in each level."""
     rng, curve, ends, plateaus = np.random.default_rng(seed), [], [], []
     failing, possible, runs = 0.0, 0.0, 0
@@ -79,10 +79,10 @@ def repeat(problem: Problem, strata: Sequence[Stratum], size: int, seed: Sequenc
         for depth, level in enumerate(_levels(problem, stratum, size, floor, rng)):
             possible += 0 if depth else level.probability
             runs += size - size // CHAIN if depth else 0
-            heights = level.scores.heights
-            curve.append(_thinned(heights[~level.rise], level.probability / len(heights), rng))
-            if level.is_flat and level.bar.heights <= problem.limit:
-                flat.append((level.bar.heights, level.probability / level.seeds))
+            responses = level.scores.responses
+            curve.append(_thinned(responses[~level.rise], level.probability / len(responses), rng))
+            if level.is_flat and level.bar.responses <= problem.limit:
+                flat.append((level.bar.responses, level.probability / level.seeds))
             if not level.rise.any():
                 failing += level.probability * level.scores.shortfalls.mean()
                 ends.append(_last_cases(problem, stratum, level, rng))
@@ -90,14 +90,18 @@ def repeat(problem: Problem, strata: Sequence[Stratum], size: int, seed: Sequenc
     if not ends:
         nothing, (normals, noise) = np.zeros(0), problem.drawn(0, rng)
         return Repeat(0, 0, runs, nothing, nothing, normals, noise, nothing, math.nan, 0)
-    (marks, masses), (points, heights, weights) = joined(curve), joined(ends)
-    kept = _resampled(weights, _KEPT, rng) if failing else np.argsort(-heights)[:_KEPT]
+    (marks, masses), (points, responses, weights) = joined(curve), joined(ends)
+    kept = _resampled(weights, _KEPT, rng) if failing else np.argsort(-responses)[:_KEPT]
     plateau, grain = plateaus[0][0] if plateaus else math.nan, sum(grain for _, grain in plateaus) / possible
-    (normals, noise), heights = rows_of((points, heights), kept)
-    return Repeat(failing / possible, possible, runs, marks, masses / possible, normals, noise, heights, plateau, grain)
+    (normals, noise), responses = rows_of((points, responses), kept)
+    return Repeat(
+        failing / possible, possible, runs, marks, masses / possible, normals, noise, responses, plateau, grain
+    )
 
 
-def _levels(problem: Problem, stratum: Stratum, size: int, floor: float, rng: np.random.Generator) -> Iterator[Level]:
+def _levels(
+    problem: ReliabilityProblem, stratum: Stratum, size: int, floor: float, rng: np.random.Generator
+) -> Iterator[Level]:
     """From plain Monte Carlo to the last level, from which no case rises."""
 
     def score(points: Points) -> Scores:
@@ -105,13 +109,13 @@ def _levels(problem: Problem, stratum: Stratum, size: int, floor: float, rng: np
 
     points, moves = problem.drawn(size, rng), Moves(problem)
     scores = score(points)
-    points, scores = rows_of((points, scores), ~np.isnan(scores.heights))
-    seeds = len(scores.heights)
+    points, scores = rows_of((points, scores), ~np.isnan(scores.responses))
+    seeds = len(scores.responses)
     probability = stratum.probability * seeds / size
     for decades in range(_decades(stratum), -1, -1) if seeds else ():
         bar = _bar(points, scores)
         # Ties with the bar stay behind, and the share that rises is counted. So a plateau biases nothing.
-        rise = scores.exceed(bar) & (bar.heights <= problem.limit and probability > floor and decades > 0)
+        rise = scores.exceed(bar) & (bar.responses <= problem.limit and probability > floor and decades > 0)
         yield Level(probability, seeds, points, scores, bar, rise)
         if not rise.any():
             return
@@ -130,7 +134,7 @@ def _bar(points: Points, scores: Scores) -> Scores:
 
     Were copies counted too, a case with many could never be above the bar, and the estimate would come out too low.
     """
-    rows = np.column_stack([scores.heights, scores.guides, points.normals.sum(axis=1)])
+    rows = np.column_stack([scores.responses, scores.guides, points.normals.sum(axis=1)])
     order = np.lexsort(rows.T[::-1])
     distinct = order[np.append(True, (rows[order[1:]] != rows[order[:-1]]).any(axis=1))]
     ranked = distinct if len(distinct) >= 2 * CHAIN else order
@@ -142,7 +146,7 @@ def _chains(
 ) -> Iterator[tuple[Points, Scores]]:
     """The states of chains that begin at `points` and stay above the `bar`."""
     moves.begin_level()
-    ranks = np.sort(scores.heights), np.sort(scores.guides)
+    ranks = np.sort(scores.responses), np.sort(scores.guides)
     telling = int(ranks[0][0] == ranks[0][-1])  # the guides, on a plateau
     yield points, scores
     for _ in range(CHAIN - 1):
@@ -155,18 +159,20 @@ def _chains(
 
 
 def _last_cases(
-    problem: Problem, stratum: Stratum, level: Level, rng: np.random.Generator
+    problem: ReliabilityProblem, stratum: Stratum, level: Level, rng: np.random.Generator
 ) -> tuple[Points, np.ndarray, np.ndarray]:
-    """Some of its failures, or else its highest cases; their heights; and the chance of failing that each carries."""
-    heights, _, shortfalls = level.scores
-    kept = _resampled(shortfalls, _KEPT, rng) if shortfalls.any() else np.argsort(-heights)[:_KEPT]
+    """Some of its failures, or else its highest cases; their responses; and the chance of failing that each carries."""
+    responses, _, shortfalls = level.scores
+    kept = _resampled(shortfalls, _KEPT, rng) if shortfalls.any() else np.argsort(-responses)[:_KEPT]
     weights = np.full(len(kept), level.probability * shortfalls.mean() / _KEPT)
-    return stratum.placed(rows_of(level.points, kept), problem.odds), heights[kept], weights
+    return stratum.placed(rows_of(level.points, kept), problem.odds), responses[kept], weights
 
 
-def _thinned(heights: np.ndarray, mass: float, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    count = min(len(heights), _MARKS)
-    return np.sort(heights)[_resampled(np.ones(len(heights)), count, rng)], np.full(count, mass * len(heights) / count)
+def _thinned(responses: np.ndarray, mass: float, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    count = min(len(responses), _MARKS)
+    return np.sort(responses)[_resampled(np.ones(len(responses)), count, rng)], np.full(
+        count, mass * len(responses) / count
+    )
 
 
 def _resampled(weights: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:

@@ -10,20 +10,27 @@ import numpy as np
 
 from jaxacs.engine import Engine
 from jaxacs.engine.task import joined
+from jaxacs.simulation.checks.resolution import finer_substeps
 from jaxacs.simulation.flight import draws_for
-from jaxacs.simulation.metrics import metrics_of
-from jaxacs.simulation.resolution import finer_substeps
 from jaxacs.simulation.results import Trajectory
+from jaxacs.simulation.scoring.metrics import metrics_of
 from jaxacs.studies.campaign import Campaign
 from jaxacs.studies.requirements import leeway
 from jaxacs.studies.results import Results
 from jaxacs.studies.step_check.changes import Changes, Columns, Reflight, moved
-from jaxacs.studies.step_check.doubts import is_overturned
 from jaxacs.studies.step_check.mismatch import Mismatch, first_mismatch
+from jaxacs.studies.step_check.verdicts import is_overturned
 from jaxacs.studies.study import Study
 
-_NEAREST, _FEWEST, _MOST = 8, 64, 2048
-_SHARE_OF_COST, _SEARCHED = 0.005, 2**15
+# How many cases are taken from beside each limit, and from those that are not ok.
+_NEAREST = 8
+# The fair sample costs this share of the campaign, but is no smaller than a sign test needs, nor larger than is of use.
+_SHARE_OF_COST = 0.005
+_FEWEST = 64
+_MOST = 2048
+# The extremes are those of so many first cases, so that a large campaign is not read whole.
+_SEARCHED = 2**15
+# Each doubles the cost of looking for a step that would do.
 _FURTHER_HALVINGS = 3
 
 

@@ -13,12 +13,12 @@ import numpy as np
 from jaxacs.engine import Engine
 from jaxacs.engine.plugins import holds_plugin
 from jaxacs.engine.task import joined, rows_of
+from jaxacs.simulation.checks.resolution import finer_substeps
 from jaxacs.simulation.flight import Flight
-from jaxacs.simulation.forcing import RUNS, fastest_forcing, forcing_at
-from jaxacs.simulation.resolution import finer_substeps
 from jaxacs.simulation.run import OK, Outcome
-from jaxacs.simulation.survey import fly_surveyed
 from jaxacs.studies.requirements import shortfalls
+from jaxacs.studies.step_check.forcing import RUNS, fastest_forcing, forcing_at
+from jaxacs.studies.step_check.survey import fly_surveyed
 from jaxacs.studies.study import Study
 
 Columns = Mapping[str, np.ndarray]
@@ -26,9 +26,18 @@ Columns = Mapping[str, np.ndarray]
 
 BEYOND_CHANCE = 0.999
 _INERTIA = "spacecraft.inertia"
-_BATCH, _SURVEYED, _PROBED, _TWINS = 256, 64, 24, 8
-_NUDGE, _RANGES = 3e-4, 2
-_MATTERS, _OFTEN = 0.05, 0.25
+_BATCH = 256
+# The eigenvalues are those of so many cases, since the Jacobians of many modes are large.
+_SURVEYED = 64
+# The screen for chaos flies so many twins of the cases that changed most, with the inertia nudged by this share.
+_PROBED = 24
+_TWINS = 8
+_NUDGE = 3e-4
+# A change within so many times the twins' scatter is not put down to the step.
+_RANGES = 2
+# A metric is warned of if it changes by this share of itself, in this share of the cases.
+_MATTERS = 0.05
+_OFTEN = 0.25
 # In SI units. Below it lie rounding, and errors that have decayed to nothing.
 NEGLIGIBLE = {"float64": 1e-8, "float32": 1e-5}
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxacs.core.errors import InputError, warn_of
 from jaxacs.core.numerics import is_concrete
-from jaxacs.simulation.plugins.slips import plugin_errors
+from jaxacs.simulation.plugins.errors import plugin_errors
 from jaxacs.simulation.results import known_warnings
 from jaxacs.simulation.scenario import Scenario
 from jaxacs.synthesis.linear.law import linearise_cycle
@@ -71,17 +71,17 @@ def margins(scenario: Scenario, controller: str | None = None) -> Margins:
     """
     with plugin_errors(scenario):
         found = quiet_margins(scenario, controller)
-    warn_of([*known_warnings(scenario), *margin_cautions(scenario)])
+    warn_of([*known_warnings(scenario), *margin_warnings(scenario)])
     return found
 
 
-def margin_cautions(scenario: Scenario) -> list[str]:
+def margin_warnings(scenario: Scenario) -> list[str]:
     left_out = "; ".join(omissions(scenario))
     return [f"the margins leave out: {left_out}"] if left_out else []
 
 
 def quiet_margins(scenario: Scenario, controller: str | None = None) -> Margins:
-    """`margins`, for a caller that gives the `margin_cautions` itself."""
+    """`margins`, for a caller that gives the `margin_warnings` itself."""
     if not is_concrete(scenario):
         raise InputError(TRACED)
     cycle, plant = linearise_cycle(scenario, controller, freshness(scenario)), linearise(scenario)

@@ -20,14 +20,14 @@ from jaxacs.core.records import Target
 from jaxacs.core.timing.clock import Clock
 from jaxacs.core.timing.noise import Noise
 from jaxacs.engine.plugins import jit_with_plugins
-from jaxacs.flight.allocation.envelope import Cluster
+from jaxacs.flight.allocation.envelope import CmgCluster
 from jaxacs.flight.allocation.steering import Steering
 from jaxacs.flight.controllers.euler import Frame
 from jaxacs.flight.guidance import Reference
 from jaxacs.flight.guidance.inertial import Hold
 from jaxacs.flight.guidance.nadir import Nadir
 from jaxacs.simulation.calendar import almanac_of
-from jaxacs.simulation.checks import require_names
+from jaxacs.simulation.checks.across_tables import require_names
 from jaxacs.simulation.scenario import Scenario
 from jaxacs.simulation.settings import Simulation
 from jaxacs.synthesis.linear.system import System
@@ -189,7 +189,7 @@ def _actuation(nominal: Mapping[str, Actuator], actual: Mapping[str, Actuator], 
     lags = [getattr(actuator, "time_constant", None) or 0.0 for actuator in actual.values()]
     rates, steered = np.zeros_like(effects), np.zeros((3, 3))
     if gyros := {k: one.gimbal for k, one in enumerate(nominal.values()) if isinstance(one, ControlMomentGyro)}:
-        rates[list(gyros)], steered = steering.linearised(Cluster.of(gyros.values()))
+        rates[list(gyros)], steered = steering.linearised(CmgCluster.of(gyros.values()))
     if not np.isfinite([*effects.flat, *lags, *rates.flat]).all():
         raise InputError(TRACED)
     allocation = System.gain(rates + np.linalg.pinv(effects.T, rtol=1e-6) @ (np.eye(3) - steered))

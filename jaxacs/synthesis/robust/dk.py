@@ -7,13 +7,15 @@ from jaxacs.core.errors import RunError
 from jaxacs.synthesis.linear.system import System, largest_gain
 from jaxacs.synthesis.robust.hinf import Optimum, synthesise
 from jaxacs.synthesis.robust.mu import UNCERTAIN, scaled, structured_gain
-from jaxacs.synthesis.robust.problem import AXES, Problem
+from jaxacs.synthesis.robust.problem import AXES, GeneralisedPlant
 
 _POINTS_PER_DECADE = 15
 _MAX_EVALUATIONS = 100
 
 
-def iterate(problem: Problem, iterations: int, scaling_order: int, margin: float) -> tuple[Optimum, list[float]]:
+def iterate(
+    problem: GeneralisedPlant, iterations: int, scaling_order: int, margin: float
+) -> tuple[Optimum, list[float]]:
     """The best controller of all the iterations, and the μ of each. The first is plain H∞."""
     plant, frequencies = problem.generalised, problem.frequencies(_POINTS_PER_DECADE)
     optima, history, scale = [], [], System.gain(1.0)

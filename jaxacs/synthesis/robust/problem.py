@@ -24,7 +24,7 @@ def sprung(vehicle: System, inner_feedback: np.ndarray) -> System:
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class GeneralisedPlant:
     """y = P (τ′ + W_d d);  e = r − y − p;  q = W y;  z_s = W_s e;  z_u = W_u τ′;  p = Δ q;  τ′ = K e."""
 
     plant: System

@@ -26,7 +26,7 @@ from jaxacs.synthesis.linear.system import System
 from jaxacs.synthesis.robust import dk, structured
 from jaxacs.synthesis.robust.cover import Family
 from jaxacs.synthesis.robust.hinf import synthesise
-from jaxacs.synthesis.robust.problem import AXES, Problem, sprung
+from jaxacs.synthesis.robust.problem import AXES, GeneralisedPlant, sprung
 from jaxacs.synthesis.robust.weights import Weight
 
 _REMEMBERED = 32
@@ -36,7 +36,7 @@ _designs: OrderedDict[Any, Design] = OrderedDict()
 class Design(NamedTuple):
     """A verified controller K, the same before reduction, and what the method found on the way."""
 
-    problem: Problem
+    problem: GeneralisedPlant
     uncertainty: Weight
     controller: System
     unreduced: System
@@ -66,7 +66,7 @@ class Robust(EulerLaw):
     anti_windup: bool = setting("Stop integrating into saturation.", default=True)
 
     @abc.abstractmethod
-    def solve(self, problem: Problem, moments: np.ndarray) -> tuple[System, System, dict[str, Any]]:
+    def solve(self, problem: GeneralisedPlant, moments: np.ndarray) -> tuple[System, System, dict[str, Any]]:
         """The controller, the same before reduction, and the method's own findings."""
 
     def step(self, state: Any, observation: Observation) -> tuple[Any, Demand]:
@@ -112,9 +112,9 @@ class Robust(EulerLaw):
     def _springs(self) -> np.ndarray:
         return np.array(list(Vec3.of(self.inner_feedback)), float)
 
-    def _problem(self, plant: System, uncertainty: Weight) -> Problem:
+    def _problem(self, plant: System, uncertainty: Weight) -> GeneralisedPlant:
         weights = (uncertainty, self.performance, self.effort, self.disturbance)
-        return Problem(plant, *(weight.system() for weight in weights))
+        return GeneralisedPlant(plant, *(weight.system() for weight in weights))
 
     def _worked_out(self, scenario: Scenario, vehicle: System) -> Design:
         plant, inertia = sprung(vehicle, self._springs), np.asarray(as_array(scenario.spacecraft.inertia))
@@ -140,11 +140,11 @@ class HInfinity(Robust):
     order: int | None = setting("Reduce it to at most this many states.", default=None, min=1, max=MAX_ORDER)
     reduction: Method = setting("The Hankel norm's optimum, or one of the two balanced methods.", default="hankel")
 
-    def solve(self, problem: Problem, moments: np.ndarray) -> tuple[System, System, dict[str, Any]]:
+    def solve(self, problem: GeneralisedPlant, moments: np.ndarray) -> tuple[System, System, dict[str, Any]]:
         optimum = synthesise(problem.generalised, AXES, AXES, float(self.margin))
         return self.reduce(problem, optimum.controller), optimum.controller, {"least_gamma": optimum.gamma}
 
-    def reduce(self, problem: Problem, controller: System) -> System:
+    def reduce(self, problem: GeneralisedPlant, controller: System) -> System:
         """Balanced, and of the order asked for. Integrators and unstable poles are kept as they are."""
         fast, slow = split(controller, 1.01 * problem.leak)
         order = self.order or controller.order
@@ -160,7 +160,7 @@ class Mu(HInfinity):
     iterations: int = setting("H∞ designs, the first unscaled. The best is kept.", default=6, min=1, max=30)
     scaling_order: int = setting("Of the scale D. Each adds six states to the controller.", default=3, min=0, max=8)
 
-    def solve(self, problem: Problem, moments: np.ndarray) -> tuple[System, System, dict[str, Any]]:
+    def solve(self, problem: GeneralisedPlant, moments: np.ndarray) -> tuple[System, System, dict[str, Any]]:
         optimum, history = dk.iterate(problem, self.iterations, self.scaling_order, float(self.margin))
         return self.reduce(problem, optimum.controller), optimum.controller, {"iterations": history}
 
@@ -171,7 +171,7 @@ class MuPID(Robust):
     type = "mu_pid"
     lead: bool = setting("Multiply each by (s/a + 1)/(s/b + 1), which makes the order 9 rather than 6.", default=True)
 
-    def solve(self, problem: Problem, moments: np.ndarray) -> tuple[System, System, dict[str, Any]]:
+    def solve(self, problem: GeneralisedPlant, moments: np.ndarray) -> tuple[System, System, dict[str, Any]]:
         gains = structured.tune(problem, moments, self._springs, self.lead)
         controller = structured.pid(gains, problem.leak)
         return controller, controller, {"gains": dict(zip(structured.GAINS, gains, strict=False))}

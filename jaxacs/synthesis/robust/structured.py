@@ -10,7 +10,7 @@ import scipy
 from jaxacs.core.errors import RunError
 from jaxacs.synthesis.linear.system import System
 from jaxacs.synthesis.robust.mu import scaled, structured_gain
-from jaxacs.synthesis.robust.problem import AXES, Problem
+from jaxacs.synthesis.robust.problem import AXES, GeneralisedPlant
 
 GAINS = ("kp", "ki", "kd", "filter_time", "lead_zero", "lead_pole")
 _POINTS_PER_DECADE = 12
@@ -31,7 +31,7 @@ def pid(gains: np.ndarray, leak: float) -> System:
     return System.diagonal(*(axis(*column) for column in gains.T))
 
 
-def tune(problem: Problem, moments: np.ndarray, springs: np.ndarray, lead: bool) -> np.ndarray:
+def tune(problem: GeneralisedPlant, moments: np.ndarray, springs: np.ndarray, lead: bool) -> np.ndarray:
     """The gains, in the order of `GAINS`. `moments` of inertia and the inner feedback's `springs` scale the start."""
     for multiple in _STARTS:
         speed, one = multiple * problem.bandwidth, np.ones(AXES)
@@ -46,7 +46,7 @@ def tune(problem: Problem, moments: np.ndarray, springs: np.ndarray, lead: bool)
     )
 
 
-def descend(problem: Problem, gains: np.ndarray) -> list[np.ndarray]:
+def descend(problem: GeneralisedPlant, gains: np.ndarray) -> list[np.ndarray]:
     """The gains after each stage of L-BFGS on their logarithms and on one log d for each frequency."""
     frequencies = problem.frequencies(_POINTS_PER_DECADE)
     responses, stages = problem.generalised.response(frequencies), []

@@ -15,7 +15,7 @@ from jaxacs.synthesis.tube.sets import admissible_rows, reach, steps_to_invarian
 _INVARIANT_MARGIN = 1e-5
 
 
-class Problem(NamedTuple):
+class TubeProblem(NamedTuple):
     """A design's numbers. `rounding` is the share of each limit that is set aside for the arithmetic's errors."""
 
     accelerations: Any
@@ -52,7 +52,7 @@ class Tube(NamedTuple):
 
 
 @functools.partial(jax.jit, static_argnames=("max_steps", "box", "free"))
-def tube_of(problem: Problem, max_steps: int, *, box: bool = False, free: bool = False) -> Tube:
+def tube_of(problem: TubeProblem, max_steps: int, *, box: bool = False, free: bool = False) -> Tube:
     """The sets. One that is not complete within `max_steps` reports one step more than that."""
     a, b = held(problem.accelerations, problem.period)
     lqr, rows = regulator(a, b, problem.state_weights, problem.torque_weights), problem.limits.rows

@@ -14,7 +14,7 @@ from jaxacs.flight.qp import INFEASIBLE, shortest_point, tolerance
 TERMS = 2048
 
 
-class Reach(NamedTuple):
+class Extent(NamedTuple):
     """How far F∞ extends along each direction. `bounded` is false if the loop is too slow to say."""
 
     extents: jax.Array
@@ -31,7 +31,7 @@ def generators(closed: jax.Array, disturbance: jax.Array, terms: int = TERMS) ->
     return orbit_of(closed.T, disturbance.T, terms).reshape(-1, len(closed))
 
 
-def reach(closed: jax.Array, disturbance: jax.Array, directions: jax.Array, terms: int = TERMS) -> Reach:
+def reach(closed: jax.Array, disturbance: jax.Array, directions: jax.Array, terms: int = TERMS) -> Extent:
     """An upper bound on the support of F∞ along each row of `directions`, exact once Aˢ has died away.
 
     F∞ is its first s terms plus Aˢ F∞, so its half-widths obey b ≤ b_s + |Aˢ| b, which bounds the terms left out.
@@ -40,7 +40,7 @@ def reach(closed: jax.Array, disturbance: jax.Array, directions: jax.Array, term
     rest = jnp.linalg.matrix_power(closed, terms)
     solved = jnp.linalg.solve(jnp.eye(size) - abs(rest), jnp.stack([abs(summed).sum(0), jnp.ones(size)], axis=1))
     # A positive x with (I − |Aˢ|) x = 1 proves that the powers of |Aˢ| vanish.
-    return Reach(abs(summed @ directions.T).sum(0) + abs(directions @ rest) @ solved[:, 0], (solved[:, 1] > 0).all())
+    return Extent(abs(summed @ directions.T).sum(0) + abs(directions @ rest) @ solved[:, 0], (solved[:, 1] > 0).all())
 
 
 def admissible_rows(closed: jax.Array, disturbance: jax.Array, limits: jax.Array, steps: int) -> jax.Array:

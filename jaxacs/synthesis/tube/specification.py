@@ -20,7 +20,7 @@ from jaxacs.flight.allocation.attainable import attainable_radius
 from jaxacs.flight.controllers import Controller
 from jaxacs.flight.controllers.tube import COLUMNS, METRICS, STATUSES, Limits, TubeLaw
 from jaxacs.flight.qp import tolerance
-from jaxacs.synthesis.tube.design import Problem, Tube, law_of, tube_of
+from jaxacs.synthesis.tube.design import Tube, TubeProblem, law_of, tube_of
 from jaxacs.synthesis.tube.sets import TERMS
 from jaxacs.synthesis.tube.vehicle import accelerations, command_rows
 
@@ -134,11 +134,11 @@ class TubeMPC(Controller):
             raise RunError(f"{self._path(scenario)}: {fault}")
         return tube
 
-    def problem(self, scenario: Any) -> Problem:
+    def problem(self, scenario: Any) -> TubeProblem:
         xp, simulation = namespace(self, scenario), scenario.simulation
         matrix, trim = accelerations(scenario)
         rows = xp.stack([limit.row for limit in self.limits(scenario)])
-        return Problem(
+        return TubeProblem(
             matrix,
             trim,
             simulation.control_period,

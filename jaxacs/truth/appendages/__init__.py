@@ -16,7 +16,7 @@ from jaxacs.core.modelling.metric import Metric
 from jaxacs.core.numerics import Scalar
 from jaxacs.core.timing.clock import Clock
 from jaxacs.core.timing.signals import Varying, signal
-from jaxacs.truth.appendages.structure import Mode, Structure, Vibration
+from jaxacs.truth.appendages.structure import Structure, Vibration, VibrationMode
 from jaxacs.truth.motion import Appendage, Coupling, Drive
 from jaxacs.truth.translation import FreeMass
 
@@ -95,15 +95,15 @@ class Flexible(Appendage):
     def fastest_frequency(self, hub_inertia: Mat3) -> float:
         return self.prepared().fastest_frequency(hub_inertia)
 
-    def assemble(self, frequencies: Sequence[Scalar], couplings: Sequence[Vec3]) -> tuple[Mode, ...]:
+    def assemble(self, frequencies: Sequence[Scalar], couplings: Sequence[Vec3]) -> tuple[VibrationMode, ...]:
         """The modes with these frequencies and couplings, scaled, and with the values that all kinds share."""
 
-        def mode(k: int, frequency: Scalar, coupling: Vec3) -> Mode:
+        def mode(k: int, frequency: Scalar, coupling: Vec3) -> VibrationMode:
             def own(name: str) -> Scalar:
                 return self.each(name, len(frequencies))[k]
 
             frequency = frequency * own("frequency_scale")
-            return Mode(
+            return VibrationMode(
                 stiffness=frequency * frequency,
                 friction=2 * own("damping") * frequency,
                 coupling=coupling * own("coupling_scale"),

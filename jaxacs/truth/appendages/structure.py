@@ -20,7 +20,7 @@ class Vibration(NamedTuple):
     velocity: Scalar
 
 
-class Mode(NamedTuple):
+class VibrationMode(NamedTuple):
     """Ω², 2ζΩ and δ of one mode, the share of the outside force that it takes, and its state at t = 0."""
 
     stiffness: Scalar
@@ -47,7 +47,7 @@ class Structure(Attachment):
     linear momentum p η̇, and its acceleration a adds pᵀa to the left side.
     """
 
-    modes: tuple[Mode, ...]
+    modes: tuple[VibrationMode, ...]
     tip: tuple[Scalar, ...] | None
     force: Varying | None
     sight: tuple[Vec3, ...] | None

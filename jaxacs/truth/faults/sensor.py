@@ -12,21 +12,21 @@ from jaxacs.core.timing.signals import Varying, signal, vector_at
 from jaxacs.truth.faults import Fault
 
 
-class Condition(NamedTuple):
+class SensorCondition(NamedTuple):
     """The state of one sensor at one sample, whatever the order of its faults. None or False costs nothing."""
 
     bias: Vec3 | None = None
     stuck: Any = False
     silent: Any = False
 
-    def biased(self, active: Any, bias: Vec3) -> "Condition":
+    def biased(self, active: Any, bias: Vec3) -> "SensorCondition":
         bias = select(active, bias, Vec3.zero())
         return self._replace(bias=bias if self.bias is None else self.bias + bias)
 
-    def frozen(self, active: Any) -> "Condition":
+    def frozen(self, active: Any) -> "SensorCondition":
         return self._replace(stuck=self.stuck | active)
 
-    def silenced(self, active: Any) -> "Condition":
+    def silenced(self, active: Any) -> "SensorCondition":
         return self._replace(silent=self.silent | active)
 
 
@@ -35,7 +35,7 @@ class SensorFault(Fault):
     sensor: Choice = pick("The sensor that it strikes.", "sensors")
 
     @abc.abstractmethod
-    def degrade(self, condition: Condition, active: Any, clock: Clock) -> Condition:
+    def degrade(self, condition: SensorCondition, active: Any, clock: Clock) -> SensorCondition:
         """`condition` with this fault, where `active` is true."""
 
 
@@ -50,7 +50,7 @@ class SensorBias(SensorFault):
     type = "sensor_bias"
     bias: Varying = signal("Along or about each body axis.", _reading_unit, PER_AXIS)
 
-    def degrade(self, condition: Condition, active: Any, clock: Clock) -> Condition:
+    def degrade(self, condition: SensorCondition, active: Any, clock: Clock) -> SensorCondition:
         return condition.biased(active, vector_at(self.bias, clock))
 
 
@@ -59,7 +59,7 @@ class SensorStuck(SensorFault):
 
     type = "sensor_stuck"
 
-    def degrade(self, condition: Condition, active: Any, clock: Clock) -> Condition:
+    def degrade(self, condition: SensorCondition, active: Any, clock: Clock) -> SensorCondition:
         return condition.frozen(active)
 
 
@@ -68,5 +68,5 @@ class SensorOutage(SensorFault):
 
     type = "sensor_outage"
 
-    def degrade(self, condition: Condition, active: Any, clock: Clock) -> Condition:
+    def degrade(self, condition: SensorCondition, active: Any, clock: Clock) -> SensorCondition:
         return condition.silenced(active)

@@ -17,7 +17,7 @@ from jaxacs.core.modelling.columns import Column
 from jaxacs.core.modelling.fields import number
 from jaxacs.core.modelling.forms import LIST, MATRIX
 from jaxacs.core.numerics import Scalar, total
-from jaxacs.core.records import Datasheet, Lasting, Measurement
+from jaxacs.core.records import Datasheet, GaussMarkovError, Measurement
 from jaxacs.core.timing.clock import Clock
 from jaxacs.truth.albedo import earthshine
 from jaxacs.truth.motion import Motion
@@ -79,7 +79,7 @@ class CoarseSunSensor(Mounted):
     def datasheet(self) -> Datasheet:
         # Two opposite cells give each component of the direction.
         scatter = (_PASSING_SHARE * self.expected_error) ** 2 + (0 if self.noise is None else 2 * self.noise**2)
-        return replace(super().datasheet(), lasting=Lasting(self.correlation_time, scatter))
+        return replace(super().datasheet(), lasting=GaussMarkovError(self.correlation_time, scatter))
 
     def covariance(self) -> Mat3:
         return Mat3.diagonal(self.expected_error**2)

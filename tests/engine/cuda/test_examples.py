@@ -12,7 +12,7 @@ from jaxacs.engine.compiler.cuda import translate
 from jaxacs.engine.cuda import nvrtc, program
 from jaxacs.engine.kernel import computation_of
 from jaxacs.engine.task import Task
-from jaxacs.files.examples import examples
+from jaxacs.files.scenario.examples import examples
 from jaxacs.simulation.run import fly_case
 from tests.cards import any_card
 from tests.engine.support import assert_alike

@@ -13,7 +13,7 @@ from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.records import Demand, Diagnosis, Estimate, Observation, Target
 from jaxacs.core.timing.clock import Clock
 from jaxacs.core.timing.noise import Noise
-from jaxacs.flight.allocation.envelope import Cluster
+from jaxacs.flight.allocation.envelope import CmgCluster
 from jaxacs.simulation.flight import Flight
 from jaxacs.synthesis.linear.omissions import omissions
 from tests.support import central_difference, scenario
@@ -28,7 +28,7 @@ def pyramid():
 
 
 def cluster_of(study):
-    return Cluster.of(study.vehicle.gimbals("cmg").values())
+    return CmgCluster.of(study.vehicle.gimbals("cmg").values())
 
 
 def allocate(study, angles, torque, diagnosis=None):

@@ -6,8 +6,8 @@ import pytest
 from scipy.optimize import bisect
 
 import jaxacs
-from jaxacs.studies.cautions import warnings_of_draws
 from jaxacs.studies.sampling import Sampler
+from jaxacs.studies.warning_checks import warnings_of_draws
 from tests.support import scenario
 from tests.truth.orbiting import MAGNETIC
 

@@ -8,8 +8,8 @@ from scipy.spatial.transform import Rotation
 from jaxacs.core.geometry.rotations import Quaternion, wxyz_from_rotation
 from jaxacs.core.geometry.symmetric import definite_inverse
 from jaxacs.core.geometry.vectors import Mat3, Vec3
-from jaxacs.flight.estimators.aids import Sighting, update
 from jaxacs.flight.estimators.covariance import Covariance, GyroNoise
+from jaxacs.flight.estimators.measurement_models import Innovation, update
 
 I, O = np.eye(3), np.zeros((3, 3))
 
@@ -65,7 +65,7 @@ def test_a_step_with_two_offsets_equals_a_dense_filter(seed, with_tracker):
     noises, residuals = [random_definite(rng, 3) for _ in slopes], rng.normal(size=(len(slopes), 3))
     maps = [{k: Mat3.from_array(matrix).__matmul__ for k, matrix in each.items()} for each in slopes]
     sightings = [
-        Sighting(Vec3(*r), Mat3.from_array(n), h, None) for r, n, h in zip(residuals, noises, maps, strict=True)
+        Innovation(Vec3(*r), Mat3.from_array(n), h, None) for r, n, h in zip(residuals, noises, maps, strict=True)
     ]
     errors, now, _ = update(
         blocks.carried(2, Mat3.from_array(decay).__matmul__, Vec3(*gain)), [(each, True) for each in sightings], still

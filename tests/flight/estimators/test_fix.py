@@ -7,8 +7,8 @@ from scipy.spatial.transform import Rotation
 from jaxacs.core.geometry.rotations import rotation_from_wxyz
 from jaxacs.core.geometry.vectors import Mat3, Vec3
 from jaxacs.core.records import Measurement
-from jaxacs.flight.estimators.aids import Aid
 from jaxacs.flight.estimators.fix import best_fix
+from jaxacs.flight.estimators.measurement_models import MeasurementModel
 
 CASES, FIELD = 200, 3e-5
 TRUTH = Rotation.concatenate([Rotation.random(CASES - 3, rng=0), Rotation.from_rotvec(np.pi * np.eye(3))])
@@ -26,7 +26,7 @@ def fixed(inertial, body, dtype=np.float64):
         return Vec3.from_array((unit * lengths[name]).astype(dtype))
 
     lengths = {name: FIELD if name == "magnetic_field" else 1 for name in inertial}
-    aids = {name: Aid(name, Mat3.diagonal(dtype(NOISE[name] * lengths[name]) ** 2)) for name in inertial}
+    aids = {name: MeasurementModel(name, Mat3.diagonal(dtype(NOISE[name] * lengths[name]) ** 2)) for name in inertial}
     readings = {name: Measurement(vector(name, body[name])) for name in inertial}
     return best_fix(aids, readings, {name: vector(name, unit) for name, unit in inertial.items()}, 5.0)
 

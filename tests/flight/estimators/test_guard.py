@@ -7,7 +7,7 @@ from scipy import stats
 import jaxacs
 from jaxacs.core.errors import InputError
 from jaxacs.engine import Engine
-from jaxacs.simulation.idealisations import idealisations
+from jaxacs.simulation.checks.idealisations import idealisations
 from jaxacs.synthesis.linear.omissions import generalities, omissions
 from tests.support import scenario
 

@@ -6,7 +6,7 @@ from jaxacs.core.geometry.rotations import Quaternion, rotation_from_wxyz
 from jaxacs.core.geometry.vectors import Mat3, Vec3
 from jaxacs.core.timing.clock import Clock
 from jaxacs.core.timing.noise import Noise
-from jaxacs.flight.estimators.strapdown import Reckoning, tumbling_drift
+from jaxacs.flight.estimators.strapdown import DelayCompensation, tumbling_drift
 
 PERIOD, LENGTH, BIAS = 0.1, 7, np.array([1e-4, -2e-4, 3e-4])
 
@@ -23,7 +23,7 @@ def test_the_turn_over_the_line_matches_an_integrated_one():
 
     indices = np.arange(20)
     readings = np.array([rate_at(index * PERIOD) + BIAS for index in indices])
-    first = Reckoning.steady(Vec3(*(rate_at(-1) + BIAS)), LENGTH, PERIOD)
+    first = DelayCompensation.steady(Vec3(*(rate_at(-1) + BIAS)), LENGTH, PERIOD)
     _, turns = jax.lax.scan(step, first, (indices, readings))
 
     def derivative(time, quaternion):

@@ -4,7 +4,7 @@ import numpy as np
 
 import jaxacs
 from experiments.estimation.identification import SCENARIO
-from jaxacs.files.source import Source
+from jaxacs.files.scenario.source import Source
 
 CUBESAT = Source.open(SCENARIO).changed({"telemetry": None, "simulation.duration": 200})
 INERTIA = np.array([[0.043, 4e-4, 6e-4], [4e-4, 0.041, -5e-4], [6e-4, -5e-4, 0.01]])

@@ -10,7 +10,7 @@ import jaxacs
 from experiments.estimation.identification import Pass, fly_a_pass
 from jaxacs.cli import main
 from jaxacs.engine import Engine
-from jaxacs.studies.identification.findings import misfit_of
+from jaxacs.studies.identification.findings import problem_of
 from jaxacs.studies.identification.windows import FEWEST_WINDOWS
 from tests.support import central_difference, curve
 
@@ -66,13 +66,13 @@ def test_an_inertia_stays_physical_when_the_data_would_not_have_it(flown):
 
 
 def test_the_slopes_are_those_of_finite_differences(flown):
-    misfit = misfit_of(jaxacs.load(flown[0]), Engine())
-    point, own = np.linspace(-0.1, 0.1, misfit.size), misfit.first_guess()
-    linear = misfit.linearised(point, own)
-    shared = np.moveaxis(central_difference(lambda x: misfit.residuals(x, own), point), 0, -1)
+    problem = problem_of(jaxacs.load(flown[0]), Engine())
+    point, own = np.linspace(-0.1, 0.1, problem.size), problem.first_guess()
+    linear = problem.linearised(point, own)
+    shared = np.moveaxis(central_difference(lambda x: problem.residuals(x, own), point), 0, -1)
     np.testing.assert_allclose(linear.shared[..., :6], shared[..., :6], atol=1e-8)
     np.testing.assert_allclose(linear.shared[..., 6:], shared[..., 6:], atol=1e-4)
-    owns = central_difference(lambda x: misfit.residuals(point, own + x[None]), np.zeros(6), 1e-9)
+    owns = central_difference(lambda x: problem.residuals(point, own + x[None]), np.zeros(6), 1e-9)
     np.testing.assert_allclose(linear.own, np.moveaxis(owns, 0, -1), rtol=1e-5, atol=1e-5)
 
 

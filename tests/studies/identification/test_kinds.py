@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import jaxacs
-from jaxacs.files.source import Source
+from jaxacs.files.scenario.source import Source
 from tests.studies.identification.support import COMMANDS, CUBESAT, INERTIA, SPEEDS, logged, require_found
 from tests.support import BASE
 

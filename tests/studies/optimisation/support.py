@@ -1,7 +1,7 @@
 """One small study for every test of tuning, training and the worst case, so that each loop compiles once."""
 
 from experiments._script import FAULTY_SLEW
-from jaxacs.files.source import Source
+from jaxacs.files.scenario.source import Source
 
 WIDTH = 16
 SMALL = {

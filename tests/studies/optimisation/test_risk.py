@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from jaxacs.studies.optimisation.risk import Comparison, Standing, contributions
+from jaxacs.studies.optimisation.risk import CandidateScore, PairedComparison, contributions
 from jaxacs.studies.optimisation.tables import Goal
 
 MEAN = Goal(cost={"a": 1.0})
@@ -19,7 +19,7 @@ def test_cvar_is_the_least_value_of_rockafellar_and_uryasevs_function(seed):
 def test_interval_is_scipys_paired_one():
     before, noise = np.random.default_rng(0).normal(10, [[3], [0.2]], (2, 50))
     after = before - 10.1 + noise
-    comparison = Comparison.of({"a": before}, {"a": after}, MEAN)
+    comparison = PairedComparison.of({"a": before}, {"a": after}, MEAN)
     np.testing.assert_allclose(comparison.interval, stats.ttest_rel(after, before).confidence_interval())
 
 
@@ -27,7 +27,7 @@ def test_interval_of_a_cvar_covers_the_closed_form_as_often_as_it_says():
     goal, generator = Goal(cost={"a": 1.0}, risk="cvar", level=0.9), np.random.default_rng(1)
     truth = -0.5 * stats.norm.pdf(stats.norm.ppf(0.9)) / 0.1
     draws = generator.normal(size=(400, 1000))
-    intervals = np.array([Comparison.of({"a": draw}, {"a": draw / 2}, goal).interval for draw in draws])
+    intervals = np.array([PairedComparison.of({"a": draw}, {"a": draw / 2}, goal).interval for draw in draws])
     assert 0.92 < np.mean((intervals[:, 0] < truth) & (truth < intervals[:, 1])) < 0.98
 
 
@@ -45,12 +45,12 @@ def test_interval_of_a_cvar_covers_the_closed_form_as_often_as_it_says():
     ],
 )
 def test_verdict(before, after, verdict):
-    assert Comparison.of({"a": np.array(before, float)}, {"a": np.array(after, float)}, MEAN).verdict == verdict
+    assert PairedComparison.of({"a": np.array(before, float)}, {"a": np.array(after, float)}, MEAN).verdict == verdict
 
 
 def test_meeting_a_limit_outranks_cost():
     goal = Goal(cost={"a": 1.0}, limits={"b": 2.0})
     cheap, dear = ({"a": np.full(4, a), "b": np.full(4, b)} for a, b in ((1.0, 3.0), (9.0, 2.0)))
-    assert Standing.of(cheap, goal) == (0, 0.5, 1)
-    assert Comparison.of(cheap, dear, goal).verdict == "safer"
-    assert Comparison.of(dear, cheap, goal).verdict == "not_improved"
+    assert CandidateScore.of(cheap, goal) == (0, 0.5, 1)
+    assert PairedComparison.of(cheap, dear, goal).verdict == "safer"
+    assert PairedComparison.of(dear, cheap, goal).verdict == "not_improved"

@@ -7,8 +7,8 @@ from scipy import integrate, stats
 import jaxacs
 from experiments.rare.drifts import DURATION, free_body, spiked
 from jaxacs.engine import Engine
+from jaxacs.studies.rare.failure_event import FailureEvent
 from jaxacs.studies.rare.flights import Flights
-from jaxacs.studies.rare.target import Target
 from tests.support import central_difference
 
 RATE = 0.01
@@ -41,7 +41,7 @@ def test_a_dispersion_is_followed_to_seven_sigma():
 
 
 def test_the_slope_equals_finite_differences():
-    flights = Flights(Target(free_body(SPINNING).study, None, None), Engine())
+    flights = Flights(FailureEvent(free_body(SPINNING).study, None, None), Engine())
     point = np.array([0.3, -1.0, 4.0])
     expected = central_difference(lambda at: flights.slope(at)[0], point, 1e-4)
     np.testing.assert_allclose(flights.slope(point)[1], expected, rtol=1e-6, atol=1e-12)
@@ -56,10 +56,10 @@ def test_noise_is_followed_beyond_where_a_campaigns_ends():
 
 
 def test_a_table_of_noise_flies_alike_on_both_engines():
-    target = Target(spiked(1e-9).source.changed(UNCHECKED).study, None, None)
+    target = FailureEvent(spiked(1e-9).source.changed(UNCHECKED).study, None, None)
     kernel, xla = (Flights(target, Engine(name)) for name in ("kernel", "xla"))
     points = kernel.drawn(8, np.random.default_rng(0))
-    np.testing.assert_allclose(kernel.score(points).heights, xla.score(points).heights, rtol=1e-12)
+    np.testing.assert_allclose(kernel.score(points).responses, xla.score(points).responses, rtol=1e-12)
 
 
 def test_cases_that_diverge_are_failures():

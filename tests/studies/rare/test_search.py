@@ -9,14 +9,14 @@ from scipy import special, stats
 
 from experiments.rare.limit_states import PROBLEMS, LimitState, any_of, corner, four_regions, parabola, plane
 from jaxacs.studies.rare.jobs import on_threads
-from jaxacs.studies.rare.judgement import Evidence
+from jaxacs.studies.rare.judgement import Judgement
 from jaxacs.studies.rare.problem import Scores, option_at
 from jaxacs.studies.rare.search import Search
 from jaxacs.studies.rare.strata import strata
 from jaxacs.studies.rare.subset import FLOOR, repeat
 
 TARGET = SimpleNamespace(
-    column="height", guide="guide", terms={"interpretation": "ensemble", "probability": 1 - 1e-8, "confidence": 0.95}
+    column="response", guide="guide", terms={"interpretation": "ensemble", "probability": 1 - 1e-8, "confidence": 0.95}
 )
 
 
@@ -25,7 +25,7 @@ def evidence(problem, runs=100_000, seed=0, workers=1, second=True):
     plain, tail = search.plain(), search.tail()
     second = search.second(tail, plain, search.examples(tail, 16)) if second else None
     assert plain.runs + tail.runs + (second.runs if second else 0) <= runs
-    return Evidence(TARGET, tail, plain, second, [], search.left_out, {})
+    return Judgement(TARGET, tail, plain, second, [], search.left_out, {})
 
 
 def covers(estimate, exact):
@@ -69,10 +69,10 @@ def test_small_levels_do_not_stall_where_one_coordinate_decides():
 
 
 def test_the_curve_is_right_in_every_decade():
-    heights, probabilities, _, _ = evidence(plane(3, 1e-9), 300_000, second=False).tail.curve().T
+    responses, probabilities, _, _ = evidence(plane(3, 1e-9), 300_000, second=False).tail.curve().T
     inside = probabilities > 1e-9
     assert probabilities.max() > 0.9 and probabilities.min() < 1e-9
-    np.testing.assert_allclose(probabilities[inside], stats.norm.sf(heights[inside]), rtol=0.3)
+    np.testing.assert_allclose(probabilities[inside], stats.norm.sf(responses[inside]), rtol=0.3)
 
 
 def test_it_stops_once_the_interval_is_narrow_enough():
@@ -102,20 +102,20 @@ def test_on_a_plateau_it_claims_no_more_than_plain_cases_would(exact):
 def test_a_way_to_fail_that_subset_simulation_misses_is_a_disagreement():
     """The second way starts far lower, and overtakes the first only beyond 4.9σ, where too few cases go."""
 
-    def height(u):
+    def response(u):
         return np.maximum(u[:, 0], np.where(u[:, 2] > 0, 100 * (u[:, 1] - 5) + 7, -np.inf))
 
     class Deceptive(LimitState):
         def slope(self, normals):
             return (100 * (normals[1] - 5) + 7, np.array([0, 100.0, 0])) if normals[0] < 0 else super().slope(normals)
 
-    found = evidence(Deceptive(3, 7, height, stats.norm.sf(5) / 2), 300_000)
+    found = evidence(Deceptive(3, 7, response, stats.norm.sf(5) / 2), 300_000)
     assert found.estimate.bounds()[1] < 1e-9 and covers(found.second.estimate, stats.norm.sf(5) / 2)
     assert (found.agrees, found.verdict) == (False, "not_proven") and "disagree" in next(found.warnings())
 
 
 def test_repeats_that_scatter_widely_do_not_bound_the_probability():
-    """Every case is a peak of its own, so no chain can move and each repeat ends at a height of its own."""
+    """Every case is a peak of its own, so no chain can move and each repeat ends at a response of its own."""
     problem = LimitState(1, 5.6, lambda u: special.ndtri(np.sin(u[:, 0] * 1e30) ** 2 * 1e6 % 1), stats.norm.sf(5.6))
     found = evidence(problem, second=False)
     assert found.estimate.bounds()[1] > problem.exact and found.verdict == "not_proven"
@@ -142,8 +142,8 @@ def test_seldom_choices_that_there_are_no_runs_for_count_as_failures():
 def test_cases_that_cannot_exist_are_left_out_of_the_distribution():
     class Halved(LimitState):
         def score(self, points):
-            possible, (heights, guides, shortfalls) = points.normals[:, 0] > 0, super().score(points)
-            return Scores(np.where(possible, heights, np.nan), guides, shortfalls * possible)
+            possible, (responses, guides, shortfalls) = points.normals[:, 0] > 0, super().score(points)
+            return Scores(np.where(possible, responses, np.nan), guides, shortfalls * possible)
 
     found = evidence(Halved(1, 4, lambda u: u[:, 0], 2 * stats.norm.sf(4)))
     assert found.estimate.probability == pytest.approx(2 * stats.norm.sf(4), rel=0.25)

@@ -6,7 +6,7 @@ import pytest
 import jaxacs
 from jaxacs.synthesis.linear.plant import linearise
 from jaxacs.synthesis.robust import structured
-from jaxacs.synthesis.robust.problem import Problem, sprung
+from jaxacs.synthesis.robust.problem import GeneralisedPlant, sprung
 from tests.synthesis.examples import microsatellite
 
 
@@ -44,7 +44,9 @@ def test_the_plant_with_the_wheels_momentum():
     problem = study.controllers["hinf"].synthesise(study).problem
     plant = sprung(linearise(study, "orbit", momentum=True), np.ones(3))
     with pytest.raises(jaxacs.RunError, match=r"not detectable.*momentum"):
-        Problem(plant, problem.uncertainty, problem.performance, problem.effort, problem.disturbance).require_solvable()
+        GeneralisedPlant(
+            plant, problem.uncertainty, problem.performance, problem.effort, problem.disturbance
+        ).require_solvable()
 
 
 def test_a_period_too_long_for_the_design():

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxacs
-from jaxacs.simulation.resolution import finer_substeps
+from jaxacs.simulation.checks.resolution import finer_substeps
 from tests.support import scenario
 
 INERTIA, SPEED, MODE, ORDER = 10, 200, 120, 2.6

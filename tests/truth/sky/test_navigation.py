@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxacs
-from jaxacs.simulation.idealisations import idealisations
+from jaxacs.simulation.checks.idealisations import idealisations
 from jaxacs.truth.orbit import EARTH_MU
 from jaxacs.truth.sky.interpolation import BEFORE, STEP
 from tests.truth.sky.support import LOW, dated

@@ -17,7 +17,7 @@ from jaxacs.engine.compiler.arrays.tensor import (
     Reader,
     Rule,
     Scalars,
-    Stored,
+    StoredTensor,
     Tensor,
     blank,
     known,
@@ -130,7 +130,7 @@ def _each(graph: Graph, shape: Sequence[int], dtype: np.dtype, read: Reader, ter
         return Scalars(graph, shape, dtype, rule.elements())
     if terms <= 1:
         return rule
-    return Stored(shape, rule.written(graph.blank(rule.size, dtype), unrolled=max(UNROLLED // terms, 1)))
+    return StoredTensor(shape, rule.written(graph.blank(rule.size, dtype), unrolled=max(UNROLLED // terms, 1)))
 
 
 def _fold(graph: Graph, count: int, term: Callable[[Place], Term], combine: Callable[[Term, Term], Term]) -> Term:

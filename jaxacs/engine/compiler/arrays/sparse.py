@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from jaxacs.engine.compiler.arrays.tensor import Rule, Stored, Tensor
+from jaxacs.engine.compiler.arrays.tensor import Rule, StoredTensor, Tensor
 from jaxacs.engine.compiler.graph import Graph
 
 
@@ -17,7 +17,7 @@ class Zeros(Rule):
         super().__init__(graph, shape, dtype, lambda _: graph.constant(0, dtype), costly=False)
 
 
-class Sparse(Stored):
+class Sparse(StoredTensor):
     """`whole`, which is never worked out if all that becomes of it is to be `added_to` another."""
 
     def __init__(self, whole: Tensor, added_to: Callable[[Tensor], Tensor]) -> None:

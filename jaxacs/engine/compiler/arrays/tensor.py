@@ -80,14 +80,16 @@ class Tensor(abc.ABC):
         return False
 
     def updated(self, index: Index, value: Node) -> Tensor:
-        return Stored(self.shape, self.memory.store(flat(index, self.shape), value))
+        return StoredTensor(self.shape, self.memory.store(flat(index, self.shape), value))
 
     def edited(self, over: Tensor, edit: Callable[[Tensor, Index], Tensor]) -> Tensor:
         """This tensor after `edit` at each index of `over`."""
         if over.size <= over.unrolled:
             return functools.reduce(edit, indices(over.shape), self)
-        edited = sweep(over.shape, self.memory, lambda index, array: edit(Stored(self.shape, array), index).memory)
-        return Stored(self.shape, edited)
+        edited = sweep(
+            over.shape, self.memory, lambda index, array: edit(StoredTensor(self.shape, array), index).memory
+        )
+        return StoredTensor(self.shape, edited)
 
 
 class Scalars(Tensor):
@@ -128,7 +130,7 @@ class Scalars(Tensor):
         return Scalars(self.graph, self.shape, self.dtype, nodes)
 
 
-class Stored(Tensor):
+class StoredTensor(Tensor):
     def __init__(self, shape: Sequence[int], memory: Node) -> None:
         super().__init__(memory.graph, shape, memory.dtype)
         self.memory = memory
@@ -137,7 +139,7 @@ class Stored(Tensor):
         return self.memory.load(flat(index, self.shape))
 
     def reshaped(self, shape: Sequence[int]) -> Tensor:
-        return Stored(shape, self.memory)
+        return StoredTensor(shape, self.memory)
 
 
 class Rule(Tensor):
@@ -155,7 +157,7 @@ class Rule(Tensor):
         return self._costly
 
     def settled(self) -> Tensor:
-        return Stored(self.shape, self.memory) if self._costly else self
+        return StoredTensor(self.shape, self.memory) if self._costly else self
 
 
 def computed(graph: Graph, shape: Sequence[int], dtype: np.dtype, read: Reader, *, costly: bool = True) -> Tensor:
@@ -167,7 +169,7 @@ def blank(graph: Graph, shape: Sequence[int], dtype: np.dtype) -> Tensor:
     """A tensor whose every element will be written before it is read."""
     size = math.prod(shape)
     if size > IN_REGISTERS:
-        return Stored(shape, graph.blank(size, dtype))
+        return StoredTensor(shape, graph.blank(size, dtype))
     return Scalars(graph, shape, dtype, [graph.constant(0, dtype)] * size)
 
 

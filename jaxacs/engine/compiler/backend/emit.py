@@ -7,10 +7,10 @@ from jaxacs.engine.compiler.backend import imports
 from jaxacs.engine.compiler.backend.function import Function, Globals
 from jaxacs.engine.compiler.backend.instructions import Value, constant
 from jaxacs.engine.compiler.backend.machine import Processor
-from jaxacs.engine.compiler.backend.memory import ALIGNMENT, Memory
+from jaxacs.engine.compiler.backend.memory import ALIGNMENT, MemoryPlan
 from jaxacs.engine.compiler.backend.stages import Stage, Stages
 from jaxacs.engine.compiler.backend.width import lanes_for
-from jaxacs.engine.compiler.graph import BOOL, INDEX, Loop, Node
+from jaxacs.engine.compiler.graph import BOOL, INDEX, GraphLoop, Node
 from jaxacs.engine.compiler.schedule import Schedule
 
 _PARAMETERS = "ptr %arguments, ptr %shared, ptr %scratch, i64 %cases, ptr %stop, ptr %host"
@@ -39,12 +39,12 @@ class Module:
     """
 
     def __init__(self, schedule: Schedule, processor: Processor, lanes: int, vectors: int) -> None:
-        globals_, shared = Globals({}, {}, [], processor.convention), Memory(schedule, lanes)
+        globals_, shared = Globals({}, {}, [], processor.convention), MemoryPlan(schedule, lanes)
         prepare = Function(globals_, shared)
         prepare.block(schedule.shared.nodes, kept={node for node in schedule.shared.roots if not node.size})
         parts, self.scratch_bytes = [_defined("prepare", prepare, shared.size, processor)], 0
         if vectors:
-            run = _Run(globals_, Memory(schedule, lanes, shared), vectors, processor)
+            run = _Run(globals_, MemoryPlan(schedule, lanes, shared), vectors, processor)
             run.repeat(_CASES, run.group, stride=vectors * lanes)
             parts.append(_defined("run", run, shared.size, processor))
             self.scratch_bytes = vectors * run.vector_bytes
@@ -57,7 +57,7 @@ class Module:
 
 
 class _Run(Function):
-    def __init__(self, globals_: Globals, memory: Memory, vectors: int, processor: Processor) -> None:
+    def __init__(self, globals_: Globals, memory: MemoryPlan, vectors: int, processor: Processor) -> None:
         super().__init__(globals_, memory)
         self.stages = Stages(memory, wanted=vectors > 1, has_avx_512=processor.vector_bytes == 64)
         self.processor, self.group_size = processor, vectors * memory.lanes
@@ -80,7 +80,7 @@ class _Run(Function):
                 self.repeat(self.get(loop.count), functools.partial(self._turn, loop, counters))
         self.poll()
 
-    def _turn(self, loop: Loop, counters: Mapping[Node, Value], counter: Value) -> None:
+    def _turn(self, loop: GraphLoop, counters: Mapping[Node, Value], counter: Value) -> None:
         self._through(self.stages.bodies[loop], {**counters, loop.counter: counter})
 
     def _vector(self, stage: Stage, counters: Mapping[Node, Value], offset: Value) -> None:

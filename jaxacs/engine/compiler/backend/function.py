@@ -4,8 +4,8 @@ from collections.abc import Callable, Container, Sequence
 from typing import NamedTuple
 
 from jaxacs.engine.compiler.backend.instructions import Builder, Value, constant
-from jaxacs.engine.compiler.backend.memory import Buffer, Memory
-from jaxacs.engine.compiler.graph import BOOL, GIVEN, INDEX, SHARED, Loop, Node
+from jaxacs.engine.compiler.backend.memory import Buffer, MemoryPlan
+from jaxacs.engine.compiler.graph import BOOL, GIVEN, INDEX, SHARED, GraphLoop, Node
 from jaxacs.engine.compiler.host import Call, Foreign
 
 _RARELY = ', !prof !{!"branch_weights", i32 1, i32 1000}'
@@ -29,7 +29,7 @@ class Function(Builder):
     It works on `lanes` cases: all that lie side by side in memory, or that `part` of them.
     """
 
-    def __init__(self, globals_: Globals, memory: Memory) -> None:
+    def __init__(self, globals_: Globals, memory: MemoryPlan) -> None:
         super().__init__(globals_.declarations)
         self.globals, self.memory, self.schedule = globals_, memory, memory.schedule
         self.values: dict[Node, Value] = {}
@@ -114,7 +114,7 @@ class Function(Builder):
             case _:
                 return self.operation(node.op, node.dtype, [self.get(arg, lanes) for arg in node.args])
 
-    def _loop(self, loop: Loop) -> None:
+    def _loop(self, loop: GraphLoop) -> None:
         slots = self.schedule.slots[loop]
         scalars = [slot for slot in slots if not loop.state[slot].size]
         self.start_arrays(loop)
@@ -167,12 +167,12 @@ class Function(Builder):
         self.lines += _phis(merged, starts, before, nexts, last)
         return merged
 
-    def start_arrays(self, loop: Loop) -> None:
+    def start_arrays(self, loop: GraphLoop) -> None:
         for slot in self.schedule.slots[loop]:
             if (state := loop.state[slot]) in self.memory.copied:
                 self._copy(self._array(state), state, loop.starts[slot])
 
-    def move_arrays(self, loop: Loop) -> None:
+    def move_arrays(self, loop: GraphLoop) -> None:
         moves, homes, detours = self.memory.moves(loop), self.memory.homes, self.memory.detours
         for state in sorted(moves, key=lambda state: state not in detours):
             self._copy(self._pointer(detours.get(state, homes[state])), state, moves[state])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from jaxacs.engine.compiler.graph import Loop, Node
+from jaxacs.engine.compiler.graph import GraphLoop, Node
 from jaxacs.engine.compiler.host import Foreign
 from jaxacs.engine.compiler.schedule import Block, Schedule
 
@@ -19,7 +19,7 @@ class Buffer(NamedTuple):
     offset: int
 
 
-class Memory:
+class MemoryPlan:
     """`homes` has the buffer of each array that the program makes, and of each scalar that is worked out once.
 
     `copied` has the stores and the loops' states that must begin with a copy of their source, and `detours` a spare
@@ -27,7 +27,7 @@ class Memory:
     which one case's arrays lie side by side.
     """
 
-    def __init__(self, schedule: Schedule, lanes: int, shared: Memory | None = None) -> None:
+    def __init__(self, schedule: Schedule, lanes: int, shared: MemoryPlan | None = None) -> None:
         """For what is worked out once or, given the plan of that, for the cases. A table's arrays may be in both."""
         self.schedule, self.lanes, self.arena, self.size = schedule, lanes, "scratch" if shared else "shared", 0
         self.homes: dict[Node, Buffer] = {}
@@ -76,13 +76,13 @@ class Memory:
                 if isinstance(node.data, Foreign):
                     self.parcels[node] = [self.allocate(array) for array in node.args[1:]]
 
-    def _plan_turn(self, loop: Loop) -> None:
+    def _plan_turn(self, loop: GraphLoop) -> None:
         taken = {self.homes[loop.state[slot]] for slot in self.schedule.slots[loop] if loop.state[slot].size}
         for state, following in self.moves(loop).items():
             if self.homes.get(following) in taken:
                 self.detours[state] = self.allocate(state)
 
-    def moves(self, loop: Loop) -> dict[Node, Node]:
+    def moves(self, loop: GraphLoop) -> dict[Node, Node]:
         """Each array of a loop's state whose next value is made elsewhere, with that value."""
         pairs = ((loop.state[slot], loop.nexts[slot]) for slot in self.schedule.slots[loop] if loop.state[slot].size)
         return {state: new for state, new in pairs if new.op != "blank" and self.homes.get(new) != self.homes[state]}

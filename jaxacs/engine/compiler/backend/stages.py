@@ -9,8 +9,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from jaxacs.engine.compiler.backend.memory import Buffer, Memory
-from jaxacs.engine.compiler.graph import Loop, Node
+from jaxacs.engine.compiler.backend.memory import Buffer, MemoryPlan
+from jaxacs.engine.compiler.graph import GraphLoop, Node
 from jaxacs.engine.compiler.guards import ALWAYS, Guard, conditions
 from jaxacs.engine.compiler.schedule import Block
 
@@ -31,21 +31,21 @@ class Stage:
     """The nodes are skipped for a vector in which no case meets it."""
     kept: set[Node] = field(default_factory=set)
     given: list[tuple[Node, Node]] = field(default_factory=list)
-    starts: Loop | None = None
+    starts: GraphLoop | None = None
     """A loop that comes next, and has stages of its own."""
-    ends: Loop | None = None
+    ends: GraphLoop | None = None
     """The loop whose turn is over after this stage."""
 
 
 class Stages:
     """`each_case` and the `bodies` of long loops. Each value that outlives its stage is given a home in `memory`."""
 
-    def __init__(self, memory: Memory, wanted: bool, has_avx_512: bool = False) -> None:
+    def __init__(self, memory: MemoryPlan, wanted: bool, has_avx_512: bool = False) -> None:
         self.memory, self.schedule, self.wanted, self.has_avx_512 = memory, memory.schedule, wanted, has_avx_512
-        self.bodies: dict[Loop, list[Stage]] = {}
+        self.bodies: dict[GraphLoop, list[Stage]] = {}
         self.each_case = self._plan(self.schedule.each_case, None)
 
-    def _plan(self, block: Block, loop: Loop | None) -> list[Stage]:
+    def _plan(self, block: Block, loop: GraphLoop | None) -> list[Stage]:
         stages = self._cut(block, whole=loop is None)
         stages[-1].ends = loop
         made = {node: number for number, stage in enumerate(stages) for node in stage.nodes}
@@ -79,12 +79,12 @@ class Stages:
         def alive_share(cut: int) -> float:
             return sum(ends.get(node, cut) >= cut for node in nodes[first:cut]) / (cut - first)
 
-        def kind(node: Node) -> Loop | Guard:
+        def kind(node: Node) -> GraphLoop | Guard:
             return node.data if self._is_long(node) else block.guards.get(node, ALWAYS)
 
         for guard, run in itertools.groupby(nodes, kind):
             stop = first + len(list(run))
-            if isinstance(guard, Loop):
+            if isinstance(guard, GraphLoop):
                 stages += [] if stages and not stages[-1].starts else [Stage()]
                 stages[-1].starts, first = guard, stop
                 continue

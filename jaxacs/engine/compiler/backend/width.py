@@ -6,7 +6,7 @@ Two of the processor's vectors fill each other's waits, but need twice the regis
 import itertools
 
 from jaxacs.engine.compiler.backend.machine import Processor
-from jaxacs.engine.compiler.backend.memory import Memory
+from jaxacs.engine.compiler.backend.memory import MemoryPlan
 from jaxacs.engine.compiler.backend.stages import Stage
 from jaxacs.engine.compiler.graph import Node
 
@@ -14,12 +14,12 @@ from jaxacs.engine.compiler.graph import Node
 _CROWDED = 1.5
 
 
-def lanes_for(stage: Stage, memory: Memory, processor: Processor) -> int:
+def lanes_for(stage: Stage, memory: MemoryPlan, processor: Processor) -> int:
     is_crowded = _registers(stage, memory, processor.vector_bytes) > _CROWDED * processor.registers
     return memory.lanes // 2 if is_crowded and _can_be_halved(stage, memory) else memory.lanes
 
 
-def _registers(stage: Stage, memory: Memory, vector_bytes: int) -> int:
+def _registers(stage: Stage, memory: MemoryPlan, vector_bytes: int) -> int:
     """The most that are in use at once, if each value is held from its first use to its last."""
     varying, spans = memory.schedule.varying, dict[Node, tuple[int, int]]()
     for place, node in enumerate(stage.nodes):
@@ -33,7 +33,7 @@ def _registers(stage: Stage, memory: Memory, vector_bytes: int) -> int:
     return max(itertools.accumulate(changes), default=0)
 
 
-def _can_be_halved(stage: Stage, memory: Memory) -> bool:
+def _can_be_halved(stage: Stage, memory: MemoryPlan) -> bool:
     """Not if it changes or decides anything for both halves at once, as a copy of an array does."""
     changed = [*(state for state, _ in stage.given), *(node for node in stage.nodes if node.op == "store")]
     return not (

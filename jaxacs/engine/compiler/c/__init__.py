@@ -6,12 +6,12 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from jaxacs.core.jaxprs import Equation, Variable, read
-from jaxacs.engine.compiler.arrays.tensor import Stored, Tensor
-from jaxacs.engine.compiler.backend.memory import Memory
+from jaxacs.engine.compiler.arrays.tensor import StoredTensor, Tensor
+from jaxacs.engine.compiler.backend.memory import MemoryPlan
 from jaxacs.engine.compiler.c.bounds import most_operations, most_turns
 from jaxacs.engine.compiler.c.expressions import Declarations
 from jaxacs.engine.compiler.c.functions import FUNCTIONS
-from jaxacs.engine.compiler.c.statements import Body, Place
+from jaxacs.engine.compiler.c.statements import FunctionBody, Lvalue
 from jaxacs.engine.compiler.expand import dtype_of, expand
 from jaxacs.engine.compiler.graph import Graph, Node, Unsupported
 from jaxacs.engine.compiler.schedule import Liveness, Schedule
@@ -63,9 +63,9 @@ class Procedure:
         """On real numbers, at the most."""
         return most_operations(self._schedule, self._schedule.shared)
 
-    def body(self, inputs: Mapping[int, Place], outputs: Sequence[Place], needed: Declarations) -> Body:
+    def body(self, inputs: Mapping[int, Lvalue], outputs: Sequence[Lvalue], needed: Declarations) -> FunctionBody:
         """It reads all that it needs before it writes anything."""
-        body = Body(Memory(self._schedule, 1), inputs, needed)
+        body = FunctionBody(MemoryPlan(self._schedule, 1), inputs, needed)
         body.block(self._schedule.shared)
         for place, changes in zip(outputs, self._results, strict=True):
             for index, node in changes.items():
@@ -77,7 +77,7 @@ class Procedure:
 
 
 def _argument(graph: Graph, number: int, kind: Variable) -> Tensor:
-    return Stored(kind.shape, graph.node("argument", dtype_of(kind), data=number, size=math.prod(kind.shape)))
+    return StoredTensor(kind.shape, graph.node("argument", dtype_of(kind), data=number, size=math.prod(kind.shape)))
 
 
 def _changes(output: Tensor, old: Tensor | None) -> dict[int | None, Node]:

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 
-from jaxacs.engine.compiler.graph import Loop, Node
+from jaxacs.engine.compiler.graph import GraphLoop, Node
 from jaxacs.engine.compiler.schedule import Block, Schedule
 
 _FREE = {"constant", "argument", "table", "blank", "state", "result", "pin", "load", "store", "neg", "bitcast"}
 
 
-def most_turns(loop: Loop) -> int:
+def most_turns(loop: GraphLoop) -> int:
     """0 if it has no bound. A `while` has one if it needs a count, which rises by one, to be below a constant."""
     if loop.is_branch or loop.length is not None:
         return loop.length or 1

@@ -5,13 +5,13 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
 from jaxacs.engine.compiler.c.expressions import Declarations
-from jaxacs.engine.compiler.c.statements import Body
+from jaxacs.engine.compiler.c.statements import FunctionBody
 
 _LINES = 60
 _WORD = re.compile(r"(?<![\w.>])[a-z]\w*")
 
 
-def in_parts(name: str, body: Body, arguments: Mapping[str, str], needed: Declarations) -> list[str]:
+def in_parts(name: str, body: FunctionBody, arguments: Mapping[str, str], needed: Declarations) -> list[str]:
     """The lines of the function `name`, whose `arguments` point to structs of the types given."""
     parts = list(_cut(body.statements))
     words = [set(_WORD.findall(" ".join(part))) for part in parts]

@@ -10,16 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxacs.engine.compiler.backend.memory import Buffer, Memory
+from jaxacs.engine.compiler.backend.memory import Buffer, MemoryPlan
 from jaxacs.engine.compiler.c.bounds import most_turns
 from jaxacs.engine.compiler.c.expressions import Declarations, Text, literal, operation, type_of
-from jaxacs.engine.compiler.graph import GIVEN, INDEX, Loop, Node
+from jaxacs.engine.compiler.graph import GIVEN, INDEX, GraphLoop, Node
 from jaxacs.engine.compiler.schedule import Block
 
 _LONGEST_EXPRESSION, _LINE = 60, 120
 
 
-class Place(NamedTuple):
+class Lvalue(NamedTuple):
     """A variable or a member of a struct."""
 
     name: str
@@ -29,13 +29,13 @@ class Place(NamedTuple):
         return f"{self.name}[{index}]" if self.is_array else self.name
 
 
-class Body:
+class FunctionBody:
     """A value that is used once is written where it is used. Any other is a constant of its own.
 
     `statements` has the lines of each, a loop counting as one. They declare their `scalars`, but not their `arrays`.
     """
 
-    def __init__(self, memory: Memory, inputs: Mapping[int, Place], needed: Declarations) -> None:
+    def __init__(self, memory: MemoryPlan, inputs: Mapping[int, Lvalue], needed: Declarations) -> None:
         self.schedule, self.memory, self.inputs, self.needed = memory.schedule, memory, inputs, needed
         self.statements: list[list[str]] = [[]]
         self.scalars: dict[str, str] = {}
@@ -45,7 +45,7 @@ class Body:
         self._sizes: dict[Node, int] = {}
         self._depth = 1
 
-    def deliver(self, place: Place, index: int | None, node: Node) -> None:
+    def deliver(self, place: Lvalue, index: int | None, node: Node) -> None:
         self.statements.append([])
         if index is None:
             self._copy(place, node)
@@ -84,7 +84,7 @@ class Body:
             case _:
                 return operation(node, list(map(self._get, node.args)), self.needed, self._is_small(node))
 
-    def _loop(self, loop: Loop) -> None:
+    def _loop(self, loop: GraphLoop) -> None:
         for state, start in self.schedule.scalar_states(loop, loop.starts):
             self._values[state] = self._named(state, self._get(start), changing=True)
         self._start_arrays(loop)
@@ -97,7 +97,7 @@ class Body:
             self._assign(self.schedule.scalar_states(loop, loop.nexts))
             self._move_arrays(loop)
 
-    def _limit(self, loop: Loop) -> str:
+    def _limit(self, loop: GraphLoop) -> str:
         return str(most_turns(loop))
 
     def _assign(self, moves: Sequence[tuple[Node, Node]]) -> None:
@@ -108,12 +108,12 @@ class Body:
         for state, text in nexts.items():
             self._say(f"{self._get(state).code} = {text.code};")
 
-    def _start_arrays(self, loop: Loop) -> None:
+    def _start_arrays(self, loop: GraphLoop) -> None:
         for slot in self.schedule.slots[loop]:
             if (state := loop.state[slot]) in self.memory.copied:
                 self._copy(self._array(state), loop.starts[slot])
 
-    def _move_arrays(self, loop: Loop) -> None:
+    def _move_arrays(self, loop: GraphLoop) -> None:
         moves, homes, detours = self.memory.moves(loop), self.memory.homes, self.memory.detours
         for state in sorted(moves, key=lambda state: state not in detours):
             self._copy(self._buffer(detours.get(state, homes[state]), state), moves[state])
@@ -141,7 +141,7 @@ class Body:
     def _element(self, array: Node, index: Node) -> str:
         return self._array(array).at(self._get(index).code)
 
-    def _array(self, node: Node) -> Place:
+    def _array(self, node: Node) -> Lvalue:
         if node.op == "argument":
             return self.inputs[node.data]
         if node.op != "table":
@@ -149,14 +149,14 @@ class Body:
         if (key := (node.dtype, node.data)) not in self.needed:
             name, entries = f"table{len(self.needed)}", initialiser(np.frombuffer(node.data, node.dtype))
             self.needed[key] = (name, f"static const {type_of(node.dtype)} {name}[{node.size}] = {entries};")
-        return Place(self.needed[key][0], True)
+        return Lvalue(self.needed[key][0], True)
 
-    def _buffer(self, buffer: Buffer, like: Node) -> Place:
+    def _buffer(self, buffer: Buffer, like: Node) -> Lvalue:
         name = self._buffers.setdefault(buffer, f"a{len(self._buffers)}")
         self.arrays[name] = (type_of(like.dtype), like.size)
-        return Place(name, True)
+        return Lvalue(name, True)
 
-    def _copy(self, target: Place, source: Node, kept_in: Place | None = None) -> None:
+    def _copy(self, target: Lvalue, source: Node, kept_in: Lvalue | None = None) -> None:
         if source.op != "blank":
             with self._nested(f"for (int32_t k = 0; k < {source.size}; ++k)"):
                 self._say(f"{target.at('k')} = {(kept_in or self._array(source)).at('k')};")

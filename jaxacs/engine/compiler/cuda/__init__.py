@@ -11,7 +11,7 @@ from jaxacs.core.jaxprs import Computation
 from jaxacs.engine.compiler import Kernel, assembled, scheduled
 from jaxacs.engine.compiler.backend.emit import Module
 from jaxacs.engine.compiler.backend.machine import Processor
-from jaxacs.engine.compiler.backend.memory import Memory
+from jaxacs.engine.compiler.backend.memory import MemoryPlan
 from jaxacs.engine.compiler.cuda.launches import Pieces, Step
 from jaxacs.engine.compiler.cuda.layout import Layout, Places
 from jaxacs.engine.compiler.cuda.source import CudaSource
@@ -30,7 +30,7 @@ def translate(computation: Computation, shared: int, processor: Processor) -> Ca
     """As `compile_jaxpr`, with CUDA C++ for its code."""
     schedule = scheduled(computation, shared)
     module = Module(schedule, processor, lanes=1, vectors=0)
-    pieces = Pieces(Memory(schedule, 1, module.shared))
+    pieces = Pieces(MemoryPlan(schedule, 1, module.shared))
     preparation = assembled(module, computation, processor)._replace(lanes=0)
     places = Places(pieces, preparation, shared)
     source = CudaSource(pieces, places)

@@ -11,10 +11,10 @@ import itertools
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from jaxacs.engine.compiler.backend.memory import Buffer, Memory
+from jaxacs.engine.compiler.backend.memory import Buffer, MemoryPlan
 from jaxacs.engine.compiler.backend.stages import Stage, Stages
 from jaxacs.engine.compiler.c.bounds import most_turns
-from jaxacs.engine.compiler.graph import Loop, Node, Unsupported
+from jaxacs.engine.compiler.graph import GraphLoop, Node, Unsupported
 from jaxacs.engine.compiler.host import Foreign, Routine
 from jaxacs.engine.compiler.schedule import Block
 
@@ -59,7 +59,7 @@ def operations_of(steps: Iterable[Step]) -> int:
 class Pieces(Stages):
     """Stages that are as long as can be. One ends before a loop that the host drives, or with a routine's call."""
 
-    def __init__(self, memory: Memory) -> None:
+    def __init__(self, memory: MemoryPlan) -> None:
         nodes = [node for node, _ in memory.schedule.repeats(memory.schedule.each_case)]
         if any(isinstance(node.data, Foreign) for node in nodes):
             raise Unsupported("it calls flight code that was compiled for the CPU")
@@ -82,11 +82,11 @@ class Pieces(Stages):
         loops = (node.data for node in nodes if node.op == "loop")
         return len(nodes) + sum((_USUAL_TURNS if x.guarded else most_turns(x)) * self._each_turn(x) for x in loops)
 
-    def allowed_turns(self, loop: Loop) -> int:
+    def allowed_turns(self, loop: GraphLoop) -> int:
         """Of a `while_loop`. One that never ended would hang the card."""
         return _TOO_LONG // self._each_turn(loop)
 
-    def _each_turn(self, loop: Loop) -> int:
+    def _each_turn(self, loop: GraphLoop) -> int:
         return max(self.operations(self.schedule.bodies[loop].nodes), 1)
 
     def _cut(self, block: Block, whole: bool) -> list[Stage]:

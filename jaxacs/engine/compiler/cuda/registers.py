@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from jaxacs.engine.compiler.graph import EACH_CASE, Loop, Node
+from jaxacs.engine.compiler.graph import EACH_CASE, GraphLoop, Node
 from jaxacs.engine.compiler.schedule import Block, Schedule
 
 # Of a thread's 255 words. The rest are for addresses, and for the compiler's own order of work.
@@ -23,7 +23,7 @@ class Registers:
     If it `is_crowded`, some values are `released` after a node, and some states are `stored` with their next values.
     """
 
-    def __init__(self, schedule: Schedule, loop: Loop, moves: Sequence[tuple[Node, Node]]) -> None:
+    def __init__(self, schedule: Schedule, loop: GraphLoop, moves: Sequence[tuple[Node, Node]]) -> None:
         body = schedule.bodies[loop]
         self.fixed = [x for x in body.outer if x.level >= EACH_CASE and not x.size and x.op not in ("case", "counter")]
         self.in_memory = {*self.fixed, *(state for state, _ in moves)}

@@ -7,7 +7,7 @@ from jaxacs.engine.compiler.c.expressions import Declarations, type_of
 from jaxacs.engine.compiler.cuda.launches import HostLoop, Launch, OnHost, Pieces, Step
 from jaxacs.engine.compiler.cuda.layout import BLOCK, WARP, Places
 from jaxacs.engine.compiler.cuda.thread import Thread
-from jaxacs.engine.compiler.graph import Loop, Node
+from jaxacs.engine.compiler.graph import GraphLoop, Node
 
 _PREAMBLE = r"""#ifdef __CUDACC_RTC__  /* which has no headers */
 typedef signed char int8_t; typedef short int16_t; typedef int int32_t; typedef long long int64_t;
@@ -64,7 +64,7 @@ class CudaSource:
         helpers = (f"__device__ {definition}" for _, definition in self._needed.values())
         return "\n\n".join([_PREAMBLE, f"struct Given {{\n{fields}}};", *helpers, *self._functions]) + "\n"
 
-    def _through(self, stages: Sequence[Stage], around: Sequence[Loop]) -> tuple[Step, ...]:
+    def _through(self, stages: Sequence[Stage], around: Sequence[GraphLoop]) -> tuple[Step, ...]:
         self._places.levels = max(self._places.levels, len(around))
         steps = list[Step]()
         for stage in stages:
@@ -82,7 +82,7 @@ class CudaSource:
                     steps.append(self._launch(first, around, loop))
         return tuple(steps)
 
-    def _launch(self, stage: Stage, around: Sequence[Loop], repeated: Loop | None = None) -> Launch:
+    def _launch(self, stage: Stage, around: Sequence[GraphLoop], repeated: GraphLoop | None = None) -> Launch:
         thread, name = Thread(self._pieces, self._places, self._areas, self._needed), f"piece{len(self._functions)}"
         body = "\n".join(thread.lines(stage, around, repeated))
         sizes = {"block": BLOCK, "warp": WARP, "scratch_bytes": self._places.scratch_bytes}

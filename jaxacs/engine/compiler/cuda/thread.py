@@ -9,11 +9,11 @@ import numpy as np
 from jaxacs.engine.compiler.backend.memory import Buffer
 from jaxacs.engine.compiler.backend.stages import Stage
 from jaxacs.engine.compiler.c.expressions import Declarations, Text, type_of
-from jaxacs.engine.compiler.c.statements import Body, Place
+from jaxacs.engine.compiler.c.statements import FunctionBody, Lvalue
 from jaxacs.engine.compiler.cuda.launches import Pieces
 from jaxacs.engine.compiler.cuda.layout import WARP, Flags, Places
 from jaxacs.engine.compiler.cuda.registers import Registers
-from jaxacs.engine.compiler.graph import GIVEN, Loop, Node
+from jaxacs.engine.compiler.graph import GIVEN, GraphLoop, Node
 from jaxacs.engine.compiler.guards import ALWAYS, conditions
 from jaxacs.engine.compiler.schedule import Block
 
@@ -23,21 +23,21 @@ _EXACT = ("fmod", "nextafter")
 _TURNS = "for (int32_t turn = given.first; turn < given.last; ++turn)"
 
 
-class _Interleaved(Place):
+class _Interleaved(Lvalue):
     """The arrays of a warp's cases lie element by element, so that the warp reads neighbouring bytes."""
 
     def at(self, index: str | int) -> str:
         return f"{self.name}[{WARP} * (int64_t)({index})]"
 
 
-class _ReadOnly(Place):
+class _ReadOnly(Lvalue):
     """Since no thread writes it, no store has to be finished before it is read."""
 
     def at(self, index: str | int) -> str:
         return f"__ldg({self.name} + ({index}))"
 
 
-class Thread(Body):
+class Thread(FunctionBody):
     """`areas` has the offsets of each routine's inputs and outputs."""
 
     def __init__(
@@ -48,7 +48,7 @@ class Thread(Body):
         self._kept: Container[Node] = ()
         self._crowded: Registers | None = None
 
-    def lines(self, stage: Stage, around: Sequence[Loop], repeated: Loop | None) -> list[str]:
+    def lines(self, stage: Stage, around: Sequence[GraphLoop], repeated: GraphLoop | None) -> list[str]:
         """Of a stage inside the loops `around` it. If it is the whole body of a `repeated` loop, some turns of that."""
         self._kept = stage.kept
         self._values[self.schedule.each_case.roots[0].graph.case] = Text("me")
@@ -69,7 +69,7 @@ class Thread(Body):
         if stage.ends:
             self._move_arrays(stage.ends)
 
-    def _turns(self, stage: Stage, loop: Loop) -> None:
+    def _turns(self, stage: Stage, loop: GraphLoop) -> None:
         registers, body = Registers(self.schedule, loop, stage.given), self.schedule.bodies[loop]
         self._count_with(loop, "turn")
         if registers.is_crowded:
@@ -95,7 +95,7 @@ class Thread(Body):
             home = self._home(state)
             self._say(f"put(&{home}, {value.code});" if self._crowded else f"{home} = {value.code};")
 
-    def _count_with(self, loop: Loop, name: str) -> None:
+    def _count_with(self, loop: GraphLoop, name: str) -> None:
         self._values[loop.counter], self._sizes[loop.counter] = Text(name), loop.length or 0
 
     def block(self, block: Block) -> None:
@@ -151,7 +151,7 @@ class Thread(Body):
             case _:
                 return super()._compute(node)
 
-    def _loop(self, loop: Loop) -> None:
+    def _loop(self, loop: GraphLoop) -> None:
         super()._loop(loop)
         if loop.guarded:
             with self._nested(f"if ({self._get(loop.state[0]).code})"):
@@ -161,7 +161,7 @@ class Thread(Body):
     def _raise_flag(self, name: str) -> None:
         self._say(f"given.shared[{self._places.flags + Flags._fields.index(name)}] = 1;")
 
-    def _limit(self, loop: Loop) -> str:
+    def _limit(self, loop: GraphLoop) -> str:
         return f"(overran ? 0 : {self._pieces.allowed_turns(loop)})" if loop.guarded else super()._limit(loop)
 
     @contextmanager
@@ -188,18 +188,18 @@ class Thread(Body):
     def _home(self, scalar: Node) -> str:
         return self._in_memory(self.memory.homes[scalar], scalar.dtype).at(0)
 
-    def _array(self, node: Node) -> Place:
+    def _array(self, node: Node) -> Lvalue:
         if node.op != "argument":
             return super()._array(node)
         if node.data in self._places.in_rows:
             return _ReadOnly(self._area(self._places.in_rows[node.data], node.dtype), True)
         return self._in_memory(Buffer("shared", self._places.in_shared[node.data]), node.dtype)
 
-    def _buffer(self, buffer: Buffer, like: Node) -> Place:
+    def _buffer(self, buffer: Buffer, like: Node) -> Lvalue:
         is_own = buffer.arena == "scratch" and like.size <= _SMALL and buffer not in self._pieces.lasting
         return super()._buffer(buffer, like) if is_own else self._in_memory(buffer, like.dtype)
 
-    def _in_memory(self, buffer: Buffer, dtype: np.dtype) -> Place:
+    def _in_memory(self, buffer: Buffer, dtype: np.dtype) -> Lvalue:
         if buffer.arena == "shared":
             return _ReadOnly(f"(const {type_of(dtype)} *)(given.shared + {buffer.offset})", True)
         return _Interleaved(f"(({type_of(dtype)} *)(scratch + {WARP * buffer.offset}) + me % {WARP})", True)
@@ -207,5 +207,5 @@ class Thread(Body):
     def _area(self, offset: int, dtype: np.dtype) -> str:
         return f"(({type_of(dtype)} *)(given.rows + {offset} * (uint64_t)given.capacity))"
 
-    def _row(self, offset: int, like: Node) -> Place:
-        return Place(f"({self._area(offset, like.dtype)} + me * {like.size})", True)
+    def _row(self, offset: int, like: Node) -> Lvalue:
+        return Lvalue(f"({self._area(offset, like.dtype)} + me * {like.size})", True)

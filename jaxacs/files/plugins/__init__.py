@@ -1,0 +1,1 @@
+"""Users' own model classes: loading them, and finding any class by its `type`."""

@@ -1,0 +1,1 @@
+"""A scenario's text: found, parsed into models, changed and written again."""

@@ -1,0 +1,1 @@
+"""Dates, time scales and time zones, as files give them."""

@@ -1,0 +1,89 @@
+"""What a Kalman filter knows at one instant, and how the gyro and the other sensors change it."""
+
+from __future__ import annotations
+
+from collections import OrderedDict
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from jaxacs.core.geometry.rotations import Quaternion
+from jaxacs.core.geometry.turns import from_rodrigues
+from jaxacs.core.geometry.vectors import Mat3, Vec3
+from jaxacs.core.numerics import select, some
+from jaxacs.core.records import Measurement
+from jaxacs.flight.estimators.covariance import ATTITUDE, BIAS, FIRST_OFFSET, Covariance, GyroNoise
+from jaxacs.flight.estimators.measurement_models import Innovation, MeasurementModel, update
+
+_NO_TURN = Quaternion.identity()
+
+
+class FilterEstimate(NamedTuple):
+    """The estimates of the attitude, the gyro's bias and the aids' offsets by name, and their errors' covariance.
+
+    The covariance is about the axes from before the last `correction`, and catches up with the next turn. Without that,
+    the turn about a lone direction seems better known than it is. None makes it the textbook filter, which
+    has no offsets, and ignores this and the second order.
+    """
+
+    attitude: Quaternion
+    bias: Vec3
+    offsets: Mapping[str, Vec3]
+    covariance: Covariance
+    correction: Quaternion | None
+
+    @staticmethod
+    def first(
+        attitude: Quaternion, uncertainty: Mat3, bias: Vec3, variance: Vec3, aids: Mapping[str, MeasurementModel]
+    ) -> FilterEstimate:
+        """An attitude with its `uncertainty` and a bias with its `variance`, with nothing learnt of any offset."""
+        offsets = {name: aid.offset.variance for name, aid in aids.items() if aid.offset is not None}
+        covariance = Covariance.independent(uncertainty, *map(Mat3.diagonal, (variance, *offsets.values())))
+        return FilterEstimate(attitude, bias, OrderedDict.fromkeys(offsets, Vec3.zero()), covariance, _NO_TURN)
+
+    def propagated(self, turn: Quaternion, noise: GyroNoise, aids: Mapping[str, MeasurementModel]) -> FilterEstimate:
+        """One period later."""
+        attitude, offsets = self.attitude @ turn, OrderedDict(self.offsets)
+        if self.correction is None:
+            return self._replace(attitude=attitude, covariance=self.covariance.propagated(turn, noise.period, noise))
+        covariance = self.covariance.propagated(self.correction @ turn, noise.period, noise)
+        for name, (_, _, offset) in aids.items():
+            if offset is None:
+                continue
+            if offset.decay is None:
+                covariance = covariance.carried(offset.number, self.correction.to_matrix().T.__matmul__, offset.gain)
+            else:
+                covariance = covariance.carried(offset.number, Vec3.of(offset.decay).__mul__, offset.gain)
+                offsets[name] *= offset.decay
+        return self._replace(attitude=attitude, offsets=offsets, covariance=covariance)
+
+    def innovations(
+        self,
+        aids: Mapping[str, MeasurementModel],
+        readings: Mapping[str, Measurement],
+        inertial: Mapping[str, Vec3],
+        spread: Mat3,
+    ) -> dict[str, Innovation]:
+        """`spread` is the covariance of the attitudes over which their linear models must hold."""
+        found = {
+            name: aid.innovation(readings[name].value, inertial, self.attitude, self.offsets.get(name))
+            for name, aid in aids.items()
+        }
+        return found if self.correction is None else {name: found[name].with_curvature(spread) for name in aids}
+
+    def corrected(
+        self, innovations: Mapping[str, Innovation], used: Mapping[str, Any], noise: GyroNoise
+    ) -> tuple[FilterEstimate, Mat3]:
+        """After the sightings that are `used`, ready to propagate; and the covariance of the attitude now."""
+        errors, now, onward = update(self.covariance, [(innovations[name], used[name]) for name in innovations], noise)
+        correction = from_rodrigues(errors[ATTITUDE])
+        offsets = OrderedDict(
+            zip(self.offsets, map(Vec3.__add__, self.offsets.values(), errors[FIRST_OFFSET:]), strict=True)
+        )
+        pending = None if self.correction is None else correction
+        known = FilterEstimate(self.attitude @ correction, self.bias + errors[BIAS], offsets, onward, pending)
+        uncertainty = now.attitude
+        if not any(flag is True for flag in used.values()):
+            # No reading changes nothing either way, but said like this the kernel skips the update.
+            coasted = self._replace(covariance=self.covariance.coasted(noise), correction=pending and _NO_TURN)
+            known, uncertainty = select(some(used.values()), (known, uncertainty), (coasted, self.covariance.attitude))
+        return known._replace(attitude=known.attitude.renormalised()), uncertainty

@@ -1,0 +1,1 @@
+"""Stored runs: their folders, their identity, and what lets each be resumed."""

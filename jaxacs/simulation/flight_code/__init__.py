@@ -1,0 +1,1 @@
+"""Compiled flight code in place of the onboard software, and all that crosses between the two."""

@@ -1,0 +1,80 @@
+"""The instantaneous pointing errors of ECSS-E-ST-60-10C, from which its other indices are made."""
+
+from typing import Any
+
+import jax.numpy as jnp
+
+from jaxacs.core.errors import InputError
+from jaxacs.core.geometry.rotations import Quaternion
+from jaxacs.core.geometry.turns import small_turn
+from jaxacs.core.geometry.vectors import Vec3
+from jaxacs.core.modelling.fields import number
+from jaxacs.core.modelling.forms import DIRECTION
+from jaxacs.core.numerics import Scalar, safe_sqrt
+from jaxacs.simulation.sample import Sample
+from jaxacs.simulation.scoring.indices import IntervalIndex
+
+
+class Directed(IntervalIndex):
+    """An index of a turn or of a rate of turn, of which only a part may count."""
+
+    axis: Vec3 | None = number("Only the rotation about this body axis.", "", DIRECTION, default=None)
+    boresight: Vec3 | None = number("Only the deflection of this body direction.", "", DIRECTION, default=None)
+
+    def check(self, scenario: Any) -> None:
+        if self.axis is not None and self.boresight is not None:
+            raise InputError("found both an axis and a boresight; give one, or neither for the whole angle")
+        super().check(scenario)
+
+
+class PointingIndex(Directed):
+    """The error of the true attitude from the reference, with any turn that the modes give the line of sight."""
+
+    def subject(self, scenario: Any) -> tuple[str, str]:
+        return self.type.upper(), "rad"
+
+    def value(self, sample: Sample) -> Scalar:
+        if self.boresight is None:
+            return self.error(sample).norm()
+        return 2 * jnp.arctan2(*_half_deflection(self.misalignment(sample), self.boresight))
+
+    def error(self, sample: Sample) -> Vec3:
+        """The error as a rotation vector, less whatever does not count."""
+        turn = self.misalignment(sample)
+        if self.boresight is not None:
+            deflected = turn.to_reference(self.boresight)
+            normal = self.boresight.cross(deflected)
+            return normal.normalised() * jnp.arctan2(normal.norm(), self.boresight.dot(deflected))
+        rotation = turn.to_rotation_vector()
+        return rotation if self.axis is None else Vec3(rotation.dot(self.axis), 0.0, 0.0)
+
+    def misalignment(self, sample: Sample) -> Quaternion:
+        bent = sample.line_of_sight
+        return sample.error.attitude if bent is None else sample.error.attitude @ small_turn(bent)
+
+
+def _half_deflection(turn: Quaternion, boresight: Vec3) -> tuple[Scalar, Scalar]:
+    """The sine and cosine of half the angle that `turn` moves `boresight` by."""
+    twist = turn.vector.dot(boresight)
+    return turn.vector.cross(boresight).norm(), safe_sqrt(turn.w * turn.w + twist * twist)
+
+
+class KnowledgeIndex(PointingIndex):
+    """The error of the estimated attitude from the true one."""
+
+    between_samples = False
+
+    def misalignment(self, sample: Sample) -> Quaternion:
+        return sample.motion.attitude.conjugate() @ sample.observation.estimate.attitude
+
+
+class AbsolutePerformance(PointingIndex):
+    """APE: the instantaneous error of the true attitude from the reference."""
+
+    type = "ape"
+
+
+class AbsoluteKnowledge(KnowledgeIndex):
+    """AKE: the instantaneous error of the estimated attitude from the true one."""
+
+    type = "ake"
