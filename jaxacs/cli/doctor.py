@@ -13,7 +13,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxacs.cli.terminal import say, working
 from jaxacs.engine import Engine
 from jaxacs.engine.compiler.backend.machine import Processor
 from jaxacs.engine.compiler.graph import Unsupported
@@ -21,6 +20,7 @@ from jaxacs.engine.cores import cores
 from jaxacs.engine.cuda import nvrtc
 from jaxacs.engine.cuda.driver import CardError, call, cards
 from jaxacs.files.scenario.source import Source
+from jaxacs.report.terminal import say, working
 from jaxacs.simulation.flight import FLOWN, Flight, draws_for
 from jaxacs.simulation.run import fly
 from jaxacs.studies.sampling import draw

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import logging
+import shlex
 import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -82,8 +83,7 @@ def open_scenario(
     changes |= {path: value for path, value in (flags or {}).items() if value is not None}
     changes = dict.fromkeys(removed) | changes
     source = Source.open(scenario).changed(changes)
-    for warning in study_warnings(source.study, drawn):
-        warn(warning)
+    warn(*study_warnings(source.study, drawn))
     return source
 
 
@@ -104,11 +104,13 @@ def folder_for(source: Source, command: str, out: Path | None) -> Path:
     return out or Path("results") / f"{Path(source.name).stem}-{command}"
 
 
-def for_replay(controller: str, plugins: list[Path] | None, engine: str) -> list[str]:
-    """The options with which `sim` flies a case as a search did."""
-    given = [f"--controller={controller}", *(f"--plugin={path}" for path in plugins or ())]
-    return given if engine == "auto" else [*given, f"--engine={engine}"]
+def to_fly_again(scenario: Path, controller: str, plugins: list[Path] | None, engine: str) -> str:
+    """The command that flies a case as a search did."""
+    words = ["jaxacs", "sim", str(scenario), f"--controller={controller}"]
+    words += [f"--plugin={path}" for path in plugins or ()]
+    return shlex.join(words if engine == "auto" else [*words, f"--engine={engine}"])
 
 
-def warn(message: str) -> None:
-    print(f"warning: {message}", file=sys.stderr)
+def warn(*messages: str) -> None:
+    for message in messages:
+        print(f"warning: {message}", file=sys.stderr)

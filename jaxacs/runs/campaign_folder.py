@@ -4,8 +4,8 @@ import itertools
 import math
 import threading
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import ExitStack
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -14,16 +14,15 @@ from jaxacs.engine import Engine
 from jaxacs.engine.record import merged
 from jaxacs.engine.task import Advance, unwatched
 from jaxacs.files.json_files import read_json
-from jaxacs.runs.bundle import Bundle
 from jaxacs.runs.campaign_results import FILES, RECORD, REPORT, CampaignResults
 from jaxacs.runs.cluster import Capacity
+from jaxacs.runs.executor import ClusterSize, Executor, executor_for
 from jaxacs.runs.feedback import Feedback
 from jaxacs.runs.output import Output
-from jaxacs.runs.remote import ClusterSize, Remote
 from jaxacs.runs.storage.chunks import Encoded, Store, encode, stored_results
 from jaxacs.runs.storage.identity import identity_of, records_code
 from jaxacs.runs.storage.replay_check import cases_to_replay, require_agreement
-from jaxacs.studies.campaign import Campaign, split
+from jaxacs.studies.campaign import Campaign
 from jaxacs.studies.results import Results
 from jaxacs.studies.study import Study
 
@@ -68,15 +67,11 @@ class CampaignFolder:
 
     def fly(self, campaign: Campaign, chunk: int | None, scheduler: str | None) -> dict[str, float]:
         """The cases that are missing. Returns the timing."""
-        with ExitStack() as connection:
-            if scheduler:
-                bundle = Bundle.of(self._source, campaign.controllers)
-                order = (_Worker, campaign.controllers, max(self.remaining, 1), chunk)
-                remote = connection.enter_context(Remote(scheduler, bundle, campaign.engine, *order))
-                return self._fly_on(_Cluster(remote), campaign.metrics, chunk)
-            if self._has_flight_code and not chunk and self._missing:
-                return self._fly_on(_ThisMachine(campaign, most=_RISKED_CASES), campaign.metrics, chunk)
-            return self._fly_on(_ThisMachine(campaign), campaign.metrics, chunk)
+        count = max(self.remaining, 1)
+        here = _Worker(campaign, chunk, count, most=_RISKED_CASES if self._has_flight_code else None)
+        elsewhere = (_Worker.on_a_cluster, campaign.controllers, count, chunk)
+        with executor_for(here, scheduler, self._source, campaign.controllers, *elsewhere) as executor:
+            return self._fly_on(executor, campaign.metrics)
 
     def results(self, summary: Mapping[str, Any]) -> Results:
         return stored_results(self._folder.path, summary)
@@ -94,14 +89,16 @@ class CampaignFolder:
         elif REPORT in self._folder.patterns:
             self._folder.file(REPORT).unlink(missing_ok=True)  # it would describe fewer cases than the folder holds
 
-    def _fly_on(self, runner: "_ThisMachine | _Cluster", metrics: Mapping[str, Any], chunk: int | None) -> dict:
+    def _fly_on(self, executor: Executor, metrics: Mapping[str, Any]) -> dict[str, float]:
         count, began = self.study.monte_carlo.cases, time.perf_counter()
         if self._missing or self._by_unknown_code:
             with self._feedback.working("compiling"):
-                runner.compile()
+                executor.compile()
             stored, precision = self._store.parts, self.study.simulation.precision
             with self._feedback.working("flying a few stored cases again"):
-                runner.run(cases_to_replay(stored, metrics), lambda again: require_agreement(stored, again, precision))
+                executor.fly(
+                    cases_to_replay(stored, metrics), lambda again: require_agreement(stored, again, precision)
+                )
         if self._missing and self._by_unknown_code:
             self._feedback.warn(_UNKNOWN_CODE.format(self._folder.path, self._by_unknown_code[_BY_UNKNOWN_CODE]))
         self._write_record()
@@ -109,8 +106,7 @@ class CampaignFolder:
         with self._feedback.bar("cases", count, count - self.remaining) as advance:
             if self._missing:
                 self._feedback.storing_in(self._folder.path)
-                chunks = split(self._missing, chunk or runner.chunk_size(self.remaining))
-                runner.run(chunks, lambda done: self._keep(done, runner.flown_by), advance)
+                executor.fly(self._missing, lambda done: self._keep(done, executor.flown_by), advance)
         self._folder.commit()  # even if no case was missing
         flying = time.perf_counter() - compiled
         return {"compile_seconds": compiled - began, "run_seconds": flying, "cases_flown": self.remaining}
@@ -143,59 +139,43 @@ class CampaignFolder:
         return {_BY_UNKNOWN_CODE: begun[_BY_UNKNOWN_CODE]} if _BY_UNKNOWN_CODE in begun else {}
 
 
-class _ThisMachine:
-    """Its cores and its cards, in chunks of at `most` so many cases."""
-
-    def __init__(self, campaign: Campaign, most: float = math.inf) -> None:
-        self._campaign, self._most, self.compile = campaign, most, campaign.compile
-
-    @property
-    def flown_by(self) -> dict[str, str]:
-        return self._campaign.flown_by
-
-    def chunk_size(self, cases: int) -> int:
-        return int(min(self._campaign.chunk_size(cases), self._most))
-
-    def run(self, chunks: Iterable[range], deliver: Callable[[Encoded], None], advance: Advance = unwatched) -> None:
-        self._campaign.run(chunks, lambda done: deliver(encode(done)), advance)
-
-
-class _Cluster:
-    def __init__(self, remote: Remote) -> None:
-        self._remote, self.compile = remote, remote.compile
-
-    @property
-    def flown_by(self) -> dict[str, str]:
-        return self._remote.flown_by
-
-    def chunk_size(self, cases: int) -> int:
-        """All of them, since `run` cuts them for each worker."""
-        return cases
-
-    def run(self, chunks: Iterable[range], deliver: Callable[[Encoded], None], advance: Advance = unwatched) -> None:
-        def receive(done: Encoded) -> None:
-            deliver(done)
-            advance(len(done.cases))
-
-        self._remote.deal(_Worker.fly, chunks, receive, _Worker.capacity)
-
-
+@dataclass
 class _Worker:
-    """A worker's part in a campaign of which so many `cases` are yet to be flown."""
+    """One machine's part in a campaign of which so many `cases` are yet to be flown, by so many `all_threads`.
 
-    def __init__(
-        self, study: Study, engine: Engine, size: ClusterSize, names: Sequence[str], cases: int, chunk: int | None
-    ) -> None:
+    Unless a `chunk` is asked for, each is of the size that suits this machine, and at `most` so large.
+    """
+
+    campaign: Campaign
+    chunk: int | None
+    cases: int
+    all_threads: int | None = None
+    most: int | None = None
+
+    @staticmethod
+    def on_a_cluster(
+        study: Study, engine: Engine, size: ClusterSize, names: Sequence[str], cases: int, chunk: int | None
+    ) -> "_Worker":
         share = math.ceil(cases / size.workers)
-        most = chunk or max(share // _CHUNKS_FOR_EACH_WORKER, _FULL_CARD)
-        self.engine, self._campaign = engine, Campaign(study, names, engine, share, most)
-        self._campaign.compile()
-        self._chunk = chunk or self._campaign.chunk_size(cases, size.threads)
+        batch = chunk or max(share // _CHUNKS_FOR_EACH_WORKER, _FULL_CARD)
+        return _Worker(Campaign(study, names, engine, share, batch), chunk, cases, size.threads)
+
+    @property
+    def engine(self) -> Engine:
+        return self.campaign.engine
+
+    @property
+    def threads(self) -> int:
+        return self.campaign.workers
+
+    def compile(self) -> None:
+        self.campaign.compile()
 
     def capacity(self) -> Capacity:
-        return Capacity(self._chunk, self._campaign.seats)
+        suiting = self.campaign.chunk_size(self.cases, self.all_threads)
+        return Capacity(self.chunk or min(suiting, self.most or suiting), self.campaign.seats)
 
-    def fly(self, cases: range) -> Encoded:
+    def fly(self, cases: range, advance: Advance = unwatched) -> Encoded:
         if not hasattr(_this_thread, "number"):
-            _this_thread.number = next(_threads)  # so that a worker's threads spread over its devices
-        return encode(self._campaign.fly(cases, _this_thread.number))
+            _this_thread.number = next(_threads)  # so that a cluster's threads spread over their machine's devices
+        return encode(self.campaign.fly(cases, _this_thread.number, advance))

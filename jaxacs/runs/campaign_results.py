@@ -9,6 +9,7 @@ from typing import Any
 
 from jaxacs.core.errors import InputError, located
 from jaxacs.files.text import write_text
+from jaxacs.report.terminal.campaign import show_campaign
 from jaxacs.runs.output import FilePath, output_in
 from jaxacs.runs.storage.chunks import Store, checked_summary, encode, stored_results, stored_traces, units_of
 from jaxacs.runs.storage.export import export_csv, export_matlab
@@ -47,6 +48,14 @@ class CampaignResults(Results):
     def passed(self) -> bool:
         """Whether every controller passes each requirement that binds it. The exit status of `mc` says the same."""
         return self.summary["passed"]
+
+    def show(self, title: str | None = None) -> None:
+        """Print the statistics and the verdicts, as `jaxacs mc` does.
+
+        Args:
+            title: By default the scenario's name.
+        """
+        show_campaign(title or self.summary["name"], self, units_of(self))
 
     def report(self, path: FilePath | None = None, *, against: Results | None = None, all_plots: bool = False) -> Path:
         """Write the campaign's report, as one HTML file, and return its path.

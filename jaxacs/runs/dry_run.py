@@ -14,6 +14,7 @@ from jaxacs.codegen.library import open_library
 from jaxacs.core.errors import warn_of
 from jaxacs.engine import Engine
 from jaxacs.files.csv.writing import stream_csv
+from jaxacs.report.terminal import say, say_engine
 from jaxacs.runs.feedback import Feedback
 from jaxacs.runs.output import FilePath, chosen_controllers, output_in
 from jaxacs.runs.storage.chunks import Encoded, encode
@@ -37,6 +38,13 @@ class Forecast(NamedTuple):
     megabytes: float
     workers: int
     flown_by: Mapping[str, str]
+
+    def show(self) -> None:
+        """Print it, as `jaxacs mc --dry-run` does."""
+        flying = f"{self.run_seconds:,.1f} s on {self.workers} workers"
+        say(f"Estimated time: {flying}, after {self.compile_seconds:.1f} s to compile")
+        say(f"Estimated disk: {self.megabytes:,.1f} MB")
+        say_engine(self.flown_by)
 
 
 def dry_run(

@@ -14,6 +14,7 @@ from jaxacs.core.errors import warn_of
 from jaxacs.engine import Engine
 from jaxacs.files.json_files import as_stored
 from jaxacs.files.text import write_text
+from jaxacs.report.terminal import say, show_table
 from jaxacs.runs.feedback import Feedback
 from jaxacs.runs.output import FilePath, Output, Result, chosen_controllers, output_in, within
 from jaxacs.simulation.plugins.errors import plugin_errors
@@ -36,6 +37,13 @@ class FlightCode(Result):
 
     def __repr__(self) -> str:
         return f"<Flight code of {self.summary['controller']}, in {self.summary['precision']}>"
+
+    def show(self) -> None:
+        rows = [["operations in a step, at most", f"{self.summary['operations']:,}"]]
+        rows += [[f"bytes of {part}", f"{size:,}"] for part, size in self.summary["bytes"].items()]
+        show_table(f"{self._given.name}: {self.summary['controller']}", ["", "on this machine"], rows)
+        if self.other_inputs:
+            say(f"Its inputs, besides the readings: {', '.join(self.other_inputs)}.")
 
     def _write(self, output: Output) -> None:
         for name, text in self.files.items():

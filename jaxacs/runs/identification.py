@@ -7,6 +7,8 @@ from typing import Any
 
 from jaxacs.engine import Engine
 from jaxacs.files.json_files import as_stored
+from jaxacs.report.terminal import say_engine
+from jaxacs.report.terminal.identification import show_identified
 from jaxacs.runs.feedback import Feedback
 from jaxacs.runs.output import FilePath, Output, Result, output_in, within
 from jaxacs.simulation.columns import Columns
@@ -24,6 +26,10 @@ class IdentifiedResult(Result, Identified):
     def __repr__(self) -> str:
         return f"<Identified {', '.join(self.parameters)}, from {self.windows} windows>"
 
+    def show(self) -> None:
+        show_identified(self._given.name, self, _units_of_telemetry(self.scenario))
+        say_engine(self.summary)
+
     def _write(self, output: Output) -> None:
         from jaxacs.report.identification import plot_held_out  # Matplotlib is slow to import
 
@@ -34,7 +40,7 @@ class IdentifiedResult(Result, Identified):
         }
         changes = {f"truth.{path}": None for path in self.parameters} | self.values | spreads
         output.folder.save_scenario("identified.toml", output.source.changed(changes))
-        plot_held_out(self.held_out, units_of_telemetry(self.scenario), output.folder.file("held_out.png"))
+        plot_held_out(self.held_out, _units_of_telemetry(self.scenario), output.folder.file("held_out.png"))
 
 
 @with_warnings
@@ -66,7 +72,7 @@ def identify(
     return result
 
 
-def units_of_telemetry(scenario: Study) -> dict[str, str]:
+def _units_of_telemetry(scenario: Study) -> dict[str, str]:
     """As the trajectory's column of each name is shown."""
     columns = Columns(scenario)
     return {name: columns[name].unit or unit for name, unit in quantities(scenario).items()}

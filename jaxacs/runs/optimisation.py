@@ -16,6 +16,8 @@ from jaxacs.files.csv.writing import write_csv
 from jaxacs.files.json_files import as_stored
 from jaxacs.files.readers.recordings import read_telemetry
 from jaxacs.files.readers.weights import save_weights
+from jaxacs.report.terminal import say_engine
+from jaxacs.report.terminal.optimisation import show_changes, show_findings, show_margins
 from jaxacs.runs.feedback import Feedback
 from jaxacs.runs.output import FilePath, Output, Result, output_in, within
 from jaxacs.runs.storage.checkpoint import Checkpoint
@@ -39,6 +41,15 @@ class Tuned(Result, Optimised):
         costs = f"cost {self.held_out.before.cost:.4g} to {self.held_out.after.cost:.4g}"
         return f"<{type(self).__name__} {self.controller}: {self.verdict}; {costs}>"
 
+    def show(self) -> None:
+        self._show_values()
+        say_engine(self.summary)
+        show_findings(self)
+
+    def _show_values(self) -> None:
+        show_changes(self._given, self, self.summary["parameters"], "tuned.toml")
+        show_margins(self.margins)
+
     def _write(self, output: Output) -> None:
         from jaxacs.report.convergence import plot_convergence  # Matplotlib is slow to import
 
@@ -53,6 +64,9 @@ class Tuned(Result, Optimised):
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Trained(Tuned):
     """What `train` returns."""
+
+    def _show_values(self) -> None:
+        show_changes(self._given, self, self.summary["parameters"], "trained.toml")
 
     def _write_values(self, output: Output) -> None:
         _write_trained(output, self.controller, self.values)

@@ -83,6 +83,10 @@ class Result(abc.ABC):
         with output_in(out, self._given, force) as output:
             self._write_to(output)
 
+    @abc.abstractmethod
+    def show(self) -> None:
+        """Print what the study's command prints of it."""
+
     def _write_to(self, output: Output | None) -> None:
         if output:
             self._write(output)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import logging
 import time
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,14 +12,14 @@ from jaxacs.core.errors import InputError
 from jaxacs.core.modelling.model import unit_at
 from jaxacs.engine import Engine
 from jaxacs.engine.record import merged
-from jaxacs.engine.threads import share_out
 from jaxacs.files.csv.writing import write_csv
 from jaxacs.files.json_files import as_stored
+from jaxacs.files.scenario.source import units_as_written
 from jaxacs.report.quantities import Unit, unit_for
-from jaxacs.runs.bundle import Bundle
+from jaxacs.report.terminal.rare import show_rare
+from jaxacs.runs.executor import ClusterSize, executor_for
 from jaxacs.runs.feedback import Feedback
 from jaxacs.runs.output import FilePath, Output, Result, chosen_controllers, output_in, refuse_both, within
-from jaxacs.runs.remote import ClusterSize, Remote
 from jaxacs.runs.storage.identity import identity_of, records_code
 from jaxacs.runs.storage.journal import Journal
 from jaxacs.simulation.checks.idealisations import idealisations
@@ -58,6 +57,10 @@ class RareResult(Result, RareEvent):
         """Whether the `verdict` is a pass."""
         return self.verdict == "pass"
 
+    def show(self) -> None:
+        unit = units_as_written(self._given).limits[self.requirement]
+        show_rare(self, self.summary, unit, _units_of_traits(self, self._given))
+
     def _write(self, output: Output) -> None:
         from jaxacs.report.rare import plot_probability, plot_traits  # Matplotlib is slow to import
 
@@ -69,7 +72,7 @@ class RareResult(Result, RareEvent):
         unit = source.units.metrics.get(target.column, target.accumulator.unit)
         plot_probability(self, target, unit, folder.file("probability.png"))
         if self.traits:
-            plot_traits(self.traits, units_of_traits(self, self._given), folder.file("failures.png"))
+            plot_traits(self.traits, _units_of_traits(self, self._given), folder.file("failures.png"))
 
 
 @with_warnings
@@ -116,33 +119,26 @@ def rare(
         target = FailureEvent(scenario, requirement, controller)
         chosen_controllers(scenario, target.controller)
         flights = Flights(target, engine)
-    with output_in(out, scenario, force, resume) as output, ExitStack() as connection:
-        began, remote = time.perf_counter(), None
+    with output_in(out, scenario, force, resume) as output:
+        began, names = time.perf_counter(), [target.controller]
         if output:
             _begin(output, target, {"--requirement": target.name, "--runs": runs, "--tolerance": tolerance}, feedback)
-        if output and scheduler:
-            bundle, order = (
-                Bundle.of(output.source, [target.controller]),
-                (_on_a_worker, target.name, target.controller),
-            )
-            remote = connection.enter_context(Remote(scheduler, bundle, engine, *order))
+        elsewhere = (_Worker.on_a_cluster, target.name, target.controller)
+        with executor_for(_Worker(flights), scheduler, output and output.source, names, *elsewhere) as executor:
+
+            def dispatch(jobs: Sequence[Job], deliver: Callable[[str, Any], None]) -> None:
+                executor.run(_Worker.do, jobs, lambda done: deliver(*done))
+
             with feedback.working("compiling on the workers"):
-                remote.compile()
-
-        def dispatch(jobs: Sequence[Job], deliver: Callable[[str, Any], None]) -> None:
-            if remote is None:
-                share_out(lambda job: deliver(*_do(flights, job)), jobs, engine.workers)
-            elif jobs:
-                remote.run(_do, jobs, lambda done: deliver(*done))
-
-        with feedback.bar("runs, of at most", runs) as advance:
-            journal = Journal(output and output.folder, dispatch, advance, feedback.warn)
-            journal.require_same_physics(flights)
-            search = Search(flights, journal, scenario.monte_carlo.seed, runs, tolerance)
-            found = investigate(scenario, flights, search, gradient)
+                executor.compile()
+            with feedback.bar("runs, of at most", runs) as advance:
+                journal = Journal(output and output.folder, dispatch, advance, feedback.warn)
+                journal.require_same_physics(flights)
+                search = Search(flights, journal, scenario.monte_carlo.seed, runs, tolerance)
+                found = investigate(scenario, flights, search, gradient)
         effort = {"seed": scenario.monte_carlo.seed, "most_runs": runs, "tolerance": tolerance}
         effort["seconds"] = time.perf_counter() - began
-        flown_by = merged([engine.summary, remote.flown_by if remote else {}])
+        flown_by = merged([engine.summary, executor.flown_by])
         summary = as_stored(_described(found, target, scenario) | effort | flown_by)
         result = RareResult(**vars(found), summary=summary, _given=scenario, _target=target)
         result._write_to(output)
@@ -156,7 +152,7 @@ def replays(found: RareEvent) -> dict[str, Replay]:
     return {_NEAREST: found.nearest} if found.nearest else dict(zip(_FAILURES, found.failures, strict=False))
 
 
-def units_of_traits(found: RareEvent, scenario: Study) -> dict[str, Unit]:
+def _units_of_traits(found: RareEvent, scenario: Study) -> dict[str, Unit]:
     return {
         path: unit_for(path, unit_at(scenario, path)) if trait.usual.dtype.kind == "f" else ""
         for path, trait in found.traits.items()
@@ -201,9 +197,18 @@ def _described(found: RareEvent, target: FailureEvent, scenario: Study) -> dict[
     }
 
 
-def _on_a_worker(study: Study, engine: Engine, _: ClusterSize, requirement: str, controller: str) -> Flights:
-    return Flights(FailureEvent(study, requirement, controller), engine)
+class _Worker:
+    """One machine's part in a search."""
 
+    def __init__(self, flights: Flights) -> None:
+        self._flights, self.engine, self.threads = flights, flights.engine, flights.engine.workers
 
-def _do(flights: Flights, job: Job) -> tuple[str, Any]:
-    return job.name, job.do(flights)
+    @staticmethod
+    def on_a_cluster(study: Study, engine: Engine, _: ClusterSize, requirement: str, controller: str) -> _Worker:
+        return _Worker(Flights(FailureEvent(study, requirement, controller), engine))
+
+    def compile(self) -> None:
+        """Its flights were compiled when they were made."""
+
+    def do(self, job: Job) -> tuple[str, Any]:
+        return job.name, job.do(self._flights)

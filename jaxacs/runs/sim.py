@@ -14,7 +14,10 @@ from jaxacs.engine import Engine
 from jaxacs.files.csv.writing import write_csv
 from jaxacs.files.ephemerides.export import Export
 from jaxacs.files.json_files import as_stored
+from jaxacs.files.scenario.source import units_as_written
 from jaxacs.files.text import write_text
+from jaxacs.report.quantities import digits, labelled
+from jaxacs.report.terminal import say_engine, show_table
 from jaxacs.runs.output import FilePath, Output, Result, chosen_controllers, output_in
 from jaxacs.simulation.columns import Columns
 from jaxacs.simulation.flight import Flight
@@ -45,6 +48,15 @@ class SimResult(Result):
     def _title(self) -> str:
         case = self.summary["case"]
         return self.scenario.name if case is None else f"{self.scenario.name}, case {case}"
+
+    def show(self) -> None:
+        flights = self.trajectories.values()
+        rows = [["status", *(flight.status for flight in flights)]]
+        for metric, unit in units_as_written(self._given).metrics.items():
+            values = (float(flight.metrics.get(metric, "nan")) for flight in flights)
+            rows.append([labelled(metric, unit), *(digits(value, unit) for value in values)])
+        show_table(self._title, ["", *self.trajectories], rows)
+        say_engine(self.summary)
 
     def _write(self, output: Output) -> None:
         from jaxacs.report.playback import playback  # Matplotlib is slow to import

@@ -12,6 +12,7 @@ from jaxacs.core.errors import warn_of
 from jaxacs.files.json_files import as_stored
 from jaxacs.files.scenario.rewriting import source_of
 from jaxacs.files.scenario.source import Source
+from jaxacs.report.terminal import show_table
 from jaxacs.runs.designs import DesignOutcome, examine
 from jaxacs.runs.designs.robust import fitted_weights
 from jaxacs.runs.feedback import Feedback
@@ -32,6 +33,10 @@ class Synthesised(Result):
 
     def __repr__(self) -> str:
         return f"<Designs of {', '.join(self._outcomes)}>"
+
+    def show(self) -> None:
+        for name, outcome in self._outcomes.items():
+            show_table(name, ["type", self.scenario.controllers[name].type], outcome.rows, left=2)
 
     def _write(self, output: Output) -> None:
         folder, source = output.folder, output.source.changed(self._fitted or {})

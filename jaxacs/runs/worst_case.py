@@ -7,6 +7,8 @@ from dataclasses import dataclass
 
 from jaxacs.engine import Engine
 from jaxacs.files.json_files import as_stored
+from jaxacs.files.scenario.source import units_as_written
+from jaxacs.report.terminal.worst_case import show_worst_case
 from jaxacs.runs.feedback import Feedback
 from jaxacs.runs.output import FilePath, Output, Result, output_in, within
 from jaxacs.studies.study import Study
@@ -23,6 +25,9 @@ class WorstResult(Result, WorstCase):
 
     def __repr__(self) -> str:
         return f"<Worst case of {self.controller}: {self.metric} = {self.value:.4g}; {self.status}>"
+
+    def show(self) -> None:
+        show_worst_case(self, self.summary, self._given, units_as_written(self._given).metrics[self.metric])
 
     def _write(self, output: Output) -> None:
         truth = {path: found.value for path, found in self.sensitivities.items()}

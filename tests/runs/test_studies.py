@@ -53,7 +53,7 @@ def comparable(name, content):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", STUDIES)
-def test_a_result_saves_what_its_command_writes(name):
+def test_a_result_saves_what_its_command_writes_and_shows_what_it_prints(name, capsys):
     keywords, command, changes = STUDIES[name]
     text = (RELEASED / "study.toml").read_text(encoding="utf-8").replace('"30 deg"', '"12 deg"')
     Path("study.toml").write_text(text + TUNE)
@@ -61,12 +61,15 @@ def test_a_result_saves_what_its_command_writes(name):
     changes = changes | {"simulation.step_check": False}
     settings = [f"--set={path}={json.dumps(value)}" for path, value in changes.items()]
     assert main([*command.split(), "study.toml", *settings, "--out=command"]) == 0
+    printed = capsys.readouterr().out
 
     result = getattr(jaxacs, name)(jaxacs.load("study.toml", changes), **keywords)
     result.save("function")
     assert written("function") == written("command") != {}
     by_command, saved = (json.loads(Path(out, "summary.json").read_text()) for out in ("command", "function"))
     assert result.summary == saved == by_command | {key: saved[key] for key in ("seconds",) if key in saved}
+    result.show()
+    assert printed.startswith(shown := capsys.readouterr().out) and shown.count("\n") > 5
     assert len(repr(result)) < 120
     with pytest.raises(jaxacs.InputError, match="already holds results"):
         result.save("function")

@@ -13,10 +13,9 @@ def command(
     """Validate a scenario and explain it, without simulating. Nothing is written."""
     source = options.open_scenario(scenario, assignments, plugin)
     import jaxacs
-    from jaxacs.cli.terminal import say
+    from jaxacs.report.terminal import say
     from jaxacs.studies.warning_checks import study_warnings
 
     explanation = jaxacs.check(source.study, controller)
-    for warning in explanation.warnings[len(study_warnings(source.study)) :]:  # the others were given on opening it
-        options.warn(warning)
+    options.warn(*explanation.warnings[len(study_warnings(source.study)) :])  # the others were given on opening it
     say(f"{source.name} is valid.\n\n{explanation}")

@@ -28,17 +28,12 @@ def command(
     flags = {"simulation.precision": precision and _PRECISIONS[precision.lower()]}
     source = options.open_scenario(scenario, assignments, plugin, flags, drawn=False)
     import jaxacs
-    from jaxacs.cli.terminal import say, show_table
+    from jaxacs.report.terminal import say
 
     out, chosen = options.folder_for(source, "codegen", out), options.chosen_engine(engine)
     code = jaxacs.generate_code(
         source.study, controller or None, out=out, force=force, engine=chosen, progress=options.feedback()
     )
-    rows = [["operations in a step, at most", f"{code.summary['operations']:,}"]]
-    rows += [[f"bytes of {part}", f"{size:,}"] for part, size in code.summary["bytes"].items()]
-    show_table(f"{source.name}: {code.summary['controller']}", ["", "on this machine"], rows)
-    for warning in code.warnings:
-        options.warn(warning)
-    if code.other_inputs:
-        say(f"Its inputs, besides the readings: {', '.join(code.other_inputs)}.")
+    code.show()
+    options.warn(*code.warnings)
     say(f"Wrote flight.c and flight.h to {out}. There, `make check` replays the test vectors.")

@@ -15,7 +15,7 @@ def command(
 ) -> None:
     """Write a campaign's table as cases.csv and cases.mat."""
     import jaxacs
-    from jaxacs.cli.terminal import say
+    from jaxacs.report.terminal import say
 
     for path in jaxacs.open_results(results).export(out, force=force):
         say(f"Wrote {path}")

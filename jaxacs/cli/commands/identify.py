@@ -16,13 +16,10 @@ def command(
     """Fit the scenario's numbers to its [telemetry]. Writes identified.toml, summary.json and a plot of the fit."""
     source = options.open_scenario(scenario, assignments, plugin, drawn=False)
     import jaxacs
-    from jaxacs.cli import identifying
-    from jaxacs.cli.terminal import say, say_engine
+    from jaxacs.report.terminal import say
 
     out, chosen = options.folder_for(source, "identify", out), options.chosen_engine(engine)
     result = jaxacs.identify(source.study, out=out, force=force, engine=chosen, progress=options.feedback())
-    identifying.show(source.name, result)
-    say_engine(result.summary)
-    for warning in result.warnings:
-        options.warn(warning)
+    result.show()
+    options.warn(*result.warnings)
     say(f"Wrote identified.toml, summary.json and held_out.png to {out}")

@@ -44,19 +44,23 @@ def command(
     flags = {"monte_carlo.cases": cases, "monte_carlo.seed": seed, "monte_carlo.cases_from": table}
     source = options.open_scenario(scenario, assignments, plugin, flags, removed=["monte_carlo.cases"] if table else [])
     import jaxacs
-    from jaxacs.cli import REQUIREMENT_FAILED, campaign
-    from jaxacs.cli.terminal import say
+    from jaxacs.cli import REQUIREMENT_FAILED
+    from jaxacs.report.terminal import say
+    from jaxacs.studies.summary import warnings_of_controllers
 
     out = options.folder_for(source, "dry-run" if dry_run else "mc", out)
     chosen = options.chosen_engine(engine, None if dry_run else scheduler)
     what: dict[str, Any] = {"cases": cases, "controllers": controller, "flight_code": flight_code, "chunk": chunk}
     how: dict[str, Any] = {"out": out, "force": force, "engine": chosen, "progress": options.feedback()}
     if dry_run:
-        campaign.show_forecast(jaxacs.dry_run(source.study, **what, **how), out)
+        forecast = jaxacs.dry_run(source.study, **what, **how)
+        say(f"Wrote the draws of {forecast.cases:,} cases to {out / 'draws.csv'}")
+        forecast.show()
         return
     how |= {"resume": resume, "scheduler": scheduler, "report": not no_report}
     results = jaxacs.campaign(source.study, sensitivity=sensitivity, **what, **how)
-    campaign.show(source.name, results)
+    results.show(source.name)
+    options.warn(*warnings_of_controllers(results.summary))
     say(f"Wrote {out if no_report else out / 'report.html'}")
     if not results.passed:
         raise typer.Exit(REQUIREMENT_FAILED)

@@ -32,7 +32,10 @@ def command(
         leave_accelerators_alone()
     source = options.open_scenario(scenario, assignments, plugin, {"monte_carlo.seed": seed})
     import jaxacs
-    from jaxacs.cli import REQUIREMENT_FAILED, rare
+    from jaxacs.cli import REQUIREMENT_FAILED
+    from jaxacs.report.quantities import shown
+    from jaxacs.report.terminal import say
+    from jaxacs.runs.rare import replays
 
     out, chosen = options.folder_for(source, "rare", out), options.chosen_engine(engine, scheduler)
     found = jaxacs.rare(
@@ -49,6 +52,11 @@ def command(
         engine=chosen,
         progress=options.feedback(),
     )
-    rare.show(found, source, out, options.for_replay(found.controller, plugin, chosen.choice))
+    found.show()
+    options.warn(*found.warnings)
+    metric, unit = found.summary["terms"]["metric"], source.units.limits[found.requirement]
+    for name, case in replays(found).items():
+        outcome = f"{metric} = {shown(case.value, unit)}" if case.status == "ok" else case.status
+        say(f"{options.to_fly_again(out / name, found.controller, plugin, chosen.choice)}    # {outcome}")
     if not found.passed and source.study.requirements[found.requirement].binds(found.controller):
         raise typer.Exit(REQUIREMENT_FAILED)

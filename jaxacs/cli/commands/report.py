@@ -19,7 +19,7 @@ def command(
 ) -> None:
     """Rebuild a campaign's report.html from its stored results."""
     import jaxacs
-    from jaxacs.cli.terminal import say, working
+    from jaxacs.report.terminal import say, working
 
     stored, earlier = jaxacs.open_results(results), against and jaxacs.open_results(against)
     with working("writing the report"):

@@ -31,8 +31,7 @@ def command(
     flags = {"simulation.seed" if case is None else "monte_carlo.seed": seed}
     source = options.open_scenario(scenario, assignments, plugin, flags, drawn=case is not None)
     import jaxacs
-    from jaxacs.cli.terminal import say, say_engine, show_table
-    from jaxacs.report.quantities import digits, labelled
+    from jaxacs.report.terminal import say
 
     out = options.folder_for(source, "sim" if case is None else f"case-{case}", out)
     result = jaxacs.sim(
@@ -46,14 +45,7 @@ def command(
         flight_code=flight_code,
         engine=options.chosen_engine(engine),
     )
-    flights = result.trajectories.values()
-    rows = [["status", *(flight.status for flight in flights)]]
-    for metric, unit in source.units.metrics.items():
-        values = (float(flight.metrics.get(metric, "nan")) for flight in flights)
-        rows.append([labelled(metric, unit), *(digits(value, unit) for value in values)])
-    show_table(result._title, ["", *result.trajectories], rows)
-    for warning in result.warnings:
-        options.warn(warning)
-    say_engine(result.summary)
+    result.show()
+    options.warn(*result.warnings)
     written = ["trajectory.csv", *result._export.names(list(result.trajectories))]
     say(f"Wrote {', '.join(written)}, flight.html and plots to {out}")

@@ -22,15 +22,13 @@ def command(
     """Design H∞, μ and tube controllers, and find every controller's margins. Writes designed.toml and plots."""
     source = options.open_scenario(scenario, assignments, plugin, drawn=False)
     import jaxacs
-    from jaxacs.cli.terminal import say, show_table
+    from jaxacs.report.terminal import say
 
     out = options.folder_for(source, "synth", out)
     result = jaxacs.synthesise(
         source.study, controller, fit_weight=fit_weight, out=out, force=force, progress=options.feedback()
     )
-    for name, outcome in result._outcomes.items():
-        show_table(name, ["type", source.study.controllers[name].type], outcome.rows, left=2)
-    for warning in result.warnings:
-        options.warn(warning)
+    result.show()
+    options.warn(*result.warnings)
     scenarios = "designed.toml, fitted.toml" if fit_weight else "designed.toml"
     say(f"Wrote {scenarios}, summary.json and any plots to {out}")

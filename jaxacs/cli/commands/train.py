@@ -36,11 +36,10 @@ def command(
     flags |= {"train.steps": steps, "train.cases": cases, "monte_carlo.seed": seed}
     source = options.open_scenario(scenario, assignments, plugin, flags)
     import jaxacs
-    from jaxacs.cli.optimising import conclude, show_changes
+    from jaxacs.cli.optimising import conclude
 
     out, chosen = options.folder_for(source, "train", out), options.chosen_engine(engine)
     result = jaxacs.train(
         source.study, telemetry or None, out=out, force=force, resume=resume, engine=chosen, progress=options.feedback()
     )
-    show_changes(source.study, result, "trained.toml")
     conclude(result, f"Wrote trained.toml, its weights and summary.json to {out}", ". Go on with --resume")

@@ -26,10 +26,8 @@ def command(
     flags = {"tune.method": method, "tune.steps": steps, "tune.cases": cases, "tune.controller": controller}
     source = options.open_scenario(scenario, assignments, plugin, flags | {"monte_carlo.seed": seed})
     import jaxacs
-    from jaxacs.cli.optimising import conclude, show_changes, show_margins
+    from jaxacs.cli.optimising import conclude
 
     out, chosen = options.folder_for(source, "tune", out), options.chosen_engine(engine)
     result = jaxacs.tune(source.study, out=out, force=force, engine=chosen, progress=options.feedback())
-    show_changes(source.study, result, "tuned.toml")
-    show_margins(result.margins)
     conclude(result, f"Wrote tuned.toml, summary.json and convergence.png to {out}")

@@ -28,7 +28,7 @@ def command(
     """Find the worst draw inside the dispersions' bounds. Writes worst.toml, which replays it, and summary.json."""
     source = options.open_scenario(scenario, assignments, plugin, {"monte_carlo.seed": seed})
     import jaxacs
-    from jaxacs.cli import worst_case
+    from jaxacs.report.terminal import say
 
     out, chosen = options.folder_for(source, "worst-case", out), options.chosen_engine(engine)
     worst = jaxacs.worst_case(
@@ -45,4 +45,7 @@ def command(
         engine=chosen,
         progress=options.feedback(),
     )
-    worst_case.show(worst, source, out, options.for_replay(worst.controller, plugin, chosen.choice))
+    worst.show()
+    options.warn(*worst.warnings)
+    again = options.to_fly_again(out / "worst.toml", worst.controller, plugin, chosen.choice)
+    say(f"Wrote worst.toml and summary.json. Replay it with: {again}")

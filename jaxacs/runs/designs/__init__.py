@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import Any
 
 from jaxacs.core.errors import RunError
-from jaxacs.report.quantities import HERTZ, Unit, digits
+from jaxacs.report.terminal.margins import margin_rows
 from jaxacs.studies.study import Study
-from jaxacs.synthesis.linear.margins import Margins, margin_warnings, quiet_margins
+from jaxacs.synthesis.linear.margins import margin_warnings, quiet_margins
 
 Writer = Callable[[Path], object]
 
@@ -56,21 +56,3 @@ def _margins(study: Study, name: str) -> DesignOutcome:
         return DesignOutcome({"margins": None, "no_margins": str(error)}, [("margins", f"none: {error}")])
     unstable = [] if found.stable else ["its linearised loop is not stable"]
     return DesignOutcome({"margins": found._asdict()}, margin_rows(found), [*unstable, *margin_warnings(study)])
-
-
-def margin_rows(found: Margins) -> list[tuple[str, str]]:
-    if not found.stable:
-        return [("margins", "none")]
-
-    def axes(values: Any, unit: Unit = "") -> str:
-        return ", ".join(digits(value, unit) for value in values)
-
-    return [
-        ("gain may fall to (x, y, z)", axes(found.gain_low)),
-        ("gain may rise to", axes(found.gain_high)),
-        ("phase margin (deg)", axes(found.phase, "rad")),
-        ("at a crossover of (Hz)", axes(found.crossover, HERTZ)),
-        ("delay margin (s)", axes(found.delay)),
-        ("modulus margin", axes(found.modulus)),
-        ("all three at once", digits(found.joint_modulus)),
-    ]

@@ -21,9 +21,9 @@ class Job(NamedTuple):
         return self.function(problem, *self.arguments)
 
 
-Executor = Callable[[Sequence[Job]], list[Any]]
+Execute = Callable[[Sequence[Job]], list[Any]]
 """Gives the results of jobs, in their order."""
 
 
-def on_threads(problem: ReliabilityProblem, workers: int = 1) -> Executor:
+def on_threads(problem: ReliabilityProblem, workers: int = 1) -> Execute:
     return lambda jobs: share_out(lambda job: job.do(problem), jobs, workers)

@@ -15,7 +15,7 @@ from jaxacs.core.modelling.fields import Bounds
 from jaxacs.engine.task import joined, rows_of
 from jaxacs.studies.rare.estimate import ProbabilityEstimate, Tail
 from jaxacs.studies.rare.importance import DesignPoint, Weighed, design_point, distinct, weigh
-from jaxacs.studies.rare.jobs import Executor, Job
+from jaxacs.studies.rare.jobs import Execute, Job
 from jaxacs.studies.rare.problem import Points, ReliabilityProblem, normal_for
 from jaxacs.studies.rare.strata import Stratum, strata
 from jaxacs.studies.rare.subset import CHAIN, FLOOR, Repeat, most_runs, repeat
@@ -67,7 +67,7 @@ class Search:
     """
 
     problem: ReliabilityProblem
-    executor: Executor
+    execute: Execute
     seed: int
     runs: int = RUNS
     tolerance: float = TOLERANCE
@@ -90,7 +90,7 @@ class Search:
 
     def plain(self) -> PlainSample:
         batches = self._batches(min(_PLAIN * self.runs, _MOST_PLAIN), _PLAIN_STREAM)
-        parts = self.executor([Job(f"plain-{n}", PlainSample, _plain, batch) for n, batch in enumerate(batches)])
+        parts = self.execute([Job(f"plain-{n}", PlainSample, _plain, batch) for n, batch in enumerate(batches)])
         responses, shortfalls = joined([part[:2] for part in parts])
         if not len(responses):
             raise InputError("no draw gave a possible vehicle; narrow them", "dispersions")
@@ -101,7 +101,7 @@ class Search:
         dearest = sum(most_runs(stratum, size) for stratum in self.strata)
         while wanted > 0:
             seeds = {n: self._stream(_REPEAT_STREAM, n) for n in range(len(repeats), len(repeats) + wanted)}
-            repeats += self.executor([Job(f"repeat-{n}", Repeat, repeat, (self.strata, size, seeds[n])) for n in seeds])
+            repeats += self.execute([Job(f"repeat-{n}", Repeat, repeat, (self.strata, size, seeds[n])) for n in seeds])
             affordable = (_REPEATS * self.runs - sum(one.runs for one in repeats)) // dearest
             wanted = min(self._needed(Tail(repeats, self.problem.limit)), _MOST_REPEATS) - len(repeats)
             wanted = int(min(wanted + wanted % 2, affordable))
@@ -117,7 +117,7 @@ class Search:
         scale, most = float(np.median(gaps)) if len(gaps) else 0, int(_SLOPES * self.runs / (2 * _STARTS))
         starts = enumerate([*failures.normals[:_STARTS], *anywhere])
         limits = (scale or 1, min(most, _MOST_SLOPES))
-        found = self.executor(
+        found = self.execute(
             [Job(f"likeliest-{n}", DesignPoint, design_point, (start, *limits)) for n, start in starts]
         )
         centres, searching = distinct(problem, found), int(sum(one.runs for one in found))
@@ -125,7 +125,7 @@ class Search:
             return ImportanceEstimate(ProbabilityEstimate(0, 0, 0), 0, 0, searching)
         batches = self._batches(_WEIGHED / _REPEATS * tail.runs, _WEIGHED_STREAM)
         jobs = [Job(f"weighed-{n}", Weighed, weigh, (centres, *batch)) for n, batch in enumerate(batches)]
-        total, squares, count = np.array(self.executor(jobs)).sum(axis=0)
+        total, squares, count = np.array(self.execute(jobs)).sum(axis=0)
         estimate = ProbabilityEstimate(total / count, math.sqrt(max(squares - total**2 / count, 0)) / count, int(count))
         possible = float(np.mean([one.possible for one in tail.repeats]))
         return ImportanceEstimate(

@@ -1,19 +1,18 @@
-"""What `jaxacs identify` prints."""
+"""The identified values, and how well they fit."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
-from jaxacs.cli.terminal import say, show_table
 from jaxacs.core.modelling.model import unit_at
 from jaxacs.report.quantities import digits, labelled, shown, unit_for
-from jaxacs.runs.identification import units_of_telemetry
+from jaxacs.report.terminal import say, show_table
 from jaxacs.studies.identification.findings import CONFIDENCE, Identified
 
 
-def show(title: str, result: Identified) -> None:
+def show_identified(title: str, result: Identified, unit: Mapping[str, str]) -> None:
     show_table(title, ["", "before", "identified", f"{CONFIDENCE:.0%} interval", ""], _rows(result))
     if result.scale_rests_on:
         say(f"The inertia is in proportion to {', '.join(result.scale_rests_on)}, taken as exact.\n")
-    checked, unit = result.held_out, units_of_telemetry(result.scenario)
+    checked = result.held_out
     rows = [
         [labelled(name, unit[name]), *(digits(sizes[name], unit[name]) for sizes in checked[1:])]
         for name in checked.motion

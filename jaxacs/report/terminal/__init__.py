@@ -1,4 +1,4 @@
-"""What the commands print. Users' names are printed as they are, never read as markup."""
+"""What results show of themselves in a terminal. Users' names are printed as they are, never read as markup."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager

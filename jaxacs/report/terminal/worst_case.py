@@ -1,35 +1,27 @@
-"""What `jaxacs worst-case` prints."""
+"""The worst draw, and what it owes to each dispersion and to its noise."""
 
-import shlex
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Mapping
+from typing import Any
 
-from jaxacs.cli.options import warn
-from jaxacs.cli.terminal import say, say_engine, show_table
 from jaxacs.core.modelling.model import unit_at
-from jaxacs.files.scenario.source import Source
 from jaxacs.report.quantities import Unit, digits, display_unit, labelled, listed, shown, unit_for
-from jaxacs.runs.worst_case import REPLAY, WorstResult
+from jaxacs.report.terminal import say, say_engine, show_table
 from jaxacs.studies.study import Study
+from jaxacs.studies.worst_case import WorstCase
 
 
-def show(worst: WorstResult, source: Source, folder: Path, replay_options: Sequence[str]) -> None:
-    unit, quantile = source.units.metrics[worst.metric], worst.summary["quantile"]
-    _show_sensitivities(source.study, worst, unit)
-    for warning in worst.warnings:
-        warn(warning)
+def show_worst_case(worst: WorstCase, summary: Mapping[str, Any], study: Study, unit: Unit) -> None:
+    _show_sensitivities(study, worst, unit)
     if not worst.gradient_runs:
         say("No gradient was used, so there are no slopes.")
-    if any(any(distribution.unbounded) for distribution in source.study.dispersions.values()):
-        say(f"Normal dispersions were searched out to their {quantile:g} quantile where they have no bound.")
-    say_engine(worst.summary)
+    if any(any(distribution.unbounded) for distribution in study.dispersions.values()):
+        say(f"Normal dispersions were searched out to their {summary['quantile']:g} quantile where they have no bound.")
+    say_engine(summary)
     say(f"Worst {worst.metric} found for {worst.controller}: {shown(worst.value, unit)}, in {worst.runs:,} runs.")
     say(_of_noise(worst, unit))
-    again = shlex.join(["jaxacs", "sim", str(folder / REPLAY), *replay_options])
-    say(f"Wrote {REPLAY} and summary.json. Replay it with: {again}")
 
 
-def _of_noise(worst: WorstResult, unit: Unit) -> str:
+def _of_noise(worst: WorstCase, unit: Unit) -> str:
     noise = worst.noise
     assert noise
     others = f"{noise.sequences} other sequences of noise"
@@ -41,7 +33,7 @@ def _of_noise(worst: WorstResult, unit: Unit) -> str:
     return f"Under {others} the same draw gives {spread}: {abs(noise.share):.1%} of the result is owed to its noise."
 
 
-def _show_sensitivities(study: Study, worst: WorstResult, unit: Unit) -> None:
+def _show_sensitivities(study: Study, worst: WorstCase, unit: Unit) -> None:
     rows = []
     for path, found in sorted(worst.sensitivities.items(), key=lambda item: -abs(item[1].effect or 0)):
         own = "" if isinstance(found.value, str) else unit_for(path, unit_at(study, path))

@@ -1,23 +1,21 @@
-"""What `jaxacs rare` prints."""
+"""A small probability of failing, and what the failures have in common."""
 
-import shlex
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Mapping
+from typing import Any
 
-from jaxacs.cli.options import warn
-from jaxacs.cli.terminal import say, say_engine, show_table
-from jaxacs.files.scenario.source import Source
 from jaxacs.report.quantities import Unit, digits, labelled, shown
+from jaxacs.report.terminal import say, say_engine, show_table
 from jaxacs.report.verdicts import in_words
-from jaxacs.runs.rare import RareResult, replays, units_of_traits
+from jaxacs.studies.rare import RareEvent
 from jaxacs.studies.rare.traits import Trait
 
 _TRAITS_SHOWN = 8
 
 
-def show(found: RareResult, source: Source, folder: Path, replay_options: Sequence[str]) -> None:
-    terms, unit = found.summary["terms"], source.units.limits[found.requirement]
-    metric, units = terms["metric"], units_of_traits(found, source.study)
+def show_rare(found: RareEvent, summary: Mapping[str, Any], unit: Unit, units: Mapping[str, Unit]) -> None:
+    """`unit` is that of the limit, and `units` those of the dispersions."""
+    terms = summary["terms"]
+    metric = terms["metric"]
     if found.traits:
         rows = [_row(trait, units[path]) for path, trait in list(found.traits.items())[:_TRAITS_SHOWN]]
         header = ["", "distance", "in the failures", "in all cases"]
@@ -41,12 +39,7 @@ def show(found: RareResult, source: Source, folder: Path, replay_options: Sequen
         say(f"There is no second estimate: {found.without_importance}.")
     if found.probability and found.finer is not None:
         say(f"At a finer integration step: about {found.finer:.3g}.")
-    for warning in found.warnings:
-        warn(warning)
-    say_engine(found.summary)
-    for name, one in replays(found).items():
-        outcome = f"{metric} = {shown(one.value, unit)}" if one.status == "ok" else one.status
-        say(f"{shlex.join(['jaxacs', 'sim', str(folder / name), *replay_options])}    # {outcome}")
+    say_engine(summary)
 
 
 def _row(trait: Trait, unit: Unit) -> list[str]:

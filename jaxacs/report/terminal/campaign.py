@@ -1,33 +1,20 @@
-"""What `jaxacs mc` prints."""
+"""A campaign's statistics and verdicts."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 from rich.text import Text
 
-from jaxacs.cli.options import warn
-from jaxacs.cli.terminal import say, say_engine, show_table
 from jaxacs.core.modelling.metric import Units
 from jaxacs.report.compliance import compliance
 from jaxacs.report.quantities import labelled, left_out_of_mean, statistic
 from jaxacs.report.sensitivity import HEADER, sensitivity_rows
-from jaxacs.runs.dry_run import DRAWS, Forecast
-from jaxacs.runs.storage.chunks import units_of
+from jaxacs.report.terminal import say, say_engine, show_table
 from jaxacs.studies.results import Results
-from jaxacs.studies.summary import warnings_of_controllers
 
 
-def show_forecast(found: Forecast, folder: Path) -> None:
-    say(f"Wrote the draws of {found.cases:,} cases to {folder / DRAWS}")
-    flying = f"{found.run_seconds:,.1f} s on {found.workers} workers"
-    say(f"Estimated time: {flying}, after {found.compile_seconds:.1f} s to compile")
-    say(f"Estimated disk: {found.megabytes:,.1f} MB")
-    say_engine(found.flown_by)
-
-
-def show(title: str, results: Results) -> None:
-    summary, units = results.summary, units_of(results)
+def show_campaign(title: str, results: Results, units: Units) -> None:
+    summary = results.summary
     _show_statistics(f"{title}: {summary['cases']:,} cases, seed {summary['seed']}", summary, units)
     controllers = summary["controllers"].items()
     if missed := [[path, name, f"{count:,}"] for name, of in controllers for path, count in of["never_met"].items()]:
@@ -44,15 +31,14 @@ def show(title: str, results: Results) -> None:
         header = ["requirement", "controller", "verdict", "limit", "reached", "margin"]
         header += ["failures", "lower bound", "upper bound", "required"]
         rows = []
-        for v, limit, reached, margin, *_ in judged:
-            word, bounds = Text(v.word, styles.get(v.kind, "dim")), (v.bound, v.upper_bound, v.required)
-            rows.append([v.requirement, v.controller, word, limit, reached, margin, f"{v.failures:,}", *bounds])
+        for verdict, limit, reached, margin, *_ in judged:
+            names = [verdict.requirement, verdict.controller, Text(verdict.word, styles.get(verdict.kind, "dim"))]
+            bounds = [verdict.bound, verdict.upper_bound, verdict.required]
+            rows.append([*names, limit, reached, margin, f"{verdict.failures:,}", *bounds])
         show_table("Requirements", header, rows, left=3)
     for verdict, *_ in judged:
         if verdict.remark and verdict.kind != "aside":
             say(f"{verdict.requirement}, {verdict.controller}: {verdict.remark}")
-    for warning in warnings_of_controllers(summary):
-        warn(warning)
     say_engine(summary)
     timing = summary["timing"]
     if flights := timing["cases_flown"] * len(results.controllers):
