@@ -27,9 +27,12 @@ from jaxacs.studies.sampling import draw
 
 _PACKAGES = ("jaxacs", "jax", "jaxlib", "llvmlite", "diffrax", "equinox", "numpy", "scipy", "cuda-bindings")
 _VARIABLES = ("JAX_", "JAXACS_", "XLA_", "CUDA_VISIBLE_DEVICES")
-_EXAMPLE, _CONTROLLER = "saturated-vsc", "pd"
+_EXAMPLE = "saturated-vsc"
+_CONTROLLER = "pd"
 _CHANGES = {"simulation.control_period": 0.1}
-_CASES, _CASES_ON_EACH_CARD = 64, 256
+# The cases whose results are compared.
+_CASES = 64
+_CASES_ON_EACH_CARD = 256
 _TOLERANCE = 1e-8
 _LONGEST_LINE = 400
 

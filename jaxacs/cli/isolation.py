@@ -12,7 +12,9 @@ from pathlib import Path
 from jaxacs.cli.interrupts import INTERRUPTED
 from jaxacs.core.errors import RunError
 
-_LOG, _FINISHED = "JAXACS_SHIELD_LOG", "finished"
+# The environment variable that tells the child process where its log is.
+_LOG = "JAXACS_SHIELD_LOG"
+_FINISHED = "finished"
 _PATIENCE_SECONDS = 5
 
 

@@ -15,7 +15,8 @@ from jaxacs.core.modelling.model import assign
 from jaxacs.simulation.flight_code.library import Library
 from jaxacs.studies.study import Study
 
-MOST_BYTES, MOST_STATE_BYTES = 2**28, 2**20
+MOST_BYTES = 2**28
+MOST_STATE_BYTES = 2**20
 _SIGNED = re.compile(rb"jaxacs-flight-code \d+ (float32|float64) ([\w%.~-]+) [0-9a-f]{16}")
 _AGAIN = "run jaxacs codegen on this scenario, and build the library with that flight.h"
 

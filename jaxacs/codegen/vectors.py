@@ -29,11 +29,19 @@ from jaxacs.simulation.saving import Saver
 from jaxacs.studies.sampling import draw
 from jaxacs.studies.study import Study
 
-VERSION, FLIGHTS = 1, 4
-# Replayed without the vehicle, software may drift from its record; so each stretch begins from the recorded state.
-_STRETCH, _STRETCHES, _EVENLY = 12, 16, 6
-# An output may differ by a share of the largest of its kind, and by so many times what a nudge does to it.
-_SHARES, _NUDGES = {"float64": 1e-9, "float32": 1e-4}, 10
+VERSION = 1
+FLIGHTS = 4
+# Control periods in a stretch. Replayed without the vehicle, software may drift from its record; so each stretch begins
+# from the recorded state.
+_STRETCH = 12
+# The most stretches from one flight.
+_STRETCHES = 16
+# How many of them are spread evenly over the flight.
+_EVENLY = 6
+# An output may differ by this share of the largest of its kind.
+_SHARES = {"float64": 1e-9, "float32": 1e-4}
+# It may differ further by this many times what a nudge does to it.
+_NUDGES = 10
 
 
 class Record(NamedTuple):

@@ -14,9 +14,10 @@ STARTING_SECONDS = 3.0
 XLA_COMPILING_SECONDS = 60.0
 
 _CORE_OPERATIONS = 1e10  # a second, in float64
-# A lone thread waits for each result. A full multiprocessor does this many in float32 at each tick, when it is not
-# waiting for spilled registers.
-_TICKS_ALONE, _EACH_TICK = 4, 48
+# Ticks for each operation of a lone thread, which waits for each result.
+_TICKS_ALONE = 4
+# A full multiprocessor does this many operations in float32 at each tick, when it is not waiting for spilled registers.
+_EACH_TICK = 48
 _COMPILED_BYTES = 25_000  # of the CPU's machine code: the program that NVRTC gets through in a second
 
 

@@ -18,8 +18,10 @@ from jaxacs.engine.threads import share_out, worker_number
 CPU_WIDTH = 64
 """Always the same, since XLA rounds a case differently in a batch of another width."""
 
-# Enough lanes to keep any card busy, in whole warps.
-_WIDEST, _GRAIN = 2**17, 32
+# Enough lanes to keep any card busy.
+_WIDEST = 2**17
+# The lanes of a warp. A wider batch is rounded up to whole warps.
+_GRAIN = 32
 _USABLE_SHARE = 0.8
 
 

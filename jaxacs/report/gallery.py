@@ -13,7 +13,8 @@ _NEARLY_WHITE = 253
 _FIGURE = Markup('<figure><img src="{}" alt="{}"><figcaption>{}</figcaption></figure>')
 _LEFT_OUT = Markup('<p class="note left-out"><a href="#left-out">Left out for size</a>: {}.</p>')
 # Whatever a user wrote has had its < escaped, and so cannot pass for either of these.
-_PLACE, _NOTICE = re.compile(r"<!--plot (\d+)-->"), "<!--notice-->"
+_PLACE = re.compile(r"<!--plot (\d+)-->")
+_NOTICE = "<!--notice-->"
 
 
 class Plot(NamedTuple):

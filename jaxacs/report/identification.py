@@ -9,7 +9,8 @@ from jaxacs.report.quantities import display_unit
 from jaxacs.report.style import colour, figure, plain
 from jaxacs.studies.identification.held_out import HeldOut
 
-_MOST_WINDOWS, _MOST_QUANTITIES = 5, 7
+_MOST_WINDOWS = 5
+_MOST_QUANTITIES = 7
 
 
 def plot_held_out(checked: HeldOut, units: Mapping[str, str], target: Path) -> None:

@@ -10,7 +10,8 @@ from jaxacs.core.modelling.metric import SPIN_RATE, Display
 from jaxacs.core.timing.dates import DATE, TIME_OF_DAY, written
 
 Unit = Display | str
-HERTZ, PERCENT = Display(1 / math.tau, "Hz"), Display(100, "%")
+HERTZ = Display(1 / math.tau, "Hz")
+PERCENT = Display(100, "%")
 
 _CUSTOMARY = {"rad": (180 / math.pi, "deg"), "rad/s": (180 / math.pi, "deg/s"), SPIN_RATE: (30 / math.pi, "rpm")}
 _CUSTOMARY |= {DATE: (1.0, "UTC"), TIME_OF_DAY: (1 / 3600, "h")}

@@ -14,7 +14,13 @@ from jaxacs.studies.rare import RareEvent
 from jaxacs.studies.rare.failure_event import FailureEvent
 from jaxacs.studies.rare.traits import Trait
 
-_WIDE_RANGE, _PANELS, _ACROSS, _BINS = 30, 6, 3, 40
+# Limits that span more than this ratio get a logarithmic axis.
+_WIDE_RANGE = 30
+# The most histograms that are shown.
+_PANELS = 6
+# Histograms in a row.
+_ACROSS = 3
+_BINS = 40
 _NEARLY_ALL = 0.9
 
 

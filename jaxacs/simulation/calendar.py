@@ -20,7 +20,12 @@ from jaxacs.truth.sky.tracks import REACH, ElementSet, SegmentedTrack
 
 S = TypeVar("S", bound="Description")
 FIRST_YEAR, LAST_YEAR = 1970, 2100
-MAX_DAYS, MAX_TLE_DAYS, FRESH_TLE_DAYS = 400, 730, 14
+# The longest flight that has an epoch.
+MAX_DAYS = 400
+# A TLE farther than this from the flight is refused.
+MAX_TLE_DAYS = 730
+# One farther than this gets a warning.
+FRESH_TLE_DAYS = 14
 # How far a traced epoch can move from those that a TLE was propagated for.
 _LEEWAY = DAY
 _WITHOUT_DATE = ("sun_longitude", "dipole_strength", "dipole_tilt", "dipole_right_ascension")

@@ -39,7 +39,9 @@ if TYPE_CHECKING:
 
 HISTORY_CASES = 1024
 MAX_CHUNK = 1_000_000
-_SMALL_CHUNK, _USUAL_CHUNK = 256, 16_384
+# In cases. A worker's share is cut into sixteen chunks, if that leaves their size between these two.
+_SMALL_CHUNK = 256
+_USUAL_CHUNK = 16_384
 
 
 class Chunk(NamedTuple):

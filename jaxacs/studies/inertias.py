@@ -14,7 +14,9 @@ from jaxacs.studies.distributions.geometric import Inertia
 from jaxacs.studies.study import Study
 
 PATH = "spacecraft.inertia"
-_DRAWS, _TILTS = 100, 6
+_DRAWS = 100
+# Random tilts of the principal axes that are tried with each extreme of the moments.
+_TILTS = 6
 
 
 def sample_inertias(study: Study) -> list[np.ndarray]:

@@ -27,7 +27,9 @@ from jaxacs.studies.study import Study
 NOISE = "noise"
 # Of a requirement: the variance of a few failures says nothing, and their intervals would be far too narrow.
 _FEWEST_FAILURES = 30
-_BATCH, _ROUNDING = 4096, 1e-12
+_BATCH = 4096
+# Values that differ by less than this share count as the same.
+_ROUNDING = 1e-12
 
 Rows = tuple[Mapping[str, Any], np.ndarray]
 

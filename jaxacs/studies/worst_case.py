@@ -27,7 +27,8 @@ from jaxacs.studies.step_check import StepCheck, check_flight
 from jaxacs.studies.step_check.in_words import step_warnings
 from jaxacs.studies.study import Study
 
-MAX_STARTS, MAX_STEPS = 4096, 1000
+MAX_STARTS = 4096
+MAX_STEPS = 1000
 SCREENED_FOR_EACH_START = 16
 OTHER_SEQUENCES = 64
 _FIRST_OTHER_SEQUENCE = MAX_STARTS * SCREENED_FOR_EACH_START

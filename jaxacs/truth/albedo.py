@@ -13,7 +13,9 @@ from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.numerics import Scalar
 from jaxacs.truth.surroundings import Surroundings
 
-_RINGS, _SPOKES = 3, 12
+# The points of the quadrature: Gauss–Legendre rings, with evenly spaced spokes in each.
+_RINGS = 3
+_SPOKES = 12
 
 
 def earthshine(surroundings: Surroundings, normals: Sequence[Vec3]) -> list[Scalar]:

@@ -33,7 +33,8 @@ MAX_APOGEE = 1e9
 _ORBIT_AXES = Quaternion(0.5, Vec3(-0.5, -0.5, 0.5))
 _NORTH = Vec3(0.0, 0.0, 1.0)
 SOURCES = ("tle", "omm", "oem")
-_SIZES, _NODES = ("semi_major_axis", "mean_motion", "altitude"), ("raan", "ltan", "ltdn")
+_SIZES = ("semi_major_axis", "mean_motion", "altitude")
+_NODES = ("raan", "ltan", "ltdn")
 _ALTERNATIVES = (_SIZES, _NODES, ("true_anomaly", "mean_anomaly"), SOURCES)
 
 

@@ -14,7 +14,8 @@ import numpy as np
 
 from jaxacs.engine.compiler import algebra
 
-BOOL, INDEX = np.dtype(bool), np.dtype(np.int64)
+BOOL = np.dtype(bool)
+INDEX = np.dtype(np.int64)
 SHARED, EACH_CASE = 0, 1
 """The levels outside any loop: what is worked out once, and what is worked out for each case."""
 GIVEN = {"constant", "argument", "table", "blank", "case", "counter", "state"}

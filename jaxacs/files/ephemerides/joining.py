@@ -11,7 +11,10 @@ from jaxacs.files.input_warnings import remark
 from jaxacs.flight.guidance.tabulated import AttitudeSpline
 
 _LENGTH_TOLERANCE = 0.05
-_LEAST_INTERVAL, _LATEST = 1e-9, 1e12
+# In seconds. Times that differ by less than half of this count as the same.
+_LEAST_INTERVAL = 1e-9
+# In seconds. A time farther from zero than this is refused.
+_LATEST = 1e12
 _MOST_BEND_DEGREES = 0.1
 
 

@@ -21,15 +21,18 @@ from jaxacs.truth.orbit import EARTH_MU
 from jaxacs.truth.sky.interpolation import POINTS, STEP, Segments
 from jaxacs.truth.sky.tracks import SegmentedTrack
 
-_DOUBTFUL_METRES, _WRONG_METRES = 50, 10_000
+_DOUBTFUL_METRES = 50
+_WRONG_METRES = 10_000
 # Past the Sun–Earth libration points, but short of a low orbit whose metres were taken for kilometres.
 _FARTHEST = 5e9
 _FASTEST = 1e5
 # More than any engine gives, so a faster change of velocity is an impulse.
 _MOST_ACCELERATION = 100.0
 _MOST_TURN = math.pi / 2
-# A gap is coasted across if it is this short, and its two sides then agree this well.
-_LONGEST_GAP, _GAP_METRES = 600.0, 10.0
+# A gap is coasted across only if it is this short, in seconds.
+_LONGEST_GAP = 600.0
+# Its two sides must then agree this well.
+_GAP_METRES = 10.0
 # A shorter one is only the rounding of dates.
 _LEAST_GAP = 0.01
 _NEW_SEGMENT = "begin a new segment at each manoeuvre"

@@ -6,7 +6,8 @@ from typing import Any
 
 from jaxacs.core.errors import InputError
 
-MAX_KEY_PARTS, MAX_DOTTED_KEYS = 32, 1000
+MAX_KEY_PARTS = 32
+MAX_DOTTED_KEYS = 1000
 
 # An unclosed string runs to the end, so that no text is scanned twice.
 _VERBATIM = re.compile(

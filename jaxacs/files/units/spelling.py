@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from jaxacs.core.errors import InputError
 
-MAX_CHARACTERS, MAX_WORDS = 80, 6
+MAX_CHARACTERS = 80
+MAX_WORDS = 6
 
 
 class Term(NamedTuple):

@@ -41,10 +41,17 @@ def si(size: float = 1.0, **powers: float) -> Unit:
 
 _PREFIXES = {"p": 1e-12, "n": 1e-9, "μ": 1e-6, "u": 1e-6, "m": 1e-3, "c": 1e-2, "d": 0.1, "da": 10, "h": 100}
 _PREFIXES |= {"k": 1e3, "M": 1e6, "G": 1e9}
-_DEGREE, _TURN, _POUND, _INCH, _GRAVITY = math.pi / 180, 2 * math.pi, 0.45359237, 0.0254, 9.80665
-_NEWTON, _PASCAL = si(kilogram=1, meter=1, second=-2), si(kilogram=1, meter=-1, second=-2)
+# In SI units.
+_DEGREE = math.pi / 180
+_TURN = 2 * math.pi
+_POUND = 0.45359237
+_INCH = 0.0254
+_GRAVITY = 9.80665
+_NEWTON = si(kilogram=1, meter=1, second=-2)
+_PASCAL = si(kilogram=1, meter=-1, second=-2)
 _POUND_FORCE = _NEWTON.times(_POUND * _GRAVITY)
-_WATT, _TESLA = si(kilogram=1, meter=2, second=-3), si(kilogram=1, second=-2, ampere=-1)
+_WATT = si(kilogram=1, meter=2, second=-3)
+_TESLA = si(kilogram=1, second=-2, ampere=-1)
 _VOLT = _WATT.times(si(ampere=-1))
 
 # Each row: symbols, the prefixes that they are met with on a spacecraft, and their meaning.

@@ -7,11 +7,24 @@ import numpy as np
 
 from jaxacs.core.geometry.gimbal import Gimbal
 
-# Random directions at first, and then neighbours of the worst few.
-_DIRECTIONS, _ZOOMS, _KEPT, _NEIGHBOURS = 120, 3, 4, 11
-# Along each direction: strides, random angles to start each from, and steps from those.
-_TRIALS, _STARTS, _ITERATIONS = 24, 4, 16
-_REACHED, _NOTHING = 1e-4, 2e-3  # of the rotors' summed momenta
+# Random directions that are tried at first.
+_DIRECTIONS = 120
+# Rounds of the search, each nearer to the worst directions of the one before.
+_ZOOMS = 3
+# The worst directions that go on to the next round.
+_KEPT = 4
+# Random neighbours that are tried about each of those.
+_NEIGHBOURS = 11
+# Strides along each direction.
+_TRIALS = 24
+# Sets of random angles to start each stride from.
+_STARTS = 4
+# Steps from each start.
+_ITERATIONS = 16
+# A miss under this share of the rotors' summed momenta counts as reached.
+_REACHED = 1e-4
+# An envelope under this share of the rotors' summed momenta counts as zero.
+_NOTHING = 2e-3
 
 
 class CmgCluster(NamedTuple):

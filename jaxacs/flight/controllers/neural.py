@@ -21,7 +21,8 @@ from jaxacs.flight.networks import Learner
 
 _INPUTS = 12
 # The cells' time constants start evenly spread in the logarithm over this range of control periods.
-_SHORTEST, _LONGEST = 2, 100
+_SHORTEST = 2
+_LONGEST = 100
 
 
 class TorqueBalance(NamedTuple):

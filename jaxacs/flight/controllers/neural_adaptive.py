@@ -26,8 +26,10 @@ Input = Literal["rate", "acceleration", "velocity", "nadir", "field", "sun"]
 _DIRECTIONS = {"velocity": "velocity", "nadir": "nadir_direction", "field": "magnetic_field", "sun": "sun_direction"}
 # A layer's weight is sinh(_STRETCH·w), so that equal steps in w take a feature from a gentle slope to a sharp switch.
 _STRETCH = 4
-# The units of a trained coefficient, as a share of `max_torque`, and of a wheel's speed, as a share of its limit.
-_TORQUE_UNIT, _SPEED_UNIT = 0.05, 0.1
+# The unit of a trained coefficient, as a share of `max_torque`.
+_TORQUE_UNIT = 0.05
+# The unit of a wheel's speed, as a share of its limit.
+_SPEED_UNIT = 0.1
 _USUAL_MAX_SPEED = 600.0
 
 

@@ -20,8 +20,10 @@ from jaxacs.core.numerics import Scalar, safe_sqrt
 # the effectiveness of each unit, and the offset of each.
 _COMMON = 15
 _EFFECTIVENESS_VARIANCE = 0.25
-# Standard deviations of an effectiveness's change in one window: as a share of itself, and at the least.
-_RELATIVE_WANDER, _LEAST_WANDER = 0.1, 0.01
+# The standard deviation of an effectiveness's change in one window, as a share of itself.
+_RELATIVE_WANDER = 0.1
+# The least that this standard deviation can be.
+_LEAST_WANDER = 0.01
 # Until a fault is found, this share of the asked torque may pass for a disturbance, lest a healthy unit be blamed.
 _UNEXPLAINED_SHARE = 0.5
 _SURPRISE = 4

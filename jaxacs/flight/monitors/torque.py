@@ -32,9 +32,12 @@ from jaxacs.flight.monitors.joint_fit import FitModel, Fitted, ImpulseRecord, Jo
 
 _USUAL_DISTURBANCE = 0.05
 _QUIET_WINDOWS = 3
-# In standard deviations of the fit: how far beyond the tolerance a loss must be, and how far off the fit may be.
+# How far beyond the tolerance a loss must be, in standard deviations of the fit.
+_PROOF = 4
 # A further loss needs more proof, since the fit allows less for the unknown once it has a fault to blame.
-_PROOF, _FURTHER_PROOF, _FIT_SIGMAS = 4, 5, 3
+_FURTHER_PROOF = 5
+# How far off the fit may be, in its standard deviations.
+_FIT_SIGMAS = 3
 
 
 class ActuatorRecord(NamedTuple):

@@ -15,7 +15,9 @@ from jaxacs.studies.optimisation.descent import Move
 from jaxacs.studies.optimisation.risk import CandidateScore
 from jaxacs.studies.optimisation.search import Progress
 
-_KIND, _MEMORY = "checkpoint", "memory."
+_KIND = "checkpoint"
+# The prefix of the arrays that hold the search's memory.
+_MEMORY = "memory."
 _REMEDY = "start again with --force, or in another folder"
 
 

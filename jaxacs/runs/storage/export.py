@@ -17,7 +17,9 @@ from jaxacs.files.text import atomically
 from jaxacs.studies.results import Results, flat_columns
 
 MAX_MATLAB_BYTES = 2**31 - 2**24
-_LONGEST_NAME, _CELL_HEADER_BYTES = 63, 56
+# Characters in a MATLAB identifier.
+_LONGEST_NAME = 63
+_CELL_HEADER_BYTES = 56
 
 
 def export_csv(results: Results, path: Path) -> None:

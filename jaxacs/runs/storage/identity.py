@@ -23,7 +23,10 @@ from jaxacs.studies.study import Study
 
 Identity = dict[str, Any]
 
-_CODE, _MODEL, _MODULE, _ORDER = "the code of jaxacs", "the model at ", "the module ", "the order of "
+_CODE = "the code of jaxacs"
+_MODEL = "the model at "
+_MODULE = "the module "
+_ORDER = "the order of "
 _NAMED_CHANGES = 5
 _LONGEST_VALUES = 80
 

@@ -11,7 +11,10 @@ from jaxacs.core.errors import InputError
 from jaxacs.runs.storage.chunks import Encoded, StoredChunk
 from jaxacs.studies.results import flat_columns
 
-_AT_EACH_END, _MOST_EXTREMES = 16, 8
+# The first and the last cases that are flown again.
+_AT_EACH_END = 16
+# The most cases that are flown again for having the largest value of a metric.
+_MOST_EXTREMES = 8
 # Relative and absolute. They allow for the rounding of another engine or processor.
 TOLERANCES = {"float64": (1e-6, 1e-12), "float32": (1e-3, 1e-5)}
 

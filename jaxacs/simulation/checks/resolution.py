@@ -19,7 +19,10 @@ from jaxacs.truth.motion import Attachment
 
 # At this many radians a step, the steps miss a peak by 3 % at most.
 MAX_PHASE = 0.5
-_MAX_DECAY, _MAX_LOSS = 2.0, 0.01
+# The most that a fixed step times the magnitude of a motion's rate may be.
+_MAX_DECAY = 2.0
+# The share of an oscillation's amplitude that the solver may lose or add while it lasts.
+_MAX_LOSS = 0.01
 _LIFETIMES = 3
 _READ_AT_SAMPLES = ("sensors", "controllers", "estimator", "auxiliaries")
 

@@ -17,7 +17,9 @@ from jaxacs.simulation.scoring.indices.statistics import Extremes
 from jaxacs.simulation.scoring.metrics import declared_metrics, metrics_of
 
 # Those that every flight has. No metric can have such a name, which would be taken for a path.
-ERROR, RATE, MOMENTUM = "flight.error", "flight.rate", "flight.momentum"
+ERROR = "flight.error"
+RATE = "flight.rate"
+MOMENTUM = "flight.momentum"
 _OF_THE_ERROR = {"final_error": "final", "max_error": "max", "settling_time": "settling_time"}
 
 

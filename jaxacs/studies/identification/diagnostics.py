@@ -14,9 +14,18 @@ from jaxacs.studies.identification.least_squares import LeastSquares
 from jaxacs.studies.identification.unknowns import InertiaUnknown, Positive
 from jaxacs.studies.telemetry import RATE
 
-# An axis is wrong if the one seen is this far from it, by so many deviations, and explains a fair share of the motion.
-_WRONG_AXIS, _CERTAIN, _FAINT = np.radians(60), 6, 0.1
-_POOR_FIT, _OVER_NOISE, _SURPRISING_FACTOR = 0.3, 5, 2
+# An axis is wrong if the one seen is this far from it.
+_WRONG_AXIS = np.radians(60)
+# The axis seen must stand out by this many standard deviations.
+_CERTAIN = 6
+# It must also explain this share of the motion.
+_FAINT = 0.1
+# A fit is poor if it misses the rates by this share of their motion.
+_POOR_FIT = 0.3
+# The miss must also be this many times their noise.
+_OVER_NOISE = 5
+# A value that the fit changes by more than this factor gets a warning.
+_SURPRISING_FACTOR = 2
 # The balance is taken over this many rows, so that streams a little out of step still agree.
 _ROWS = 4
 

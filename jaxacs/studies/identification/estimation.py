@@ -19,7 +19,11 @@ FREEDOM = 4
 EDGE = 1e-3
 """The room that is kept from each limit of what is physical."""
 
-_MOST_STEPS, _MOST_HALVINGS, _SETTLED = 60, 12, 0.01
+_MOST_STEPS = 60
+_MOST_HALVINGS = 12
+# The fit has settled once two things are below this: a step's gain over the square root of the number of windows used,
+# and the mean relative change of the noise.
+_SETTLED = 0.01
 # A window's noise is judged as if it had this many more samples, at the usual level.
 _BORROWED_SAMPLES = 3
 _STIFFNESS_OF_LIMITS = 1e10

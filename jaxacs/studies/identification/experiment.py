@@ -22,7 +22,10 @@ from jaxacs.truth.disturbances import Disturbance, DynamicDisturbance
 
 # All that a wheel's recorded speed leaves to matter.
 _OF_A_PRESCRIBED_WHEEL = ("axis", "inertia")
-_STEPS_IN_A_ROW, _RADIANS_IN_A_STEP = 4, 0.2
+# The fewest steps between two rows of recorded rates.
+_STEPS_IN_A_ROW = 4
+# The step is shortened until it covers about this angle at most.
+_RADIANS_IN_A_STEP = 0.2
 
 
 @dataclass(frozen=True)

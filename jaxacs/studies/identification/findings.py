@@ -26,8 +26,10 @@ from jaxacs.studies.telemetry import recorded
 
 CONFIDENCE = 0.95
 _DIGITS = 7
-# The share of an element that may lie in open combinations, and the least step that is named in one.
-_MOSTLY_KNOWN, _NAMED = 0.2, 0.3
+# The share of an element that may lie in open combinations.
+_MOSTLY_KNOWN = 0.2
+# The least step that is named in an open combination.
+_NAMED = 0.3
 
 
 class Finding(NamedTuple):

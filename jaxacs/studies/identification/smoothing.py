@@ -10,7 +10,12 @@ import numpy as np
 
 from jaxacs.studies.telemetry.series import Series
 
-_WIDTHS, _TERMS, _TOLERANCE = (7, 11, 19), 3, 1.3
+# The numbers of samples that a parabola is fitted to, from the narrowest.
+_WIDTHS = (7, 11, 19)
+# The coefficients of a parabola.
+_TERMS = 3
+# What a parabola leaves counts as noise up to this many times the noise, in root mean square.
+_TOLERANCE = 1.3
 
 
 def smoother(series: Series) -> Any:

@@ -23,9 +23,17 @@ UNKNOWN_SPREAD = 0.5
 
 # Noise on the wheels' speeds looks like excitation. It must be no more than this share of it.
 _MOST_NOISE = 1 / 3
-_SHAKES, _DOUBT_OF_NOISE = 2, 0.5
+# How often noise is added to the wheels' recorded speeds, to see what it does to the fit.
+_SHAKES = 2
+# The share of the correction for that noise that counts as a standard deviation.
+_DOUBT_OF_NOISE = 0.5
 _CLEAR_DEPARTURE = 5
-_HELD, _LOOSE, _FREE = 1e12, 0.25, 1e-6
+# The prior's precision for a combination that is held.
+_HELD = 1e12
+# Its precision for the others, in the loose prior.
+_LOOSE = 0.25
+# Its precision for those that are left free.
+_FREE = 1e-6
 
 
 class Information(NamedTuple):

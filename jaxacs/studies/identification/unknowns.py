@@ -16,8 +16,10 @@ from jaxacs.core.numerics import namespace
 from jaxacs.simulation.scenario import Scenario
 
 _ROWS, _COLUMNS = (0, 1, 2, 0, 0, 1), (0, 1, 2, 1, 2, 2)
-# A product of inertia, as a share of the moments that it joins, and a tilt in radians that count as large.
-_LARGE_PRODUCT, _LARGE_TILT = 0.3, 0.5
+# A product of inertia that counts as large, as a share of the moments that it joins.
+_LARGE_PRODUCT = 0.3
+# A tilt that counts as large, in radians.
+_LARGE_TILT = 0.5
 _NUDGE = 1e-6
 
 

@@ -13,7 +13,9 @@ from jaxacs.studies.identification.table import WINDOW_ROWS
 from jaxacs.studies.telemetry import RATE
 from jaxacs.studies.telemetry.series import GAP
 
-FEWEST_WINDOWS, FEWEST_ROWS, MAX_STEPS = 6, 5, 2_000_000
+FEWEST_WINDOWS = 6
+FEWEST_ROWS = 5
+MAX_STEPS = 2_000_000
 BRIDGED_GAP = 3.5
 """In periods. A wheel's momentum is known again after a gap, so a window goes on across a short one."""
 

@@ -18,7 +18,11 @@ from jaxacs.studies.optimisation.cube import Cube, values_along
 from jaxacs.studies.optimisation.problem import differentiating, score
 from jaxacs.studies.study import Study
 
-_FIRST_STRIDE, _LONGEST_STRIDE, _GROWTH, _SHRINKAGE = 0.08, 0.3, 1.2, 0.5
+_FIRST_STRIDE = 0.08
+_LONGEST_STRIDE = 0.3
+# A stride grows by this factor while its slope keeps its sign, and shrinks by the next when the sign changes.
+_GROWTH = 1.2
+_SHRINKAGE = 0.5
 # A slope under this share of the metric is rounding, and its sign would steer as firmly as a true one.
 _ROUNDING = 1e-10
 

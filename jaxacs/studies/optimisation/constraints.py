@@ -10,8 +10,15 @@ Shortfalls = Callable[[np.ndarray], np.ndarray]
 
 # Well above the six digits to which values are rounded.
 _DIFFERENCE = 1e-3
-_SPARE, _FARTHEST = 2e-3, 0.5
-_LINEARISATIONS, _SWEEPS, _HALVINGS = 3, 50, 4
+# A correction aims this far inside each limit.
+_SPARE = 2e-3
+# The most that one correction moves any coordinate.
+_FARTHEST = 0.5
+_LINEARISATIONS = 3
+# The most projections in one correction.
+_SWEEPS = 50
+# How often the step from the last point is halved, if the corrections fail.
+_HALVINGS = 4
 _LEAST_WEIGHT = 1e-2
 
 

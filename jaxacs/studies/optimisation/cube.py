@@ -17,7 +17,14 @@ from jaxacs.studies.distributions.choice import OneOf
 from jaxacs.studies.sampling import dimensions, is_admissible, values_at
 from jaxacs.studies.study import Study
 
-_REDRAWS, _RETREATS, _SHORTER, _SHAKE = 200, 20, 0.75, 0.5
+# The most rounds of draws in search of possible vehicles.
+_REDRAWS = 200
+# The most tries of a move that is blocked.
+_RETREATS = 20
+# The factor by which each try shortens the move.
+_SHORTER = 0.75
+# The standard deviation of a shake, as a share of the move's largest component.
+_SHAKE = 0.5
 
 
 class Cube:

@@ -21,9 +21,16 @@ CLIP = 5
 _LONGEST_GRADIENT = 10
 _LAST_RATE = 0.02
 _TOLERATED_FAILURES = 0.25
-# The search aims inside a limit by this many standard errors and this share of a step.
-_MARGIN, _SPARE_STEPS = 3.0, 0.04
-_MULTIPLIER_RATE, _FARTHEST_STEPS, _WEAKEST_PULL = 0.15, 2.0, 1.0
+# The search aims inside a limit by this many standard errors.
+_MARGIN = 3.0
+# It aims further inside by this share of a step.
+_SPARE_STEPS = 0.04
+# The share of a limit's excess that is added to its multiplier at each step.
+_MULTIPLIER_RATE = 0.15
+# The excess is clipped to this many steps either way.
+_FARTHEST_STEPS = 2.0
+# A limit's pull is scaled by the norm of the cost's gradient, or by this if that is less.
+_WEAKEST_PULL = 1.0
 
 
 class Move(NamedTuple):

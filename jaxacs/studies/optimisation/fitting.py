@@ -23,8 +23,11 @@ from jaxacs.studies.optimisation.risk import Metrics
 from jaxacs.studies.optimisation.spaces import Space
 from jaxacs.studies.optimisation.tables import Train
 
-RESIDUAL, RESIDUAL_UNIT = "squared_residual", "N**2*m**2"
-LONGEST_WINDOW, SHORTEST_WINDOW, FEWEST_WINDOWS = 200, 4, 14
+RESIDUAL = "squared_residual"
+RESIDUAL_UNIT = "N**2*m**2"
+LONGEST_WINDOW = 200
+SHORTEST_WINDOW = 4
+FEWEST_WINDOWS = 14
 _SET_ASIDE = 1 / 7
 _PERIOD_TOLERANCE = 0.1
 

@@ -27,7 +27,8 @@ from jaxacs.studies.sampling import Sampler
 from jaxacs.studies.study import Study
 
 # Case numbers beyond any campaign's, so that no campaign is ever scored on what a search has seen.
-FIRST_VALIDATION_CASE, FIRST_TRAINING_CASE = 2**27, 2**28
+FIRST_VALIDATION_CASE = 2**27
+FIRST_TRAINING_CASE = 2**28
 VALIDATION_BATCHES = 4
 # Forward mode pays for each parameter, and reverse mode for each term. They break even about here.
 _PARAMETERS_FOR_EACH_TERM = 5

@@ -19,7 +19,8 @@ from jaxacs.simulation.run import OK, fly
 from jaxacs.simulation.saving import EveryColumn
 from jaxacs.studies.optimisation.problem import FIRST_TRAINING_CASE, ClosedLoop
 
-_MOST_ROLLOUTS, _FEWEST_ROLLOUTS = 512, 8
+_MOST_ROLLOUTS = 512
+_FEWEST_ROLLOUTS = 8
 _SAMPLES = 500_000
 
 

@@ -28,7 +28,12 @@ from jaxacs.studies.step_check import StepCheck
 from jaxacs.studies.step_check.in_words import step_warnings
 from jaxacs.studies.study import Study
 
-_EXAMPLES, _USUAL, _PLAIN_POINTS = 400, 4096, 24
+# The failing cases that are kept as examples.
+_EXAMPLES = 400
+# The ordinary cases that are drawn to compare them with.
+_USUAL = 4096
+# The most points on the curve from the plain cases.
+_PLAIN_POINTS = 24
 # If fewer of the failures than this outlast a change of noise, sampling in plain noise would seldom meet one.
 _OUTLASTING = 0.1
 

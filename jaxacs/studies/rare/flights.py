@@ -27,7 +27,9 @@ from jaxacs.studies.rare.problem import Points, ReliabilityProblem, Scores
 from jaxacs.studies.sampling import dimensions
 from jaxacs.studies.step_check.changes import Columns, columns_of
 
-_BATCH, _USUAL_RUNS = 512, 200_000
+_BATCH = 512
+# The engine is told to expect about this many flights in all.
+_USUAL_RUNS = 200_000
 _EDGE = np.finfo(float).epsneg
 
 

@@ -13,9 +13,16 @@ from scipy.special import log_ndtr, softmax
 
 from jaxacs.studies.rare.problem import Points, ReliabilityProblem, normal_for, option_at
 
-_REACH, _NEAR_ENOUGH, _APART = 8.0, 1e-3, 0.3
-# The shares of the sample that ignore how likely each centre is, and that ignore a centre's choice.
-_EVEN, _FREE = 0.2, 0.2
+# The bound on each coordinate of a search, in standard deviations.
+_REACH = 8.0
+# A response within this share of its scale from the limit counts as failing.
+_NEAR_ENOUGH = 1e-3
+# Points with the same choices are distinct if they lie this many standard deviations apart.
+_APART = 0.3
+# The share of the sample that ignores how likely each centre is.
+_EVEN = 0.2
+# The share of the sample that ignores a centre's choice.
+_FREE = 0.2
 
 
 class DesignPoint(NamedTuple):

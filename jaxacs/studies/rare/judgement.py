@@ -15,7 +15,10 @@ from jaxacs.studies.verdicts import Claim
 # Two estimates disagree if even their bounds at this confidence do not meet.
 _STRICT = 0.995
 _FEWEST_EFFECTIVE = 50
-_MATTERS, _WIDE = 0.01, 2
+# A plateau, or what was not searched, gets a warning above this share of the probability.
+_MATTERS = 0.01
+# An interval is wide if the estimate is over this many times its lower end.
+_WIDE = 2
 
 
 @dataclass(frozen=True)

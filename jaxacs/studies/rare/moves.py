@@ -7,8 +7,14 @@ import numpy as np
 
 from jaxacs.studies.rare.problem import Points, ReliabilityProblem
 
-_ACCEPTANCE, _PRIOR_TRIALS = 0.4, 4
-_LEAST_SHARE, _MEMORY = 0.08, 0.8
+# The share of accepted proposals that the sizes of the steps are adjusted towards.
+_ACCEPTANCE = 0.4
+# The measured share is smoothed as if this many more trials had been accepted at that rate.
+_PRIOR_TRIALS = 4
+# Added to each kind's share of the proposals, so that no kind dies out.
+_LEAST_SHARE = 0.08
+# The share of a kind's past gain that is kept at each update.
+_MEMORY = 0.8
 _LEAST_SIZE = 2.0**-60
 
 

@@ -15,7 +15,10 @@ from jaxacs.studies.rare.problem import Points
 from jaxacs.studies.study import Study
 from jaxacs.studies.worst_case import replayed
 
-WANTED, _TRIED = 3, 12
+# The failures that are sought for replay.
+WANTED = 3
+# The most examples that are flown alone to find them.
+_TRIED = 12
 
 
 class Replay(NamedTuple):

@@ -20,12 +20,29 @@ from jaxacs.studies.rare.problem import Points, ReliabilityProblem, normal_for
 from jaxacs.studies.rare.strata import Stratum, strata
 from jaxacs.studies.rare.subset import CHAIN, FLOOR, Repeat, most_runs, repeat
 
-RUNS, TOLERANCE = 1_000_000, 0.1
-FEWEST_RUNS, MOST_RUNS = 50_000, 100_000_000
-# Shares of the runs. The rest is for the flights that explain the failures.
-_PLAIN, _REPEATS, _SLOPES, _WEIGHED = 0.02, 0.87, 0.02, 0.08
-_FIRST_REPEATS, _MOST_REPEATS, _SMALLEST_LEVEL, _LARGEST_LEVEL = 16, 512, 200, 20_000
-_STARTS, _MOST_SLOPES, _BATCH, _MOST_PLAIN = 16, 150, 5000, 100_000
+# The defaults of a search.
+RUNS = 1_000_000
+TOLERANCE = 0.1
+FEWEST_RUNS = 50_000
+MOST_RUNS = 100_000_000
+# Shares of the runs: for plain cases, for the repeats of subset simulation, for the searches by slope and for
+# importance sampling. The rest is for the flights that explain the failures.
+_PLAIN = 0.02
+_REPEATS = 0.87
+_SLOPES = 0.02
+_WEIGHED = 0.08
+_FIRST_REPEATS = 16
+_MOST_REPEATS = 512
+# Cases in a level of subset simulation.
+_SMALLEST_LEVEL = 200
+_LARGEST_LEVEL = 20_000
+# The searches by slope that start from failures. As many again start anywhere.
+_STARTS = 16
+# The most slopes that one of them may take.
+_MOST_SLOPES = 150
+# The most runs in a batch of plain or importance sampling.
+_BATCH = 5000
+_MOST_PLAIN = 100_000
 _PLAIN_STREAM, _REPEAT_STREAM, _WEIGHED_STREAM, _START_STREAM, _EXAMPLE_STREAM, _SPARE_STREAM = range(6)
 
 

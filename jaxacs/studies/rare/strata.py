@@ -12,7 +12,10 @@ import numpy as np
 
 from jaxacs.studies.rare.problem import Points, normal_for, option_at
 
-_SELDOM, _MOST = 0.02, 256
+# An option is seldom if its probability is under this share of the likeliest one's.
+_SELDOM = 0.02
+# The most strata that are kept.
+_MOST = 256
 
 
 class Stratum(NamedTuple):

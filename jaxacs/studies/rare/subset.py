@@ -21,7 +21,12 @@ FLOOR = 1e-13
 """The probability at which a search ends, if it has found no failure."""
 
 CHAIN = 10
-_NEGLIGIBLE, _MARKS, _KEPT = 1e-3, 256, 32
+# A stratum is not searched if its probability is under this share of the failures found so far.
+_NEGLIGIBLE = 1e-3
+# The most responses that a level adds to the curve.
+_MARKS = 256
+# The cases that are kept as examples.
+_KEPT = 32
 
 
 class Level(NamedTuple):

@@ -18,7 +18,9 @@ from jaxacs.core.timing.dates import LONGER_THAN_ANY_FLIGHT
 from jaxacs.simulation.scenario import Scenario
 from jaxacs.studies.telemetry.series import Series
 
-RATE, ATTITUDE, TORQUE = ("wx", "wy", "wz"), ("qw", "qx", "qy", "qz"), ("torque_x", "torque_y", "torque_z")
+RATE = ("wx", "wy", "wz")
+ATTITUDE = ("qw", "qx", "qy", "qz")
+TORQUE = ("torque_x", "torque_y", "torque_z")
 REFERENCE, REFERENCE_RATE = (tuple(f"reference_{name}" for name in names) for names in (ATTITUDE, RATE))
 FEWEST_ROWS = 5
 # Two flights that are sorted into one jump to and fro this many times as far as they do in the file's own order.

@@ -11,8 +11,10 @@ import numpy as np
 GAP = 1.5
 """An interval this many times the usual one is a gap."""
 
-# A spike stands out this many times more than its neighbours do without it, and than the noise does.
-_OVER_NEIGHBOURS, _OVER_NOISE = 4, 6
+# A spike stands out this many times more than its neighbours do without it.
+_OVER_NEIGHBOURS = 4
+# It also stands out this many times more than the noise does.
+_OVER_NOISE = 6
 _WITHIN_SIGMA = 0.6827
 
 

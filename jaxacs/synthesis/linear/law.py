@@ -25,8 +25,10 @@ from jaxacs.synthesis.linear.plant import on_the_host
 from jaxacs.synthesis.linear.system import System
 
 MAX_STATES = 400
-# A law counts as linear if its derivative predicts its answer to an error this large, within this share.
-_PROBE, _AGREEMENT = 1e-5, 0.01
+# A law counts as linear if its derivative predicts its answer to an error this large.
+_PROBE = 1e-5
+# The prediction must hold within this share.
+_AGREEMENT = 0.01
 _ROUNDING = 1e-12
 # A law has seen the pace of its sensors after two cycles.
 _CYCLES = 3

@@ -18,7 +18,9 @@ from jaxacs.synthesis.linear.plant import TRACED, linearise
 from jaxacs.synthesis.linear.sensing import freshness, linearise_sensing
 from jaxacs.synthesis.linear.system import System, frequency_grid, largest_gain
 
-_DECADES, _POINTS_PER_DECADE = 8, 60
+# How far the grid of frequencies reaches below the Nyquist frequency.
+_DECADES = 8
+_POINTS_PER_DECADE = 60
 # A pole nearer than this to the unit circle is on it, but for rounding.
 _MARGINAL = 1e-12
 # An integrator's S(0) = 0 comes out as a factor below this.

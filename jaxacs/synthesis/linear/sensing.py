@@ -22,7 +22,8 @@ from jaxacs.synthesis.linear.plant import on_the_host, steady_view
 from jaxacs.synthesis.linear.system import System
 from jaxacs.truth.sensors.triads import Triad
 
-MAX_CYCLE, MAX_STATES = 64, 600
+MAX_CYCLE = 64
+MAX_STATES = 600
 DIRECTIONS = ("magnetic_field", "sun_direction", "nadir_direction")
 _SETTLING_SAMPLES = 100_000
 # What the filter cannot see, or has stopped correcting, would otherwise be a pole on the unit circle.

@@ -12,9 +12,15 @@ from jaxacs.synthesis.linear.system import System, frequency_grid, largest_gain
 from jaxacs.synthesis.robust.weights import Weight
 
 _POINTS_PER_DECADE = 20
-# A fitted weight: its least magnitude, the room it leaves, and what a shortfall costs against an excess.
-_FLOOR, _ROOM, _SHORTFALL_COST = 1e-3, 1.02, 20
-_MAX_SECTIONS, _CLOSE_ENOUGH = 3, 1.4
+# The least magnitude of a fitted weight.
+_FLOOR = 1e-3
+# The factor by which the weight is raised, to leave room.
+_ROOM = 1.02
+# What a shortfall costs against an excess, in the last fit.
+_SHORTFALL_COST = 20
+_MAX_SECTIONS = 3
+# A section is added only where the fit falls short by more than this factor.
+_CLOSE_ENOUGH = 1.4
 _MAX_EVALUATIONS = 200
 
 

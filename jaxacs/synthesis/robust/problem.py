@@ -12,9 +12,10 @@ from jaxacs.synthesis.linear.system import System, frequency_grid, largest_gain
 from jaxacs.synthesis.robust.hinf import Partitioned
 
 AXES = 3
-# Shares of the bandwidth: a pole nearer than the first to the imaginary axis is on it, and a pole of the
-# performance weight that is slower than the second stands for an integrator.
-_ON_THE_AXIS, _INTEGRATING = 1e-8, 0.1
+# A pole nearer to the imaginary axis than this share of the bandwidth is on it.
+_ON_THE_AXIS = 1e-8
+# A pole of the performance weight that is slower than this share of the bandwidth stands for an integrator.
+_INTEGRATING = 0.1
 _RANK_TOLERANCE = 1e-10
 
 

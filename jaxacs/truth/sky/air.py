@@ -19,8 +19,11 @@ from jaxacs.truth.sky import J2000
 from jaxacs.truth.sky.air_fit import COEFFICIENTS
 from jaxacs.truth.sky.earth import mean_midnight
 
-LOWEST, HIGHEST = 100e3, 2000e3
-F107_RANGE, AP_RANGE = (65, 260), (0, 100)
+# The altitudes that the fit covers, in metres.
+LOWEST = 100e3
+HIGHEST = 2000e3
+F107_RANGE = (65, 260)
+AP_RANGE = (0, 100)
 # Above the fit, about that of hydrogen there.
 _LAST_SCALE_HEIGHT = 1000e3
 

@@ -17,7 +17,10 @@ from jaxacs.truth.sky import centuries
 
 ASTRONOMICAL_UNIT = 1.495978707e11
 _COSINE, _SINE = 0, 1
-_ABERRATION, _PRECESSION = 0.00569, 1.39697
+# Of the Sun's longitude, in degrees.
+_ABERRATION = 0.00569
+# In longitude, in degrees a century.
+_PRECESSION = 1.39697
 _FROM_ECLIPTIC = Quaternion.from_axis_angle(Vec3(1.0, 0.0, 0.0), np.radians(23.43928))
 # At J2000, and their rates: the Moon's elongation, the Sun's anomaly, the Moon's, and its argument of latitude.
 _ARGUMENTS = np.radians(

@@ -14,8 +14,10 @@ from jaxacs.engine.compiler.graph import GraphLoop, Node
 from jaxacs.engine.compiler.guards import ALWAYS, Guard, conditions
 from jaxacs.engine.compiler.schedule import Block
 
-# In nodes: about how long a stage is, and the longest body that a loop runs whole.
-_STAGE, _SHORT = 45, 150
+# About how many nodes a stage has.
+_STAGE = 45
+# The longest body that a loop runs whole, in nodes.
+_SHORT = 150
 # Among AVX-512's registers, a body so many times as long runs whole too, which saves the stores and loads between
 # stages. Zen 5 gains on longer ones still; Intel's processors cache fewer decoded instructions, and are not measured.
 _WITH_AVX_512 = 3

@@ -4,8 +4,10 @@ import struct
 from collections.abc import Iterator
 
 _ELF_SYMBOL_TABLE = _MACH_O_SYMBOL_TABLE = 2
-_ELF_SECTION, _ELF_SYMBOL = struct.Struct("<4xI16xQQI20x"), struct.Struct("<I2xH16x")
-_MACH_O_HEADER_BYTES, _MACH_O_SYMBOL = 32, struct.Struct("<IxB10x")
+_ELF_SECTION = struct.Struct("<4xI16xQQI20x")
+_ELF_SYMBOL = struct.Struct("<I2xH16x")
+_MACH_O_HEADER_BYTES = 32
+_MACH_O_SYMBOL = struct.Struct("<IxB10x")
 
 
 def undefined_symbols(code: bytes) -> list[str]:

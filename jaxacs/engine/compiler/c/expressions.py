@@ -16,7 +16,8 @@ Declarations = dict[Any, tuple[str, str]]
 WHOLE, UNARY, PRODUCT, SUM, LOOSE = range(5)
 _FUNCTIONS = {"abs": "fabs", "roundeven": "rint", **{name: name for name in ("sqrt", "floor", "fma", "copysign")}}
 _SIGNS = {"add": "+", "mul": "*", "div": "/", "rem": "%", "lt": "<", "le": "<=", "eq": "==", "shl": "<<", "lshr": ">>"}
-_BITWISE, _LOGICAL = {"and": "&", "or": "|", "xor": "^"}, {"and": "&&", "or": "||", "xor": "!="}
+_BITWISE = {"and": "&", "or": "|", "xor": "^"}
+_LOGICAL = {"and": "&&", "or": "||", "xor": "!="}
 
 
 class Text(NamedTuple):

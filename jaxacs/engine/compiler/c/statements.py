@@ -16,7 +16,9 @@ from jaxacs.engine.compiler.c.expressions import Declarations, Text, literal, op
 from jaxacs.engine.compiler.graph import GIVEN, INDEX, GraphLoop, Node
 from jaxacs.engine.compiler.schedule import Block
 
-_LONGEST_EXPRESSION, _LINE = 60, 120
+# In characters. A longer expression gets a variable, even if it is used only once.
+_LONGEST_EXPRESSION = 60
+_LINE = 120
 
 
 class Lvalue(NamedTuple):

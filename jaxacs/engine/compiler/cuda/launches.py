@@ -18,8 +18,11 @@ from jaxacs.engine.compiler.graph import GraphLoop, Node, Unsupported
 from jaxacs.engine.compiler.host import Foreign, Routine
 from jaxacs.engine.compiler.schedule import Block
 
-# In operations of one case. A card with little float64 takes about a tenth of a microsecond over each, when it is full.
-_LONG, _TOO_LONG = 250_000, 20_000_000
+# A loop with more operations than this, in one case, is cut into launches. A card with little float64 takes about a
+# tenth of a microsecond over each operation, when it is full.
+_LONG = 250_000
+# The most operations of one case that a launch may have.
+_TOO_LONG = 20_000_000
 _USUAL_TURNS = 4
 
 

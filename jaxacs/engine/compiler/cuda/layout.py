@@ -16,8 +16,10 @@ from jaxacs.engine.compiler.cuda.launches import Pieces
 from jaxacs.engine.compiler.graph import SHARED, Node
 from jaxacs.engine.compiler.host import Kind
 
-WARP, BLOCK = 32, 128
-"""Threads that run in step, and threads that are launched together."""
+WARP = 32
+"""Threads that run in step."""
+BLOCK = 128
+"""Threads that are launched together."""
 
 # Every card takes a parameter of 4,096 bytes, of which the fields that are not scalars need a few.
 _SCALAR_BYTES = 3968
