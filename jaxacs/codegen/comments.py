@@ -37,7 +37,9 @@ def of_parameter(scenario: Scenario, port: Port) -> str:
     with suppress(InputError):  # the weights of a network have no declaration of their own
         field, unit = find(scenario, path := ".".join(port.path)).field, unit_at(scenario, path)
         has_unit_length = any(getattr(field, "form", None) is form for form in (DIRECTION, QUATERNION))
-        words = [*[f"{_unit(unit)}."] * bool(unit), field.doc, *words, *["Of unit length."] * has_unit_length]
+        words = [f"{_unit(unit)}.", field.doc, *words] if unit else [field.doc, *words]
+        if has_unit_length:
+            words.append("Of unit length.")
     return " ".join(words)
 
 

@@ -69,7 +69,8 @@ def _structs(scenario: Scenario, translation: Translation) -> dict[str, Struct]:
 
     def of_parameter(port: Port) -> str:
         readers = "also" if port.path in in_flight else "only"
-        return f"{comments.of_parameter(scenario, port)} {f'({readers} init)' * (port.path in at_first)}".strip()
+        read_by_init = f"({readers} init)" if port.path in at_first else ""
+        return f"{comments.of_parameter(scenario, port)} {read_by_init}".strip()
 
     state = translation.state.items()
     return {

@@ -56,7 +56,8 @@ class Struct:
         # Neighbours alone are grouped, since the members must stay in their order.
         for (word, is_last), group in itertools.groupby(members, lambda m: (m.path[depth], len(m.path) == depth + 1)):
             plain, inner = identifier(word), list(group)
-            name = next(name for n in itertools.count(1) if (name := plain + f"_{n}_" * (n > 1)) not in tree)
+            candidates = (plain if n == 1 else f"{plain}_{n}_" for n in itertools.count(1))
+            name = next(candidate for candidate in candidates if candidate not in tree)
             tree[name] = inner[0] if is_last else self._branches(inner, (*above, name))
             self.places |= {inner[0].path: ".".join((*above, name))} if is_last else {}
         return tree
@@ -82,7 +83,8 @@ def _declared(tree: Tree, indent: str) -> Iterator[str]:
         if not isinstance(part, Member):
             yield from (f"{indent}struct {{", *_declared(part, indent + "    "), f"{indent}}} {name};")
             continue
-        line, remark = f"{indent}{part.kind} {name}{f'[{part.size}]' * (part.size is not None)};", harmless(part.remark)
+        size = "" if part.size is None else f"[{part.size}]"
+        line, remark = f"{indent}{part.kind} {name}{size};", harmless(part.remark)
         if len(whole := f"{line} /* {remark} */") <= _LINE:
             yield whole if remark else line
         else:

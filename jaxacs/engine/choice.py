@@ -42,7 +42,9 @@ class Chooser:
         found += f", and {names} {_about(on_cards)} after {_about(compiling)} to compile"
         if self._spent[task] * (1 - on_cards / on_cpu) < compiling:
             return "kernel", found
-        return "cuda", found + ", which so many such calls repay" * (on_cpu - on_cards < compiling)
+        if on_cpu - on_cards < compiling:
+            found += ", which so many such calls repay"
+        return "cuda", found
 
     @functools.cached_property
     def _cards(self) -> tuple[Card, ...] | CardError:

@@ -37,4 +37,5 @@ def _row(verdict: Judged, results: Results, unit: Unit) -> ComplianceRow:
         return ComplianceRow(verdict, limit, "–", "–", "", standing, unit)
     relative = f"{100 * margin / abs(standing.limit):+,.0f} %" if standing.limit and math.isfinite(margin) else ""
     reached = shown(standing.reached, unit)
-    return ComplianceRow(verdict, limit, reached, "+" * (margin > 0) + shown(margin, unit), relative, standing, unit)
+    sign = "+" if margin > 0 else ""
+    return ComplianceRow(verdict, limit, reached, sign + shown(margin, unit), relative, standing, unit)

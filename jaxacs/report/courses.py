@@ -38,7 +38,9 @@ def plot_courses(
     """A panel for each course: bands if it has percentiles, and otherwise one case's span."""
     time = time_unit(edges[-1])
     times = np.array(edges) * time.scale
-    heights = [2.0] + [1.35] * (len(courses) - 1) + [_LANE_HEIGHT * len(conditions)] * bool(conditions)
+    heights = [2.0] + [1.35] * (len(courses) - 1)
+    if conditions:
+        heights.append(_LANE_HEIGHT * len(conditions))
     size = (WIDTH, sum(heights) + 0.9)
     with figure(target, len(heights), 1, size, _MARGINS, sharex=True, height_ratios=heights) as axes:
         for ax, course in zip(axes[:, 0], courses, strict=False):
@@ -79,7 +81,8 @@ def _draw(ax: Any, course: Course, times: np.ndarray, hue: str) -> None:
         ax.axhline(limit, 0.96 * (course.level_name == AT_THE_END), color=LIMIT, ls=dashes, label=course.level_name)
     _choose_scale(ax, level, "median_high" if banded else "high", limits)
     unit = display_unit(course.unit)[1]
-    ax.set_ylabel(wrapped(course.label, 28) + plain(f"\n({unit})") * bool(unit))
+    unit_line = plain(f"\n({unit})") if unit else ""
+    ax.set_ylabel(wrapped(course.label, 28) + unit_line)
     ax.yaxis.set_label_coords(-0.095, 0.5)
 
 

@@ -85,10 +85,8 @@ def _authority_lines(study: Study) -> Iterator[tuple[str, str]]:
     if not study.vehicle.torquers:
         return
     healthy, each_fault, all_faults = authority_of(study)
-    yield (
-        "torque",
-        f"{shown(healthy, 'N*m')} attainable about every axis when healthy{', without the CMGs' * study.has_cmgs}",
-    )
+    without_cmgs = ", without the CMGs" if study.has_cmgs else ""
+    yield "torque", f"{shown(healthy, 'N*m')} attainable about every axis when healthy{without_cmgs}"
     cases = {f"with fault {name}": radius for name, radius in each_fault.items()}
     if len(cases) > 1:
         cases["with all faults, at the worst time"] = all_faults

@@ -12,7 +12,8 @@ def mode_graph(modes: Mapping[str, Mode]) -> Iterator[str]:
     for number, (name, mode) in enumerate(modes.items()):
         reference = "the scenario's reference" if mode.reference is None else mode.reference.type
         beside = f", with {', '.join(mode.auxiliaries)}" if mode.auxiliaries else ""
-        yield f"[{number}] {name}{' (start)' * (number == 0)}: {mode.law.type}, scored against {reference}{beside}"
+        start = " (start)" if number == 0 else ""
+        yield f"[{number}] {name}{start}: {mode.law.type}, scored against {reference}{beside}"
         yield from (f"      {key}: {_terms(exit_)} --> {exit_.to}" for key, exit_ in mode.exits.items())
 
 

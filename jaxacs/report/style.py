@@ -55,7 +55,8 @@ def plain(name: str) -> str:
 def wrapped(name: str, width: int, lines: int = 2) -> str:
     """A user's name as a label of bounded size."""
     parts = textwrap.wrap(name, width) if lines > 1 else [name[:width], *name[width:]]
-    return plain("\n".join(parts[:lines]) + "…" * (len(parts) > lines))
+    ellipsis = "…" if len(parts) > lines else ""
+    return plain("\n".join(parts[:lines]) + ellipsis)
 
 
 def fit_scale(ax: Any, axis: str, values: np.ndarray) -> None:

@@ -157,7 +157,7 @@ class Counter(Field):
             numbers = np.asarray(value, object)
             whole = all(isinstance(one, int | np.integer) and not isinstance(one, bool) for one in numbers.flat)
             if not whole or numbers.shape not in ((), self.table):
-                table = f", or a table of them with the shape {self.table}" * bool(self.table)
+                table = f", or a table of them with the shape {self.table}" if self.table else ""
                 raise InputError(f"found {shown(value)}; give a whole number from 0 to {2**32 - 1:,}{table}")
             if wrong := [one for one in numbers.flat if not 0 <= one < 2**32]:
                 raise InputError(f"found {shown(int(wrong[0]))}; it must be {Bounds(min=0, max=2**32 - 1)}")

@@ -211,7 +211,9 @@ class Parser:
                 f"found {shown(raw)}, but there is no file {path}; give its path from the scenario's folder"
             )
         try:
-            return reader.read(path, *[self.scenario] * field.needs_scenario, **options)
+            if field.needs_scenario:
+                return reader.read(path, self.scenario, **options)
+            return reader.read(path, **options)
         except InputError as error:
             error.file = error.file or str(path)
             raise InputError(str(error)) from None

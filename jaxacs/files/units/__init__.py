@@ -59,9 +59,8 @@ def to_si(text: str, unit: str, role: Role = "") -> float:
     except InputError as error:
         raise InputError(f"found {shown(text)}, but {error.message}; correct it, or give signed degrees") from None
     if not (parts := split_quantity(without_plus_minus(text, role))):
-        raise InputError(
-            f"found {shown(text)}{', which is not one number' * any(map(str.isdigit, text))}; give {expected}"
-        )
+        reason = ", which is not one number" if any(map(str.isdigit, text)) else ""
+        raise InputError(f"found {shown(text)}{reason}; give {expected}")
     number, given = float(parts[0]), parts[1]
     if re.match(r",\d|\d{3}\b", given):
         raise InputError(f"found {shown(text)}; write the number with a decimal point, and no commas or spaces")

@@ -164,7 +164,7 @@ def span_warnings(scenario: Description) -> Iterator[str]:
         torques += [effect / np.linalg.norm(effect) for effect in cluster.effects(cluster.initial_angles)]
     rank = np.linalg.matrix_rank(np.array(torques), rtol=1e-6) if torques else 0
     if rank < 3:
-        when = " at first" * scenario.has_cmgs
+        when = " at first" if scenario.has_cmgs else ""
         yield f"actuators: they span only {rank} of the three axes{when}, so some demanded torques cannot be delivered"
 
 

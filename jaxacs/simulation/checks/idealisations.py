@@ -38,8 +38,10 @@ def unmeasured(scenario: Description) -> list[str]:
 def _sky_given(scenario: Description) -> Iterator[str]:
     navigation, varied = scenario.navigation, any(path.startswith("navigation.") for path in scenario.varied())
     if navigation.knows_orbit and not varied:
-        field = " and the magnetic field" * (navigation.field_degree is None)
-        yield f"the true orbit, and the true inertial direction{'s' * bool(field)} of the Sun{field}"
+        if navigation.field_degree is None:
+            yield "the true orbit, and the true inertial directions of the Sun and the magnetic field"
+        else:
+            yield "the true orbit, and the true inertial direction of the Sun"
     elif navigation.field_degree is None:
         yield "the true model of the magnetic field"
 

@@ -252,4 +252,5 @@ def _described(value: Any) -> str:
     if type(value) is tuple:
         return f"({', '.join(map(_described, value))})"
     has_arrays = any(map(np.ndim, jax.tree.leaves(value)))
-    return f"a {type(value).__name__}{' of arrays' * has_arrays}"
+    kind = type(value).__name__
+    return f"a {kind} of arrays" if has_arrays else f"a {kind}"

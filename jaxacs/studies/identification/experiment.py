@@ -72,7 +72,9 @@ class Experiment:
             faults={name: one for name, one in actual.faults.items() if _names(paths, f"faults.{name}")},
         )
         vehicle, recorded = _on_the_same_clock(_stepped(vehicle, roles, recorded), recorded)
-        warnings = [f"left out, as the telemetry cannot drive them: {', '.join(left_out)}"] * bool(left_out)
+        warnings = []
+        if left_out:
+            warnings.append(f"left out, as the telemetry cannot drive them: {', '.join(left_out)}")
         if in_sky and vehicle.simulation.epoch is None:
             warnings.append("the orbit, the Sun and the field have no date; give simulation.epoch, or a TLE")
         return Experiment(vehicle, recorded, roles, drives, tuple(warnings))
@@ -117,7 +119,9 @@ def _require_all_acting(paths: tuple[str, ...], left_out: list[str], actual: Sce
             table, name, key = [*path.split(".", 2), ""][:3]
             model: Any = getattr(actual, table)[name] if table in ("actuators", "disturbances") else None
             if f"{table}.{name}" in left_out or (table == "actuators" and name not in drives):
-                needs = [f"{name}.command"] * (table == "actuators") + ["the attitude, qw to qz"] * model.needs_orbit
+                needs = [f"{name}.command"] if table == "actuators" else []
+                if model.needs_orbit:
+                    needs.append("the attitude, qw to qz")
                 remedy = f"add {' and '.join(needs)} to [telemetry], or remove it" if needs else "remove it"
                 raise InputError(f"{path} has no effect on what was recorded; {remedy}")
             if isinstance(model, Wheel) and drives[name].endswith(".speed") and key not in _OF_A_PRESCRIBED_WHEEL:

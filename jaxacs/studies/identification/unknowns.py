@@ -114,7 +114,9 @@ class InertiaUnknown(Unknown):
 
     def room(self, point: np.ndarray) -> np.ndarray:
         least, middle, most = np.linalg.eigvalsh(self.value(point))
-        return np.array([least / most, *[(least + middle - most) / most] * self.physical])
+        if self.physical:
+            return np.array([least / most, (least + middle - most) / most])
+        return np.array([least / most])
 
 
 class Unknowns(eqx.Module):

@@ -45,7 +45,9 @@ def cut(setting: Experiment, length: float | None) -> TelemetryWindows:
     if len(spans) < FEWEST_WINDOWS:
         found = f"too little data: {sum(map(len, stretches))} rows of rates lie where all else is recorded too"
         needed = f"{FEWEST_WINDOWS} are needed, of {FEWEST_ROWS} rows or more without a long gap"
-        remedy = "export a longer stretch" + ", or change identify.window" * (length is not None)
+        remedy = "export a longer stretch"
+        if length is not None:
+            remedy += ", or change identify.window"
         raise InputError(f"{found}, and make {len(spans)} windows; {needed}, so {remedy}", "telemetry")
 
     # A row's time ahead of the first sample lets lags settle, and leaves room for streams that are out of step.

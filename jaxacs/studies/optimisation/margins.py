@@ -35,7 +35,8 @@ class TunedMargins(NamedTuple):
         least, after = self.tuned.tune and self.tuned.tune.margins, self.after
         if not after.stable:
             growth = f": small errors double every {math.log(2) / after.growth:.3g} s" if after.growth > 1e-9 else ""
-            yield f"the tuned loop is not stable{growth}" + f"; {_REMEDY}" * (least is None)
+            remedy = f"; {_REMEDY}" if least is None else ""
+            yield f"the tuned loop is not stable{growth}{remedy}"
         elif least:
             unmet = (name for name, short in least.shortfalls(after).items() if short.max() > 0)
             yield from (f"the limit on the {name} margin is not met" for name in unmet)

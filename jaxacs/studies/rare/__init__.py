@@ -161,7 +161,8 @@ def _step_warnings(check: StepCheck | None, finer: Sequence[float]) -> list[str]
         return ["its fastest motion is beyond any integration step, so the probability cannot be trusted"]
     found = f"about {finer[0]:.2g}" if finer[0] else "far lower"
     remedy = f"set simulation.substeps to {check.substeps_needed or 'many more'}"
-    remedy += ', and simulation.precision to "float64"' * check.rounding
+    if check.rounding:
+        remedy += ', and simulation.precision to "float64"'
     return [f"the probability depends on the integration step: at {check.substeps} substeps it is {found}; {remedy}"]
 
 

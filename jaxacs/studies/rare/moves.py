@@ -54,7 +54,11 @@ class Moves:
     """Keeps each kind of step at a size that is often accepted, and favours the kinds that change the response most."""
 
     def __init__(self, problem: ReliabilityProblem) -> None:
-        self._kinds = [_drift] * bool(problem.dimension) + [_redraw, _nudge] * problem.noisy
+        self._kinds = []
+        if problem.dimension:
+            self._kinds.append(_drift)
+        if problem.noisy:
+            self._kinds += [_redraw, _nudge]
         self._sizes = np.array([_FIRST_SIZES[kind] for kind in self._kinds])
         self._gains = np.full(len(self._kinds), 1e-9)
         self._begun, self._picks = self._sizes.copy(), np.zeros(0, int)

@@ -73,7 +73,9 @@ def _torque(scenario: Scenario, found: Recorded, time: np.ndarray, rate: np.ndar
                 np.diff(inertial_speed) / np.diff(time), 0
             )
         else:
-            choices = [f"{name}.command", *[f"{name}.speed"] * (scenario.actuators[name].type == "wheel")]
+            choices = [f"{name}.command"]
+            if scenario.actuators[name].type == "wheel":
+                choices.append(f"{name}.speed")
             raise InputError(f"no file gives {' or '.join(choices)}; add it, or {', '.join(TORQUE)}", "telemetry")
         torque += np.outer(command, effect.to_array())
         sources.append(source)

@@ -36,8 +36,10 @@ def tune(problem: GeneralisedPlant, moments: np.ndarray, springs: np.ndarray, le
     for multiple in _STARTS:
         speed, one = multiple * problem.bandwidth, np.ones(AXES)
         start = [springs + 9 * moments * speed**2, 6 * moments * speed**3, 6 * moments * speed, 0.03 / speed * one]
+        if lead:
+            start += [speed * one, 1.1 * speed * one]
         # The cost is blind to stability, so the best of the stages that pass that check is kept.
-        stages = descend(problem, abs(np.array(start + [speed * one, 1.1 * speed * one] * lead)))
+        stages = descend(problem, abs(np.array(start)))
         if stable := [gains for gains in stages if problem.generalised.closed(pid(gains, problem.leak)).is_stable()]:
             return stable[-1]
     raise RunError(

@@ -90,9 +90,11 @@ class Builder:
         elif op == "neg":
             text = f"fneg {x}" if real else f"sub {x.type} zeroinitializer, {x.name}"
         elif op in ("lt", "le", "eq"):
-            text = f"{'fcmp o' if real else 'icmp ' + _signedness(x) * (op != 'eq')}{op} {x}, {args[1].name}"
+            signedness = "" if op == "eq" else _signedness(x)
+            text = f"{'fcmp o' if real else 'icmp ' + signedness}{op} {x}, {args[1].name}"
         else:
-            text = f"{'f' if real else _signedness(x) * (op in ('div', 'rem'))}{op} {x}, {args[1].name}"
+            signedness = _signedness(x) if op in ("div", "rem") else ""
+            text = f"{'f' if real else signedness}{op} {x}, {args[1].name}"
         return self.value(text, dtype, x.lanes)
 
     def converted(self, x: Value, dtype: np.dtype) -> Value:

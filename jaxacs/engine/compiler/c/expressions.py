@@ -40,12 +40,14 @@ def literal(value: Any) -> Text:
     """A NumPy number, with all its digits."""
     dtype, sign = value.dtype, "-" if value < 0 or (value == 0 and np.signbit(value)) else ""
     if dtype.kind == "f":
-        finite = f"{abs(value)!s}{'f' * (dtype.itemsize == 4)}"
+        suffix = "f" if dtype.itemsize == 4 else ""
+        finite = f"{abs(value)!s}{suffix}"
         size = finite if np.isfinite(value) else "NAN" if np.isnan(value) else "INFINITY"
     elif dtype.kind == "i" and value == np.iinfo(dtype).min:
         return Text(f"INT{8 * dtype.itemsize}_MIN")
     else:
-        size = f"{abs(int(value))}{'u' * (dtype.kind == 'u')}"
+        suffix = "u" if dtype.kind == "u" else ""
+        size = f"{abs(int(value))}{suffix}"
     return Text(sign + size, UNARY if sign else WHOLE)
 
 
@@ -55,7 +57,8 @@ def operation(node: Node, args: Sequence[Text], needed: Declarations, is_small: 
     if op == "fnma":
         op, args = "fma", [_arithmetic("neg", args), *args[1:]]
     if op in _FUNCTIONS or op == "library":
-        return _call((node.data or _FUNCTIONS[op]) + "f" * (source.itemsize == 4), args)
+        suffix = "f" if source.itemsize == 4 else ""
+        return _call((node.data or _FUNCTIONS[op]) + suffix, args)
     if op in ("greater", "lesser"):
         # Unlike fmax and fmin, they pass a NaN on.
         choice = f"return a {'>' if op == 'greater' else '<'} b || isnan(a) ? a : b;"

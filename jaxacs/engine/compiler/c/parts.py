@@ -23,14 +23,17 @@ def in_parts(name: str, body: FunctionBody, arguments: Mapping[str, str], needed
     shelves, calls, functions = _Shelves(body.scalars, words), [], []
     for number, part in enumerate(parts):
         taken, left = shelves.turn(number)
-        own = (_WORD.sub(lambda word: "work->" * (word[0] in body.arrays) + word[0], line) for line in part)
+        own = (_WORD.sub(lambda word: f"work->{word[0]}" if word[0] in body.arrays else word[0], line) for line in part)
         text = "\n".join([*taken, *own, *left])
         kinds = {"work": f"{name}_work", **arguments}
         given = [argument for argument in kinds if f"{argument}->" in text]
         written = [argument for argument in given if re.search(rf"^ *{argument}->", text, re.MULTILINE)]
-        declared = ", ".join(f"{'const ' * (one not in written)}{kinds[one]} *{one}" for one in given)
+        declared = ", ".join(
+            f"{kinds[one]} *{one}" if one in written else f"const {kinds[one]} *{one}" for one in given
+        )
         functions.append(f"static void {name}_{number}({declared})\n{{\n{text}\n}}")
-        calls.append(f"    {name}_{number}({', '.join('&' * (one == 'work') + one for one in given)});")
+        passed = ", ".join("&work" if one == "work" else one for one in given)
+        calls.append(f"    {name}_{number}({passed});")
     if members := [*arrays, *(f"    {kind} {_shelf(kind)}[{size}]" for kind, size in shelves.sizes.items())]:
         remark, kept = f"/* What a part of {name} leaves for a later one. */", ";\n".join(members)
         functions.insert(0, f"{remark}\ntypedef struct {{\n{kept};\n}} {name}_work;")
@@ -53,7 +56,8 @@ class _Shelves:
         made = [name for name in own if name not in self._places and self._last[name] > part]
         for name in (name for name in own if name in self._places):
             taken.append(f"    const {self.scalars[name]} {name} = {self._places[name]};")
-            self._free[self.scalars[name]] += [self._places[name]] * (self._last[name] == part)
+            if self._last[name] == part:
+                self._free[self.scalars[name]].append(self._places[name])
         for name in made:
             if not self._free[kind := self.scalars[name]]:
                 self._free[kind].append(f"work->{_shelf(kind)}[{self.sizes[kind]}]")

@@ -113,7 +113,10 @@ class Thread(FunctionBody):
                 continue
             leaving = [node for node in run if last_use.get(node, 0) >= end and node.op not in (*GIVEN, "loop")]
             outside = {node: self._named(node, Text("0"), changing=True) for node in leaving}
-            tests = ("!" * ((condition, False) in guard) + self._get(condition).code for condition in conditions(guard))
+            tests = []
+            for condition in conditions(guard):
+                code = self._get(condition).code
+                tests.append(f"!{code}" if (condition, False) in guard else code)
             with self._nested(f"if ({' && '.join(tests)})"):
                 self._run(run)
                 for node, variable in outside.items():

@@ -107,7 +107,8 @@ class IntervalIndex(Index):
             return sample.at_each_step(lambda carry, now: see(carry, now, now.step), so_far)
 
         name, unit = self.subject(scenario)
-        doc = f"{name}, {self.statistic.replace('_', ' ')}{' the threshold' * (self.statistic == 'share_above')}."
+        above_what = " the threshold" if self.statistic == "share_above" else ""
+        doc = f"{name}, {self.statistic.replace('_', ' ')}{above_what}."
         doc = doc if self.mode is None else f"{doc[:-1]}, in {self.mode}."
         unit = {"share_above": "", "settling_time": "s"}.get(self.statistic, unit)
         smooth = self.statistic not in WITH_THRESHOLD
