@@ -97,15 +97,17 @@ class Actuation:
             found[name] = Diagnosis(health.authority, stuck)
         return found
 
-    def singularity_measure(self, motion: Motion, clock: Clock) -> Scalar:
-        """√det AAᵀ of the real CMGs, each as far as it still answers its commands."""
+    def steering_columns(self, motion: Motion, clock: Clock) -> dict[str, Scalar]:
+        """√det AAᵀ of any real CMGs, each as far as it still answers its commands."""
+        if not self.actual.has_cmgs:
+            return {}
         gimbals = self.actual.vehicle.gimbals("cmg")
         scale = 1 / rms_momentum(gimbals.values())
         slopes = (
             gimbal.at(motion.parts[name].angle)[1] * (scale * health_of(self.actual, name, clock).authority)
             for name, gimbal in gimbals.items()
         )
-        return safe_sqrt(gram_of(slopes).determinant())
+        return {"steering.singularity_measure": safe_sqrt(gram_of(slopes).determinant())}
 
     def step(
         self, state: ActuationState, motion: Motion, commands: Commands, clock: Clock

@@ -19,7 +19,7 @@ from jaxacs.core.modelling.model import Model, Place, assign, find
 from jaxacs.core.records import Vehicle
 from jaxacs.flight.allocation import Allocator
 from jaxacs.flight.allocation.pseudo_inverse import PseudoInverse
-from jaxacs.flight.allocation.steering import Steering
+from jaxacs.flight.allocation.steering import Steered, Steering
 from jaxacs.flight.auxiliaries import Auxiliary
 from jaxacs.flight.controllers import Controller
 from jaxacs.flight.estimators import Estimator
@@ -174,7 +174,12 @@ class Description(Model):
 
     @property
     def has_cmgs(self) -> bool:
-        return any(actuator.type == "cmg" for actuator in self.actuators.values())
+        return any(actuator.is_steered for actuator in self.actuators.values())
+
+    @property
+    def allocator(self) -> Allocator:
+        """For all the actuators: the steering of any CMGs, and then the allocation."""
+        return Steered(steering=self.steering, others=self.allocation) if self.has_cmgs else self.allocation
 
     @property
     def sampled_inertia(self) -> Mat3:

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 from jaxacs.core.modelling.fields import declared
 from jaxacs.core.modelling.model import assign
-from jaxacs.flight.allocation.steering import Steered
 from jaxacs.flight.controllers import Controller
 from jaxacs.flight.software import Software
 from jaxacs.simulation.flight_code.library import Compiled, Library, standing_for
@@ -45,10 +44,9 @@ class Flight(NamedTuple):
     @property
     def software(self) -> Software:
         """It knows the nominal vehicle, but its own gains and settings are those that really fly."""
-        actual, allocator = self.actual, self.actual.allocation
-        allocator = Steered(steering=actual.steering, others=allocator) if actual.has_cmgs else allocator
-        models = (actual.estimator, actual.monitors, actual.reference, self.controller, actual.auxiliaries, allocator)
-        parts = (self.nominal.vehicle, *models, actual.modulators)
+        actual = self.actual
+        laws = (actual.reference, self.controller, actual.auxiliaries, actual.allocator)
+        parts = (self.nominal.vehicle, actual.estimator, actual.monitors, *laws, actual.modulators)
         if self.library is None:
             return Software(*parts)
         return Compiled(*parts, self.library, self.onboard(self.library.controller))

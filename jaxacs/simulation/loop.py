@@ -114,7 +114,7 @@ class Loop:
         reference = self.software.guidance(outputs.phase)
         target = observation.target if self.actual.navigation.knows_orbit else None
         error, truth = self._truth(state.actuation, motion, clock, reference, target)
-        knows_attitude = self.actual.estimator.type == "direct" and inputs.given.attitude is not None
+        knows_attitude = self.actual.estimator.passes_on_the_attitude and inputs.given.attitude is not None
         columns = side_by_side(
             recording.leading(motion, error),
             recording.of_actuators(outputs.commands, work),
@@ -160,8 +160,7 @@ class Loop:
         for name, part in self.body.attachments.items():
             groups.append(flattened(name, part.motion_columns(motion.parts[name])))
         groups += [flattened(key.partition(".")[2], motion.parts[key]) for key in self.body.dynamic]
-        if self.actual.has_cmgs:
-            groups.append({"steering.singularity_measure": self.actuation.singularity_measure(motion, clock)})
+        groups.append(self.actuation.steering_columns(motion, clock))
         surroundings = self.body.surroundings(clock)
         if self.body.almanac and self.actual.orbit:
             groups.append(recording.of_orbit(surroundings))

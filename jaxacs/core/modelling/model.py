@@ -23,6 +23,7 @@ class Model(eqx.Module):
     type: ClassVar[str] = ""
     needs_orbit: ClassVar[bool] = False
     needs_epoch: ClassVar[bool] = False
+    aims_at_the_sun: ClassVar[bool] = False
 
     if not TYPE_CHECKING:  # which would take any name for an attribute
 

@@ -26,6 +26,7 @@ class SunTracking(Auxiliary):
     """
 
     type = "sun_tracking"
+    aims_at_the_sun = True
     gain: Scalar = number("Keep it well below the attitude loop's bandwidth.", "1/s", default=0.05, min=0)
 
     def check(self, scenario: Any) -> None:

@@ -16,6 +16,9 @@ class Controller(Model):
     """
 
     statuses: ClassVar[tuple[str, ...]] = ()
+    # A law that does neither is spared the warnings about missing sensors and missing axes.
+    reads_the_estimate: ClassVar[bool] = True
+    demands_torque: ClassVar[bool] = True
 
     def design(self, scenario: Any) -> "Controller":
         """The law that flies. A specification returns the one that it designs for the nominal scenario."""

@@ -31,6 +31,7 @@ class BDot(Controller):
     """
 
     type = "bdot"
+    reads_the_estimate = demands_torque = False
     gain: Scalar = number("About 2n(1 + sin i) times the least moment of inertia.", "N*m*s/rad", min=0)
     time_constant: Scalar | None = number("Of a low-pass filter on Ḃ; none if not given.", "s", default=None, above=0)
 

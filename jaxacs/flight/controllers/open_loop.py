@@ -13,6 +13,7 @@ class NoControl(Controller):
     """Demands no torque."""
 
     type = "none"
+    reads_the_estimate = demands_torque = False
 
     def step(self, state: Any, observation: Observation) -> tuple[Any, Demand]:
         return state, Demand(Vec3.zero())
@@ -22,6 +23,7 @@ class ConstantDemand(Controller):
     """Demands a fixed torque."""
 
     type = "constant"
+    reads_the_estimate = False
     torque: Vec3 = number("The demanded body torque.", "N*m", VECTOR)
 
     def step(self, state: Any, observation: Observation) -> tuple[Any, Demand]:

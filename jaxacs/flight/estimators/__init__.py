@@ -15,6 +15,8 @@ class Estimator(Model):
     """`estimates` names those of "attitude" and "rate" that it works out where no sensor reads them."""
 
     estimates: ClassVar[tuple[str, ...]] = ()
+    # Then it has no error of its own to record, where the attitude that it is given is the true one.
+    passes_on_the_attitude: ClassVar[bool] = False
 
     def handover_error(self) -> PerAxis | None:
         """The standard deviation of the attitude fix that it starts from, or None if it needs no fix."""

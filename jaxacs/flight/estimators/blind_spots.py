@@ -19,7 +19,7 @@ def blind_spots(mekf: Any, scenario: Any) -> Iterator[str]:
                 "set estimator.gate = 5, and it estimates that error"
             )
     for name, index in scenario.indices.items():
-        whole = index.type in ("ake", "mke", "rke") and not index.start and index.mode is None
+        whole = index.judges_knowledge and not index.start and index.mode is None
         if whole and mekf.start == "cold" and index.statistic in _SPOILT_BY_THE_START:
             remedy = "give it a `start` or a `mode`"
             yield f"indices.{name} counts the time before the first fix, when the error may be any; {remedy}"

@@ -16,6 +16,7 @@ class Direct(Estimator):
     """Believes each sensor's latest reading. Of several sensors of one quantity, the last listed counts."""
 
     type = "direct"
+    passes_on_the_attitude = True
     perfect: tuple[str, ...] = setting(
         'Which of "attitude" and "rate" are meant to be known without a sensor, so that it is not warned of.',
         default=(),

@@ -59,6 +59,7 @@ class Sun(Direction):
     """The Sun, in eclipse too."""
 
     type = "sun"
+    aims_at_the_sun = True
 
     def seen_from(self, ephemeris: Ephemeris) -> Vec3:
         return ephemeris.sun_direction

@@ -18,6 +18,7 @@ class SunPointing(Reference):
     """`axis` at the Sun, in eclipse too, and `north_axis` as near to the inertial z as that allows."""
 
     type = "sun"
+    aims_at_the_sun = True
     axis: Vec3 = number("The body axis to point, such as a panel's normal.", "", DIRECTION, default=(0, 0, 1))
     north_axis: Vec3 = number("Fixes the roll about the line to the Sun.", "", DIRECTION, default=(0, 1, 0))
 

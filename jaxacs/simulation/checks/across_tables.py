@@ -156,7 +156,7 @@ def check_hub(scenario: Description) -> None:
 
 
 def span_warnings(scenario: Description) -> Iterator[str]:
-    if all(law.type in ("none", "bdot") for law in laws_of(scenario.controllers.values())):
+    if not any(law.demands_torque for law in laws_of(scenario.controllers.values())):
         return
     torques = [torque.to_array() for torque in scenario.vehicle.torquers.values()]
     if scenario.has_cmgs:

@@ -17,8 +17,8 @@ def idealisations(scenario: Description) -> list[str]:
 
 def sensing_warnings(scenario: Description) -> Iterator[str]:
     """Whoever lists sensors expects to fly on them."""
-    blind = all(controller.type in ("none", "constant", "bdot") for controller in scenario.controllers.values())
-    judged = any(index.type in ("ake", "mke", "rke") for index in scenario.indices.values())
+    blind = not any(controller.reads_the_estimate for controller in scenario.controllers.values())
+    judged = any(index.judges_knowledge for index in scenario.indices.values())
     if scenario.sensors and (judged or not blind):
         for quantity in unmeasured(scenario):
             if quantity not in getattr(scenario.estimator, "perfect", ()):
@@ -47,7 +47,7 @@ def _sky_given(scenario: Description) -> Iterator[str]:
 
 
 def _given(scenario: Description) -> Iterator[str]:
-    kinds = {actuator.type for actuator in scenario.actuators.values()}
+    kinds = {channel.kind for channel in scenario.vehicle.actuators.values()}
     measured = {sensor.quantity for sensor in scenario.sensors.values()}
     for quantity in unmeasured(scenario):
         yield f"the true {quantity}, which no sensor gives"
@@ -57,17 +57,12 @@ def _given(scenario: Description) -> Iterator[str]:
         yield "the true magnetic field in body axes, which no sensor gives"
     if scenario.orbit is not None:
         yield from _sky_given(scenario)
-    elif "sun_direction" in measured or any(model.type in ("sun", "sun_tracking") for _, model in walk(scenario)):
+    elif "sun_direction" in measured or any(model.aims_at_the_sun for _, model in walk(scenario)):
         yield "the true inertial direction of the Sun"
     rotors = {name: channel.rotor for name, channel in scenario.vehicle.actuators.items() if channel.rotor}
     if exact := [name for name, rotor in rotors.items() if rotor.speed_noise is None]:
         yield "each wheel's true speed" if exact == list(rotors) else f"the true speed of {', '.join(exact)}"
-    if kinds & {"cmg", "array_drive"}:
-        yield "the true angle and rate of each gimbal and drive"
-    if devices := [name for name, channel in scenario.vehicle.actuators.items() if channel.momentum]:
-        yield f"the true motion of {', '.join(devices)}"
-    if "piezo" in kinds:
-        yield "each piezo patch's true current"
+    yield from dict.fromkeys(filter(None, (actuator.exact_telemetry for actuator in scenario.actuators.values())))
     if scenario.faults and (delay := scenario.allocation.detection_delay) is not None:
         yield f"which actuator has a fault and how much authority it has left, {float(delay):g} s after it starts"
     yield "an exact clock, and commands that act with no delay for computing them"

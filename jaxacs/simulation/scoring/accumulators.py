@@ -5,7 +5,7 @@ from __future__ import annotations
 import abc
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import jax.numpy as jnp
 
@@ -20,6 +20,8 @@ from jaxacs.simulation.sample import Sample
 
 class Index(Model):
     """A metric that the scenario defines, under a name of its own."""
+
+    judges_knowledge: ClassVar[bool] = False
 
     def scores(self, controller: Controller) -> bool:
         return True

@@ -36,7 +36,7 @@ def require_right_wheels(setting: Experiment) -> None:
     That fit knows of no other torque, and can be misled, so it serves only to explain why the real one went badly.
     """
     vehicle, recorded = setting.vehicle, setting.recorded
-    wheels: dict[str, Any] = {name: one for name, one in vehicle.actuators.items() if one.type == "wheel"}
+    wheels: dict[str, Any] = {name: one for name, one in vehicle.actuators.items() if one.state_column == "speed"}
     if not wheels or len(wheels) < len(vehicle.actuators) or not all(f"{name}.speed" in recorded for name in wheels):
         return
     time, series = recorded[RATE[0]].time, [recorded[f"{name}.speed"] for name in wheels]

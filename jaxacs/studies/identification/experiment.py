@@ -17,7 +17,6 @@ from jaxacs.studies.identification.replay import Roles
 from jaxacs.studies.study import Study
 from jaxacs.studies.telemetry import ATTITUDE, RATE, TORQUE, Recorded
 from jaxacs.truth.actuators.torque import IdealTorque
-from jaxacs.truth.actuators.wheel import Wheel
 from jaxacs.truth.disturbances import Disturbance, DynamicDisturbance
 
 # All that a wheel's recorded speed leaves to matter.
@@ -41,7 +40,7 @@ class Experiment:
     @staticmethod
     def of(study: Study, recorded: Recorded) -> Experiment:
         actual, paths = study.actual(), study.identify.parameters
-        if devices := [name for name, channel in actual.vehicle.actuators.items() if channel.momentum]:
+        if devices := [name for name, one in actual.actuators.items() if one.holds_momentum and not one.state_column]:
             found = "telemetry cannot tell the motion of a plugin that stores momentum"
             raise InputError(f"{found}; describe it as a wheel or a CMG", f"actuators.{devices[0]}")
         actuators, recorded = _with_body_torques(actual, recorded)
@@ -101,7 +100,7 @@ def _drive(name: str, actuator: Any, recorded: Recorded, paths: tuple[str, ...])
     for drive in (command, state) if responds else (state, command):
         if drive in recorded:
             return drive
-    if isinstance(actuator, Wheel) or actuator.type == "cmg":
+    if actuator.holds_momentum:
         remedy = f'add it to `columns`, as in "{state}" = "X", or remove actuators.{name} if it held no momentum'
         raise InputError(f"no file gives {state} or {command}; {remedy}", "telemetry")
     return None
@@ -124,7 +123,7 @@ def _require_all_acting(paths: tuple[str, ...], left_out: list[str], actual: Sce
                     needs.append("the attitude, qw to qz")
                 remedy = f"add {' and '.join(needs)} to [telemetry], or remove it" if needs else "remove it"
                 raise InputError(f"{path} has no effect on what was recorded; {remedy}")
-            if isinstance(model, Wheel) and drives[name].endswith(".speed") and key not in _OF_A_PRESCRIBED_WHEEL:
+            if table == "actuators" and drives[name].endswith(".speed") and key not in _OF_A_PRESCRIBED_WHEEL:
                 found = f"{path} has no effect on the body once the wheel's speed is given"
                 raise InputError(f"{found}; add {name}.command to [telemetry], or remove it")
 
@@ -133,7 +132,9 @@ def _stepped(vehicle: Scenario, roles: Roles, recorded: Recorded) -> Scenario:
     """With a period that follows what is recorded. A rigid body on led wheels has no need of the scenario's."""
     simulation, longest = vehicle.simulation, recorded[RATE[0]].period / _STEPS_IN_A_ROW
     wheels: dict[str, Any] = {name: vehicle.actuators[name] for name in roles.prescribed}
-    if not vehicle.appendages and all(isinstance(wheels.get(name), Wheel) for name in vehicle.actuators):
+    if not vehicle.appendages and all(
+        name in wheels and one.state_column == "speed" for name, one in vehicle.actuators.items()
+    ):
         stored = sum(wheel.inertia * abs(recorded[f"{name}.speed"].values).max() for name, wheel in wheels.items())
         least, middle, _ = np.linalg.eigvalsh(vehicle.get("spacecraft.inertia"))
         turning = stored / math.sqrt(least * middle) + math.hypot(*(abs(recorded[name].values).max() for name in RATE))

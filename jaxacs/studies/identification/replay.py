@@ -97,15 +97,10 @@ def replay_and_slope(
 
 
 def _as_driven(vehicle: Scenario, roles: Roles, stray_torque: jax.Array) -> Scenario:
-    actuators = OrderedDict(
-        (
-            name,
-            PrescribedWheel(axis=one.axis, inertia=one.inertia)
-            if name in roles.prescribed and isinstance(one, Wheel)
-            else one,
-        )
-        for name, one in vehicle.actuators.items()
-    )
+    actuators: dict[str, Any] = OrderedDict(vehicle.actuators)
+    for name in roles.prescribed:
+        if (one := actuators[name]).state_column == "speed":
+            actuators[name] = PrescribedWheel(axis=one.axis, inertia=one.inertia)
     unmodelled = ConstantTorque(torque=Vec3.from_array(stray_torque))
     disturbances = OrderedDict({**vehicle.disturbances, ".stray": unmodelled})  # no name in a scenario has a dot
     return vehicle.replaced("actuators", actuators).replaced("disturbances", disturbances)

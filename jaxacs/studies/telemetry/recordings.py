@@ -74,7 +74,7 @@ def _torque(scenario: Scenario, found: Recorded, time: np.ndarray, rate: np.ndar
             )
         else:
             choices = [f"{name}.command"]
-            if scenario.actuators[name].type == "wheel":
+            if name in scenario.vehicle.wheels:
                 choices.append(f"{name}.speed")
             raise InputError(f"no file gives {' or '.join(choices)}; add it, or {', '.join(TORQUE)}", "telemetry")
         torque += np.outer(command, effect.to_array())

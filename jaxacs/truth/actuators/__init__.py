@@ -54,6 +54,11 @@ class Actuator(Model):
     counts_as_effort: ClassVar[bool] = True
     # The column that tells how it has moved, if one does.
     state_column: ClassVar[str | None] = None
+    holds_momentum: ClassVar[bool] = False
+    # By `[steering]`, rather than by `[allocation]`.
+    is_steered: ClassVar[bool] = False
+    # What the software is told of it exactly, as a phrase for all of its kind.
+    exact_telemetry: ClassVar[str | None] = None
 
     @abc.abstractmethod
     def channel(self) -> Channel:

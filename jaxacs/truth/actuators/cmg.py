@@ -23,6 +23,7 @@ class ControlMomentGyro(Servo):
     """
 
     type = "cmg"
+    holds_momentum = is_steered = True
     gimbal_axis: Vec3 = number("g, in body axes; normalised. The rotor turns right-handed about it.", "", DIRECTION)
     spin_axis: Vec3 = number("s at γ = 0; made square to g, and normalised.", "", DIRECTION)
     momentum: Scalar = number("h, of the rotor.", "N*m*s", above=0)

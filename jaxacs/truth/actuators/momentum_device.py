@@ -23,6 +23,9 @@ class MomentumDevice(Actuator, Attachment):
     Its motion is a dict of numbers, which are integrated with the attitude, and reported to the software as telemetry.
     """
 
+    holds_momentum = True
+    exact_telemetry = "the true motion of each device that stores momentum"
+
     @abc.abstractmethod
     def initial_motion(self) -> State: ...
 

@@ -32,6 +32,7 @@ class Piezo(Actuator):
     """
 
     type = "piezo"
+    exact_telemetry = "each piezo patch's true current"
     unit: ClassVar[str] = "V"
     counts_as_effort: ClassVar[bool] = False
 

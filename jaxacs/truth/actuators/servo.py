@@ -37,6 +37,7 @@ class Servo(Actuator, Attachment):
     """The output is the joint's rate: the command, clipped, then lagged, then changed by faults, then stopped."""
 
     state_column = "angle"
+    exact_telemetry = "the true angle and rate of each gimbal and drive"
     unit: ClassVar[str] = "rad/s"
 
     time_constant: Scalar | None = number("The lag of its rate; none if not given.", "s", default=None, above=0)

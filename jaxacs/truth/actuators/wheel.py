@@ -38,6 +38,7 @@ class Wheel(Actuator, Attachment, Unbalanced):
     """
 
     type = "wheel"
+    holds_momentum = True
     state_column = "speed"
     axis: Vec3 = number("The spin axis a, in body axes; normalised.", "", DIRECTION)
     inertia: Scalar = number("J_w, about the spin axis.", "kg*m**2", above=0)

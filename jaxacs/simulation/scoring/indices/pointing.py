@@ -62,6 +62,8 @@ def _half_deflection(turn: Quaternion, boresight: Vec3) -> tuple[Scalar, Scalar]
 class KnowledgeIndex(PointingIndex):
     """The error of the estimated attitude from the true one."""
 
+    judges_knowledge = True
+
     between_samples = False
 
     def misalignment(self, sample: Sample) -> Quaternion:
