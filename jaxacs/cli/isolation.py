@@ -24,7 +24,7 @@ def is_needed(arguments: Sequence[str]) -> bool:
 
 
 def run(arguments: Sequence[str]) -> int:
-    """The exit status of the same command, behind the shield."""
+    """The exit status of the same command, run in a process of its own."""
     with tempfile.TemporaryDirectory() as folder:
         log = Path(folder) / "log"
         log.touch()

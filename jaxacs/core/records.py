@@ -251,7 +251,13 @@ class Observation:
     @property
     def stored_momentum(self) -> Vec3:
         """That of the wheels, the CMGs and any other such device together."""
-        stored = self.wheel_momentum + self.cluster_momentum if self.vehicle.gimbals("cmg") else self.wheel_momentum
+        others = self.momentum_besides_cmgs
+        return others + self.cluster_momentum if self.vehicle.gimbals("cmg") else others
+
+    @property
+    def momentum_besides_cmgs(self) -> Vec3:
+        """That of the wheels and of any `MomentumDevice`. A steering law sees to the gyroscopic torque of the rest."""
+        stored = self.wheel_momentum
         for name, channel in self.vehicle.actuators.items():
             if channel.momentum:
                 columns, own = self.estimate.telemetry.items(), f"{name}."

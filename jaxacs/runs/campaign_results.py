@@ -57,16 +57,19 @@ class CampaignResults(Results):
         """
         show_campaign(title or self.summary["name"], self, units_of(self))
 
-    def report(self, path: FilePath | None = None, *, against: Results | None = None, all_plots: bool = False) -> Path:
+    def report(
+        self, path: FilePath | None = None, *, against: Results | FilePath | None = None, all_plots: bool = False
+    ) -> Path:
         """Write the campaign's report, as one HTML file, and return its path.
 
         Args:
             path: The file. By default it is report.html in the campaign's own folder.
-            against: An earlier campaign, to compare this one with case by case.
+            against: An earlier campaign, or its folder, to compare this one with case by case.
             all_plots: Leave out no plot, however large the page grows.
         """
+        earlier = against if isinstance(against, Results | None) else open_results(against)
         with located("--against"):
-            comparison = against and Comparison.of(against, self)
+            comparison = earlier and Comparison.of(earlier, self)
         if path is not None:
             Path(path).parent.mkdir(parents=True, exist_ok=True)
             write_text(Path(path), self._page(comparison, all_plots))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from jaxacs.core.errors import warn_of
 from jaxacs.files.scenario.source import units_as_written
@@ -16,7 +16,8 @@ from jaxacs.studies.study import Study
 from jaxacs.studies.warning_checks import study_warnings, unused_by_tracing, warnings_of_draws
 
 
-class Explanation(NamedTuple):
+@dataclass(frozen=True, repr=False)
+class Explanation:
     """What `check` returns. Each of its `lines` is a topic and a text, and printing it sets them side by side."""
 
     lines: Sequence[tuple[str, str]]

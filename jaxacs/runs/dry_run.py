@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import time
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 import pandas as pd
 import pyarrow as pa
@@ -29,7 +29,8 @@ _LONG_ENOUGH_SECONDS = 0.5
 _ROWS_AT_ONCE = 2**16
 
 
-class Forecast(NamedTuple):
+@dataclass(frozen=True)
+class Forecast:
     """What a campaign of so many `cases` should take, on so many `workers` of this machine."""
 
     cases: int

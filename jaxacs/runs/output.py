@@ -59,7 +59,7 @@ def output_in(
         yield None
         return
     with source_of(scenario) as source:
-        inputs = [Path(source.name), *source.files.values(), *also_read]
+        inputs = [source.folder / Path(source.name).name, *source.files.values(), *also_read]
         for plugin in loaded_plugins():
             inputs += [plugin.path, *(path for path, _ in plugin.modules.values())]
         with claim(Path(out), force=force, resume=resume, inputs=inputs) as folder:

@@ -38,7 +38,7 @@ class SimResult(Result):
     trajectories: Mapping[str, Trajectory]
     warnings: tuple[str, ...]
     _export: Export
-    _engine: Engine
+    _engine: str
 
     def __repr__(self) -> str:
         statuses = ", ".join(f"{name} {flight.status}" for name, flight in self.trajectories.items())
@@ -66,7 +66,8 @@ class SimResult(Result):
         write_csv(folder.file("trajectory.csv"), [flight.to_frame() for flight in flights])
         self._export.dated(self.scenario).write(flights, folder.file)
         plot_trajectories(self.scenario, flights, folder.file, angle)
-        write_text(folder.file("flight.html"), playback(self._title, self.scenario, flights, angle, self._engine))
+        page = playback(self._title, self.scenario, flights, angle, Engine(self._engine))
+        write_text(folder.file("flight.html"), page)
 
 
 def sim(
@@ -131,7 +132,7 @@ def sim(
                 warnings=tuple(warnings()),
                 _given=scenario,
                 _export=export,
-                _engine=engine,
+                _engine=engine.choice,
             )
             result._write_to(output)
     warn_of(result.warnings)

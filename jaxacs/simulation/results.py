@@ -44,6 +44,10 @@ class Trajectory(eqx.Module):
     control_period: float = eqx.field(static=True)
     status_names: tuple[str, ...] = eqx.field(static=True)
 
+    def __repr__(self) -> str:
+        shape = " × ".join(f"{size:,}" for size in self["qw"].shape) if self.columns else "no"
+        return f"<Trajectory of {self.controller}: {shape} samples of {len(self.columns)} columns>"
+
     def __getitem__(self, column: str) -> jax.Array:
         if column not in self.columns:
             raise unknown("column", column, self.columns)

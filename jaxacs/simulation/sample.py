@@ -76,7 +76,7 @@ class Sample:
         return self.phase.is_in(mode)
 
     def at_each_step(self, see: Callable[[T, Sample], T], so_far: T) -> T:
-        """Fold `see` over this instant, and the start of each further integration step of its period."""
+        """Accumulate `see` over this instant, and the start of each further integration step of its period."""
         so_far, between, dtype = see(so_far, self), self.between, self.simulation.dtype
         if between is None:
             return so_far

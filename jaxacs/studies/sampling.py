@@ -5,7 +5,7 @@ import itertools
 import warnings
 from collections import OrderedDict
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, SupportsIndex
 
 import jax
 import jax.numpy as jnp
@@ -93,6 +93,8 @@ def case_of(study: Study, case: int, *, engine: Engine | str = "auto") -> Study:
         case: Its number, from 0.
         engine: "auto", "kernel", "cuda" or "xla".
     """
+    if not isinstance(case, SupportsIndex) or not 0 <= case < 2**32:
+        raise InputError(f"found {case!r}; give the whole number of a case, counted from 0", "case")
     values = rows_of(draw(study, range(case, case + 1), engine), 0)
     return study.with_truth(values).set("simulation.seed", study.monte_carlo.seed).set("simulation.case", case)
 

@@ -32,7 +32,7 @@ _SAMPLED_CASES = 4096
 
 
 def with_warnings(function: Function) -> Function:
-    """Have a study's function warn as its command does, of its scenario and its result, and explain a plugin's slip."""
+    """Have a study's function warn as its command does, of its scenario and its result, and explain plugins' errors."""
 
     @functools.wraps(function)
     def call(scenario: Study, *arguments: Any, **keywords: Any) -> Any:

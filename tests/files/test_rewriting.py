@@ -59,6 +59,18 @@ def test_each_kind_of_change(path, value):
     assert_reads_back(study.set(path, value))
 
 
+def test_a_choice_of_names_keeps_them_all():
+    def choosing(*names):
+        choice = {"type": "choice", "values": names}
+        return scenario(base=CAMPAIGN, changes={'dispersions."faults.loss.actuator"': choice})
+
+    path, given = "dispersions.faults.loss.actuator", choosing("x", "y")
+    other = given.set(path, choosing("x", "z").get(path))
+    fewer = given.set("dispersions", {"faults.loss.actuator": given.get(path)})
+    assert read_back(other)[0].get(f"{path}.values").options == ("x", "z")
+    assert read_back(fewer)[0].get(f"{path}.values").options == ("x", "y")
+
+
 @pytest.mark.parametrize("name", jaxacs.examples())
 def test_a_case_of_each_example_with_some_of_its_numbers_changed(name):
     changed, generator = jaxacs.load(name), np.random.default_rng(0)

@@ -1,9 +1,11 @@
 """Each command has a function, whose result saves the very files that the command writes."""
 
+import contextlib
 import inspect
 import json
 import re
 import shutil
+from multiprocessing.reduction import ForkingPickler
 from pathlib import Path
 
 import pytest
@@ -71,6 +73,7 @@ def test_a_result_saves_what_its_command_writes_and_shows_what_it_prints(name, c
     result.show()
     assert printed.startswith(shown := capsys.readouterr().out) and shown.count("\n") > 5
     assert len(repr(result)) < 120
+    assert ForkingPickler.dumps(result), "a pool of processes could not return it"
     with pytest.raises(jaxacs.InputError, match="already holds results"):
         result.save("function")
 
@@ -81,7 +84,28 @@ def test_check_explains_a_scenario_as_it_now_is(capsys):
     assert capsys.readouterr().out == f"study.toml is valid.\n\n{explanation}\n"
 
 
-def test_a_scenario_has_a_short_repr():
+def test_what_is_no_scenario_or_no_case_is_refused():
+    with pytest.raises(jaxacs.InputError, match=r"found a str; give what `jaxacs\.load` returns"):
+        jaxacs.campaign("study.toml")
+    for case in (-1, 1.5):
+        with pytest.raises(jaxacs.InputError, match=r"case: found .*; give the whole number"):
+            jaxacs.sim(jaxacs.load("study.toml"), case=case)
+
+
+def test_the_scenarios_own_file_is_safe_from_another_working_folder(monkeypatch):
+    Path("run").mkdir()
+    monkeypatch.chdir("run")
+    jaxacs.campaign(jaxacs.load("../study.toml"), cases=2, report=False, out=".")
+    text, loaded = Path("scenario.toml").read_text(), jaxacs.load("scenario.toml")
+    monkeypatch.chdir("..")
+    with contextlib.suppress(jaxacs.InputError):
+        jaxacs.sim(loaded, out="run", force=True)
+    assert Path("run/scenario.toml").read_text() == text
+
+
+def test_a_scenario_and_a_trajectory_have_a_short_repr():
+    flight = jaxacs.simulate(jaxacs.load("study.toml"))
+    assert repr(flight) == f"<Trajectory of pd: 101 samples of {len(flight.columns)} columns>"
     expected = "10 s; controllers pd, stiff; 3 actuators; 1 sensor; 1 fault; 3 dispersions; 1 requirement"
     assert repr(jaxacs.load("study.toml")) == f"<Scenario study.toml: {expected}>"
 

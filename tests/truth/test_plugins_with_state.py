@@ -8,6 +8,7 @@ import jaxacs
 from jaxacs.files.plugins.catalogue import load_plugin
 from jaxacs.files.plugins.scope import plugin_scope
 from jaxacs.files.scenario.source import Source
+from jaxacs.synthesis.tube.vehicle import accelerations
 from tests.support import central_difference, compiled
 from tests.test_docs import blocks
 
@@ -52,6 +53,27 @@ def test_the_software_knows_the_momentum_only_by_the_nominal_model(loaded):
     believed = 0.1 * np.transpose([flight[f"{axis}.flow"] for axis in "xyz"])
     commands = np.transpose([flight[f"{axis}.command"] for axis in "xyz"])
     np.testing.assert_allclose(-commands, np.cross(flight.rate, believed) + np.array([0.1, 0, 0]), rtol=0, atol=1e-12)
+
+
+def test_an_observer_does_not_take_the_devices_gyroscopic_torque_for_a_disturbance(loaded):
+    law = {"type": "disturbance_observer", "bandwidth": 2, "base": {"type": "constant", "torque": [0.5, 0, 0]}}
+    changes = {"disturbances": None, "dispersions": None, "auxiliaries": None, "controllers.pid": law}
+    flight = jaxacs.simulate(loaded(changes | {"initial.rate": [0, 0.1, 0], "actuators.x.drag": 0}))
+    gyroscopic = np.cross(flight.rate[-1], [0.1 * flight[f"{axis}.flow"][-1] for axis in "xyz"])
+    assert max(abs(flight[f"controller.disturbance_{axis}"][-1]) for axis in "xyz") < 0.05 * np.linalg.norm(gyroscopic)
+
+
+def test_a_device_is_no_outside_torque_to_the_monitor(loaded):
+    jet = {"type": "torque", "axis": [1, 0, 0], "max_torque": 1}
+    changes = {"disturbances": None, "dispersions": None, "actuators.jet": jet, "monitors.watch": {"type": "torque"}}
+    assert not jaxacs.simulate(loaded(changes))["watch.alarm"].any()
+
+
+def test_a_tube_is_designed_about_the_momentum_that_a_device_starts_with(loaded, monkeypatch):
+    study = loaded()
+    monkeypatch.setattr(type(study.actuators["x"]), "initial_motion", lambda _: {"flow": 30.0})
+    gyroscopic = np.cross([3.0, 3.0, 3.0], np.eye(3)).T
+    np.testing.assert_allclose(accelerations(study)[0][:, 3:6], np.linalg.solve(INERTIA, gyroscopic), atol=1e-14)
 
 
 @pytest.mark.usefixtures("unoptimised_xla")

@@ -22,7 +22,7 @@ from jaxacs.studies.study import Study
 
 # A direction or a quaternion is normalised again when it is read.
 _ROUNDING = 1e-14
-_REMEDY = "give it in the file or in the overrides of `load`, or leave out `out`"
+_REMEDY = "give it in the file or in the overrides of `load`, and fly it again"
 
 
 @contextmanager
@@ -52,7 +52,7 @@ def _differences(read: Any, now: Any, field: Field, path: str) -> Iterator[tuple
     elif isinstance(read, Mapping) and isinstance(now, Mapping) and isinstance(field, Table) and _extends(now, read):
         for name, entry in now.items():
             yield from _differences(read.get(name), entry, Field(doc=""), f"{path}.{name}")
-    elif not _are_alike(read, now):
+    elif not _are_alike(read, now, field):
         yield path, now, field
 
 
@@ -61,9 +61,14 @@ def _extends(table: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
     return list(table)[: len(other)] == list(other)
 
 
-def _are_alike(read: Any, now: Any) -> bool:
-    if isinstance(read, Choice) and isinstance(now, Choice):  # a drawn one still lists the others
-        return read.name == now.name
+def _names(choice: Choice, field: Field) -> str | list[str]:
+    """All that a dispersion may draw; or else the one that is picked, though a drawn pick still lists the others."""
+    return list(choice.options) if isinstance(field, Number) else choice.name
+
+
+def _are_alike(read: Any, now: Any, field: Field) -> bool:
+    if isinstance(read, Choice) and isinstance(now, Choice):
+        return _names(read, field) == _names(now, field)
     if isinstance(read, Quaternion | Vec3) and type(read) is type(now):
         return bool(abs(as_array(read) - as_array(now)).max() <= _ROUNDING * abs(as_array(now)).max())
     if jax.tree.structure(read) != jax.tree.structure(now):
@@ -96,7 +101,7 @@ class _Writer:
         if isinstance(value, Mapping):
             return {name: self.written(entry, Field(doc="")) for name, entry in value.items()}
         if isinstance(value, Choice):
-            return value.name
+            return _names(value, field)
         return np.asarray(as_array(value)) if isinstance(field, Number) and value is not None else value
 
     def _table_of(self, model: Model) -> dict[str, Any]:
@@ -110,4 +115,4 @@ class _Writer:
 
 
 def _is(value: Any, default: Any, field: Field) -> bool:
-    return _are_alike(value, field.convert(default))
+    return _are_alike(value, field.convert(default), field)

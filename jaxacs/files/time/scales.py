@@ -43,7 +43,7 @@ _ZONES = {
 }
 _AMBIGUOUS = re.compile(r"LOCAL|LCLG?|LT|ET|UT|CT|MT|PT|[ABCEGHIMP]ST|[ABCDHI]DT|DST|SGT|MES?Z|GNSS|GLONASST?")
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+−–]) ?(\d\d?)(?::?([0-5]\d)|\.(5))?h?", re.I)
-# These hold marks that would otherwise part words. They take in slips too, which must not be left to read as UTC.
+# These hold marks that would otherwise part words. They take in typos too, which must not be left to read as UTC.
 _LIKE_AN_OFFSET = r"(?:(?:UTC|GMT)[ _]?(?:[-+−–]|plus|minus)?|(?<!\w)[-+−–])[ _]?\d[\d:.]*h?"
 _LIKE_A_ZONE = r"(?:Africa|America|Antarctica|Asia|Atlantic|Australia|Europe|Indian|Pacific|Etc|US|Canada)/[\w/+-]+"
 _WORD = re.compile(rf"{_LIKE_AN_OFFSET}|{_LIKE_A_ZONE}|UT1|[^\W\d_]+|\d+", re.I)

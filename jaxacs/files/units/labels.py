@@ -18,7 +18,7 @@ _USUAL_WORDS = re.findall(
 _MARK_OF_A_UNIT = re.compile(r"(/|per) ?(s|se[ckg]|h|hr|min)\b|/ ?[^\x00-\x7f]|[°º%‰µμ√^*·×²³⁻′″]", re.I)
 # As in x100, 1e-3 and 0.01, but not the 2 of "gyro 2".
 _FACTOR = re.compile(r"\bx ?\d|\d ?x\b|\de[-+]?\d|\b10+\b|\b0[.,]\d|^[\d./]+(\s|$)", re.I)
-# Of difflib's ratio: one slip in a word of four letters or more, and one slip in a word of three.
+# Of difflib's ratio: one typo in a word of four letters or more, and one typo in a word of three.
 _MISSPELT = 0.8
 _SIMILAR = 0.66
 

@@ -82,7 +82,7 @@ class Compensator(Wrapper):
         _, unknown = self.forecast(state, observation, demand.torque + state.added)
         if self.max_torque is not None:
             unknown = unknown.map(limited, -self.max_torque, self.max_torque)
-        added = observation.estimate.rate.cross(observation.wheel_momentum) - unknown
+        added = observation.estimate.rate.cross(observation.momentum_besides_cmgs) - unknown
         torque = demand.torque + added
         return state._replace(base=base, asked=torque, added=added), replace(demand, torque=torque)
 
@@ -101,7 +101,7 @@ class Compensator(Wrapper):
 
     def columns(self, state: CompensatorState, observation: Observation) -> Mapping[str, Scalar]:
         after, _ = self.step(state, observation)
-        cancelled = observation.estimate.rate.cross(observation.wheel_momentum) - after.added
+        cancelled = observation.estimate.rate.cross(observation.momentum_besides_cmgs) - after.added
         own = {f"disturbance_{axis}": torque for axis, torque in zip("xyz", cancelled, strict=True)}
         return {**self.base.columns(state.base, self._shown(after, observation)), **own}
 
@@ -121,7 +121,7 @@ class Compensator(Wrapper):
     def _advanced(self, state: CompensatorState, observation: Observation, sent: Vec3) -> CompensatorState:
         """The state a period later. The gyroscopic torque of any CMGs is the steering law's to supply."""
         (belief, unknown), rate = self.forecast(state, observation, sent), observation.estimate.rate
-        net = sent + unknown - rate.cross(observation.vehicle.inertia @ rate + observation.wheel_momentum)
+        net = sent + unknown - rate.cross(observation.vehicle.inertia @ rate + observation.momentum_besides_cmgs)
         return state._replace(belief=belief, momentum=state.momentum + net * observation.clock.period, sent=sent)
 
 

@@ -84,7 +84,8 @@ class LateMomentum(NamedTuple):
 
 def torque_actuators(vehicle: Vehicle) -> dict[str, Vec3]:
     """The torque for a unit command of each allocated actuator that changes the whole vehicle's momentum."""
-    return {name: torque for name, torque in vehicle.torquers.items() if vehicle.actuators[name].rotor is None}
+    storing = {name for name, channel in vehicle.actuators.items() if channel.rotor is not None or channel.momentum}
+    return {name: torque for name, torque in vehicle.torquers.items() if name not in storing}
 
 
 def magnetic_torque(observation: Observation, commands: Mapping[str, Scalar]) -> Vec3:

@@ -1,4 +1,4 @@
-"""Turning a slip in a user's plugin into an error that gives its line and a remedy."""
+"""Turning a mistake in a user's plugin into an error that gives its line and a remedy."""
 
 import functools
 import inspect
@@ -35,13 +35,15 @@ _REMEDIES: dict[type[BaseException], str] = {
 @contextmanager
 def plugin_errors(scenario: Scenario | None = None) -> Iterator[None]:
     """Raise an `InputError` in place of any error that a plugin causes, in its own code or in the scenario's loop."""
+    if not isinstance(scenario, Scenario | None):
+        raise InputError(f"found a {type(scenario).__name__}; give what `jaxacs.load` returns", "scenario")
     try:
         yield
     except (InputError, RunError):
         raise
     except Exception as error:
-        if slip := plugin_error_behind(error):
-            raise slip from error
+        if mistake := plugin_error_behind(error):
+            raise mistake from error
         if scenario is not None and is_concrete(scenario):
             trace_plugins(scenario, scenario.controllers)
         raise
@@ -61,9 +63,9 @@ def plugin_error_behind(error: BaseException) -> InputError | None:
 
 
 def trace_plugins(scenario: Scenario, controllers: Iterable[str]) -> None:
-    """Trace each flight that has a plugin's model, so that a slip is found before anything is compiled or written."""
+    """Trace each flight that has a plugin's model, to find a mistake before anything is compiled or written."""
     for name in controllers:
-        # A design may take minutes. Its slips are found when it flies.
+        # A design may take minutes. Its mistakes are found when it flies.
         if needs_design(scenario.controllers[name]):
             continue
         flight = Flight.of(scenario, name)

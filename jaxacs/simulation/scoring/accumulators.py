@@ -49,7 +49,7 @@ class Accumulator(NamedTuple):
 
 
 def summed(doc: str, unit: str, term: Callable[[Sample], Scalar], smooth: bool = True) -> Accumulator:
-    """The fold that adds up each sample's `term`."""
+    """The accumulator that adds up each sample's `term`."""
 
     def add(so_far: RunningSum, sample: Sample) -> RunningSum:
         return so_far.plus(term(sample))
@@ -58,7 +58,7 @@ def summed(doc: str, unit: str, term: Callable[[Sample], Scalar], smooth: bool =
 
 
 def reduction(metric: Metric, columns: list[str]) -> Accumulator:
-    """The fold for a metric that one or more models declare."""
+    """The accumulator for a metric that one or more models declare."""
     if metric.unless is not None:
         return _partial_mean(metric, *columns)
 

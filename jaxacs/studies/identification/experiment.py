@@ -129,7 +129,7 @@ def _require_all_acting(paths: tuple[str, ...], left_out: list[str], actual: Sce
 
 
 def _stepped(vehicle: Scenario, roles: Roles, recorded: Recorded) -> Scenario:
-    """With a period that follows what is recorded. A rigid body on led wheels has no need of the scenario's."""
+    """With a period that follows what is recorded. A rigid body with wheels at prescribed speeds needs no finer one."""
     simulation, longest = vehicle.simulation, recorded[RATE[0]].period / _STEPS_IN_A_ROW
     wheels: dict[str, Any] = {name: vehicle.actuators[name] for name in roles.prescribed}
     if not vehicle.appendages and all(

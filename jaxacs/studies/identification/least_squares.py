@@ -76,7 +76,7 @@ class LeastSquares:
         return np.array([0 if name in RATE else delays[self._stream(name)] for name in self.setting.roles.observed])
 
     def trusted(self, point: np.ndarray) -> np.ndarray:
-        """The samples at whose time the speed of every led wheel is known."""
+        """The samples at whose time every prescribed wheel speed is known."""
         delays, trusted = self.delays(point), self.windows.real.copy()
         for drive in (self.setting.drives[name] for name in self.setting.roles.prescribed):
             trusted &= self.recorded[drive].covers(self.windows.time + delays[self._stream(drive)])

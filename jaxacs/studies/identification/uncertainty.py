@@ -37,7 +37,7 @@ _FREE = 1e-6
 
 
 class Information(NamedTuple):
-    """Each window's information and score, and how much of each is false: the work of noise on the led wheels."""
+    """Each window's information and score, and how much of each is false: the work of noise in wheel speeds."""
 
     information: np.ndarray
     scores: np.ndarray

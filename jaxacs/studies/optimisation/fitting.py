@@ -47,7 +47,7 @@ class Fit(OptimisationProblem):
     @staticmethod
     def of(loop: ClosedLoop, recordings: Sequence[Recording]) -> Fit:
         flight = Flight.of(loop.study, loop.controller)
-        wheels = flight.nominal.vehicle.wheels if getattr(flight.controller, "reads_wheels", False) else []
+        wheels = _wheels_read(flight)
         windows = _windows([_with_wheels(recording, wheels) for recording in recordings])
         sampled, period = float(np.median(np.diff(windows.time))), loop.study.simulation.control_period
         if getattr(flight.controller, "has_memory", False) and abs(sampled / period - 1) > _PERIOD_TOLERANCE:
@@ -83,6 +83,17 @@ class Fit(OptimisationProblem):
         windows = jax.tree.map(lambda rows: rows[np.asarray(cases)], self.windows)
         shareds = [(point, self.space, self.flight) for point in points]
         return self.engine.map_each(function, shareds, (windows,), min(self.goal.batch, self.validation.start))
+
+
+def _wheels_read(flight: Flight) -> list[str]:
+    """Those whose speeds the controller needs of a recording."""
+    if not getattr(flight.controller, "reads_wheels", False):
+        return []
+    for name, channel in flight.nominal.vehicle.actuators.items():
+        if channel.momentum:
+            found = "this controller needs the momentum that it stores, which a recording does not hold"
+            raise InputError(f'{found}; train it in closed loop, without mode = "supervised"', f"actuators.{name}")
+    return flight.nominal.vehicle.wheels
 
 
 def _with_wheels(recording: Recording, wheels: Sequence[str]) -> Recording:

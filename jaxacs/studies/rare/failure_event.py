@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from jaxacs.core.errors import InputError, unknown
+from jaxacs.simulation.scoring.accumulators import Accumulator
 from jaxacs.simulation.scoring.indices.statistics import WITH_THRESHOLD
 from jaxacs.simulation.scoring.metrics import metrics_of
 from jaxacs.studies.rare.problem import Scores
@@ -41,7 +42,10 @@ class FailureEvent:
             peak = {self._peak[0]: index.replaced("statistic", "max")}
             self.study = self.study.replaced("indices", OrderedDict({**self.study.indices, **peak}))
         self.guide = "itae" if self.column == "final_error" else "final_error"
-        self.accumulator = metrics_of(self.study, self.controller)[self.column]
+
+    @property
+    def accumulator(self) -> Accumulator:
+        return metrics_of(self.study, self.controller)[self.column]
 
     def scores(self, columns: Mapping[str, np.ndarray]) -> Scores:
         """`columns` has each metric, and `ok`, by case."""

@@ -134,6 +134,7 @@ class Search:
         scale, most = float(np.median(gaps)) if len(gaps) else 0, int(_SLOPES * self.runs / (2 * _STARTS))
         starts = enumerate([*failures.normals[:_STARTS], *anywhere])
         limits = (scale or 1, min(most, _MOST_SLOPES))
+        # Stored searches know these jobs by their names.
         found = self.execute(
             [Job(f"likeliest-{n}", DesignPoint, design_point, (start, *limits)) for n, start in starts]
         )

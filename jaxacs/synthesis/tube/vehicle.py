@@ -12,6 +12,7 @@ from jaxacs.core.geometry.vectors import Mat3, Vec3
 from jaxacs.core.numerics import namespace
 from jaxacs.flight.guidance.nadir import Nadir
 from jaxacs.simulation.scenario import Scenario
+from jaxacs.truth.actuators.momentum_device import MomentumDevice
 from jaxacs.truth.actuators.wheel import Wheel
 from jaxacs.truth.disturbances.gravity import GravityGradient
 
@@ -21,8 +22,8 @@ _DIRECTIONS = 4096
 def accelerations(scenario: Scenario) -> tuple[Any, Any]:
     """The matrix of θ̈ on (θ, θ̇, u − trim), for Euler angles θ from the reference, and the trim that holds θ = 0.
 
-    The vehicle is rigid, its wheels keep their initial momentum and a nadir orbit is circular. The gravity
-    gradient counts only about nadir, where it is constant.
+    The vehicle is rigid, its wheels and other devices keep their initial momentum and a nadir orbit is circular.
+    The gravity gradient counts only about nadir, where it is constant.
     """
     xp, inertia = namespace(scenario), scenario.spacecraft.inertia
     wheels = [actuator for actuator in scenario.actuators.values() if isinstance(actuator, Wheel)]
@@ -33,6 +34,8 @@ def accelerations(scenario: Scenario) -> tuple[Any, Any]:
         rate, down = offset.to_body(Vec3(0.0, -motion, 0.0)), offset.to_body(Vec3(0.0, 0.0, 1.0))
         gradient = 3 * motion**2 * sum(isinstance(d, GravityGradient) for d in scenario.disturbances.values())
     momentum = sum((wheel.axis * (wheel.inertia * wheel.initial_speed) for wheel in wheels), inertia @ rate)
+    devices = (actuator for actuator in scenario.actuators.values() if isinstance(actuator, MomentumDevice))
+    momentum = sum((device.stored_momentum(device.initial_motion()) for device in devices), momentum)
 
     # To first order the body rate is Ω + Ω×θ + θ̇, and the nadir is c + c×θ.
     skew, inverse = Mat3.skew, turned.inverse()

@@ -140,7 +140,7 @@ def _is_negated(x: Text) -> bool:
 
 
 def _binary(sign: str, args: Sequence[Text]) -> Text:
-    # GCC takes !a == b for a slip.
+    # GCC takes !a == b for a mistake.
     return Text(f" {sign} ".join(x.within(WHOLE if x.code[0] == "!" else UNARY) for x in args), LOOSE)
 
 

@@ -77,7 +77,7 @@ class IntervalIndex(Index):
         return self.accumulated(scenario, self.reduction(scenario.simulation))
 
     def accumulated(self, scenario: Any, statistic: Statistic) -> Accumulator:
-        """The fold that takes this `statistic` of its quantity."""
+        """The accumulator that takes this `statistic` of its quantity."""
 
         def see(total: Any, sample: Sample, instant: Any) -> Any:
             counted = statistic.counted(total, self.value(sample), 1 / len(statistic.instants), instant)
@@ -99,7 +99,7 @@ class IntervalIndex(Index):
         return sample.is_in(self.mode) & (elapsed - span >= waiting)
 
     def running(self, scenario: Any, see: Any, start: Any, finish: Any) -> Accumulator:
-        """The fold that calls `see(so_far, sample, instant)` at each instant of the flight."""
+        """The accumulator that calls `see(so_far, sample, instant)` at each instant of the flight."""
 
         def add(so_far: Any, sample: Sample) -> Any:
             if not self.between_samples:
