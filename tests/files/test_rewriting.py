@@ -67,8 +67,8 @@ def test_a_choice_of_names_keeps_them_all():
     path, given = "dispersions.faults.loss.actuator", choosing("x", "y")
     other = given.set(path, choosing("x", "z").get(path))
     fewer = given.set("dispersions", {"faults.loss.actuator": given.get(path)})
-    assert read_back(other)[0].get(f"{path}.values").options == ("x", "z")
-    assert read_back(fewer)[0].get(f"{path}.values").options == ("x", "y")
+    assert read_back(other)[0].get(path).values.options == ("x", "z")
+    assert read_back(fewer)[0].get(path).values.options == ("x", "y")
 
 
 @pytest.mark.parametrize("name", jaxacs.examples())

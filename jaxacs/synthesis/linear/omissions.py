@@ -11,16 +11,9 @@ from jaxacs.flight.guidance.nadir import Nadir
 from jaxacs.simulation.scenario import Scenario
 from jaxacs.synthesis.linear.sensing import DIRECTIONS, intervals
 
+# The types that the linear model accounts for. Any other, a plugin's too, is reported.
 _NO_STIFFNESS = ("constant", "signal", "rate_step")
 _SENSORS = ("rate", "attitude", "gyro", "star_tracker", "magnetometer", "sun_sensor", "horizon_sensor")
-_NONLINEAR = {
-    "coulomb_friction": "dry friction",
-    "gimbal_inertia": "gimbal inertia",
-    "min_on_time": "minimum on-time",
-    "max_rate": "limit on the rate",
-    "half_angle": "field of view",
-    **{f"{body.lower()}_exclusion": f"{body}'s blinding" for body in ("Sun", "Earth", "Moon")},
-}
 
 
 def omissions(scenario: Scenario) -> Iterator[str]:
@@ -37,13 +30,9 @@ def omissions(scenario: Scenario) -> Iterator[str]:
     for name, channel in actual.vehicle.actuators.items():
         if channel.momentum:
             yield f"the motion of actuators.{name}, which is held as it starts"
-    drives = actual.vehicle.gimbals("array_drive")
-    for name, drive in drives.items():
+    for name, drive in actual.vehicle.gimbals("array_drive").items():
         yield f"the turning of actuators.{name}, which is held at {math.degrees(drive.initial_angle):.4g} deg"
-    for field, phrase in _NONLINEAR.items():
-        parts = {name: part for name, part in {**actual.actuators, **actual.sensors}.items() if name not in drives}
-        if names := [name for name, part in parts.items() if getattr(part, field, None) is not None]:
-            yield f"the {phrase} of {', '.join(names)}"
+    yield from _nonlinearities(actual)
     if actual.spacecraft.inertia_variation is not None:
         yield "spacecraft.inertia_variation"
     if actual.orbit is not None and not actual.orbit.source and actual.orbit.eccentricity > 0:
@@ -67,6 +56,15 @@ def generalities(scenario: Scenario) -> Iterator[str]:
         yield "the dispersions"
     if isinstance(scenario.estimator, MEKF) and scenario.estimator.is_guarded:
         yield "the filter's gate and restarts"
+
+
+def _nonlinearities(actual: Scenario) -> Iterator[str]:
+    owners: dict[str, list[str]] = {}
+    for name, part in (*actual.actuators.items(), *actual.sensors.items()):
+        for field, phrase in part.nonlinearities.items():
+            if getattr(part, field) is not None:
+                owners.setdefault(phrase, []).append(name)
+    yield from (f"the {phrase} of {', '.join(names)}" for phrase, names in owners.items())
 
 
 def _sensing_omissions(scenario: Scenario, actual: Scenario) -> Iterator[str]:

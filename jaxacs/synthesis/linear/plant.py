@@ -34,7 +34,6 @@ from jaxacs.synthesis.linear.system import System
 from jaxacs.truth.actuators import Actuator
 from jaxacs.truth.actuators.cmg import ControlMomentGyro
 from jaxacs.truth.actuators.servo import Joint
-from jaxacs.truth.actuators.wheel import Wheel
 from jaxacs.truth.body import Body
 from jaxacs.truth.disturbances import Disturbance
 from jaxacs.truth.disturbances.gravity import GravityGradient
@@ -160,7 +159,7 @@ def _holding(scenario: Scenario, about: Frame, disturbances: Sequence[str] | Non
         steady = (name for name, torque in scenario.disturbances.items() if isinstance(torque, GravityGradient))
         disturbances = list(steady) if isinstance(reference, Nadir) else []
     require_names(tuple(disturbances), scenario, "disturbances")
-    actuators = OrderedDict((name, _smooth(actuator)) for name, actuator in scenario.actuators.items())
+    actuators = OrderedDict((name, actuator.for_linear_model()) for name, actuator in scenario.actuators.items())
     orbit = _known(scenario.dated().orbit)
     return _Holding(
         scenario.spacecraft.replaced("inertia_variation", None),
@@ -173,13 +172,6 @@ def _holding(scenario: Scenario, about: Frame, disturbances: Sequence[str] | Non
         (scenario.simulation.periods, scenario.simulation.control_period),
         None if scenario.simulation.epoch is None else scenario.simulation,
     )
-
-
-def _smooth(actuator: Actuator) -> Actuator:
-    """Less what says nothing of the loop in motion: stiction, jitter, and the lag of a drive that is held still."""
-    if isinstance(actuator, Wheel):
-        return actuator.balanced().replaced("coulomb_friction", None)
-    return actuator.replaced("time_constant", None) if actuator.type == "array_drive" else actuator
 
 
 def _actuation(nominal: Mapping[str, Actuator], actual: Mapping[str, Actuator], steering: Steering) -> System:
@@ -215,7 +207,7 @@ def _jacobians(holding: _Holding, *, momentum: bool) -> tuple[jax.Array, jax.Arr
 
     def is_state(name: str) -> Any:
         if isinstance(resting[name], Joint):
-            return Joint(angle=momentum and actuators[name].type == "cmg", rate=False)
+            return Joint(angle=momentum and actuators[name].is_steered, rate=False)
         return momentum or name in appendages
 
     moving, held = eqx.partition(list(resting.values()), list(map(is_state, resting)))

@@ -59,6 +59,8 @@ class Actuator(Model):
     is_steered: ClassVar[bool] = False
     # What the software is told of it exactly, as a phrase for all of its kind.
     exact_telemetry: ClassVar[str | None] = None
+    # The fields that a linear model leaves out, each with a phrase for what it stands for.
+    nonlinearities: ClassVar[Mapping[str, str]] = {}
 
     @abc.abstractmethod
     def channel(self) -> Channel:
@@ -74,6 +76,10 @@ class Actuator(Model):
 
     def fitted(self, host: Attachment) -> "Actuator":
         """Itself, with whatever depends on its host worked out. Called once for each case, before the loop."""
+        return self
+
+    def for_linear_model(self) -> "Actuator":
+        """Itself, less whatever says nothing of the loop's answer to a small error."""
         return self
 
     def init(self) -> Any:

@@ -48,6 +48,10 @@ class ArrayDrive(Servo):
         "A stop either side of θ = 0, if any.", "rad", default=None, above=0, role="limit"
     )
 
+    def for_linear_model(self) -> "ArrayDrive":
+        """It is held still there, so its lag says nothing."""
+        return self.replaced("time_constant", None)
+
     @property
     def gimbal(self) -> Gimbal:
         limits = math.inf if self.max_rate is None else self.max_rate, self.max_acceleration, self.max_angle

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 from jaxacs.core.geometry.gimbal import Gimbal
 from jaxacs.core.geometry.vectors import Vec3
@@ -23,6 +23,7 @@ class ControlMomentGyro(Servo):
     """
 
     type = "cmg"
+    nonlinearities: ClassVar = {"gimbal_inertia": "gimbal inertia"}
     holds_momentum = is_steered = True
     gimbal_axis: Vec3 = number("g, in body axes; normalised. The rotor turns right-handed about it.", "", DIRECTION)
     spin_axis: Vec3 = number("s at γ = 0; made square to g, and normalised.", "", DIRECTION)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -44,6 +44,7 @@ class Thruster(Actuator):
     """
 
     type = "thruster"
+    nonlinearities: ClassVar = {"min_on_time": "minimum on-time"}
     unit = "N"
     position: Vec3 | None = number("From the mass centre, in body axes.", "m", VECTOR, default=None)
     direction: Vec3 | None = number(

@@ -1,7 +1,7 @@
 """A reaction wheel."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import jax.numpy as jnp
 
@@ -38,6 +38,7 @@ class Wheel(Actuator, Attachment, Unbalanced):
     """
 
     type = "wheel"
+    nonlinearities: ClassVar = {"coulomb_friction": "dry friction"}
     holds_momentum = True
     state_column = "speed"
     axis: Vec3 = number("The spin axis a, in body axes; normalised.", "", DIRECTION)
@@ -80,6 +81,10 @@ class Wheel(Actuator, Attachment, Unbalanced):
         noise = safe_sqrt(total(variances, 0.0)) if variances else None
         rotor = Rotor(self.max_speed, self.coulomb_friction, self.viscous_friction, noise)
         return Channel(self.type, -limit, limit, -self.axis, self.axis, self.inertia, False, self.time_constant, rotor)
+
+    def for_linear_model(self) -> "Wheel":
+        """Without stiction or jitter."""
+        return self.balanced().replaced("coulomb_friction", None)
 
     def init(self) -> Scalar | None:
         """The torque that a healthy motor gives, if it lags."""

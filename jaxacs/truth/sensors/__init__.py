@@ -29,6 +29,8 @@ class Sensor(Model):
 
     quantity: ClassVar[str]
     unit: ClassVar[str]
+    # The fields that a linear model leaves out, each with a phrase for what it stands for.
+    nonlinearities: ClassVar[Mapping[str, str]] = {}
 
     period: Scalar | None = number(
         "The time between its readings; the control period, if not given or shorter.", "s", default=None, above=0

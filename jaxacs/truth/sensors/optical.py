@@ -3,7 +3,7 @@
 import abc
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, ClassVar
 
 import jax.numpy as jnp
 
@@ -51,6 +51,12 @@ class StarTracker(Optical):
     """q_measured = q ⊗ misalignment ⊗ δq, where δq is a small random turn, drawn for each reading."""
 
     type = "star_tracker"
+    nonlinearities: ClassVar = {
+        "max_rate": "limit on the rate",
+        "sun_exclusion": "Sun's blinding",
+        "earth_exclusion": "Earth's blinding",
+        "moon_exclusion": "Moon's blinding",
+    }
     quantity = "attitude"
 
     cross_axis_noise: Scalar | None = number(
@@ -118,6 +124,7 @@ class StarTracker(Optical):
 
 
 class DirectionSensor(Optical):
+    nonlinearities: ClassVar = {"half_angle": "field of view"}
     noise: Scalar | None = number(
         "The standard deviation of each of its two angles.", "rad", default=None, min=0, role="deviation"
     )

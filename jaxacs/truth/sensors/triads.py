@@ -1,7 +1,7 @@
 """Sensors with a measuring element along each body axis: the gyro and the magnetometer."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 from jaxacs.core.errors import unknown
 from jaxacs.core.extremes import clip
@@ -41,6 +41,7 @@ class Gyro(Triad):
     """
 
     type = "gyro"
+    nonlinearities: ClassVar = {"max_rate": "limit on the rate"}
     quantity = "rate"
     unit = "rad/s"
 

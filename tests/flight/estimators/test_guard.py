@@ -150,6 +150,13 @@ def test_margins_name_what_they_leave_out():
     assert {"the filter's estimate of the offset of sensors.m", "estimator.gyro_scale_error"} <= named
 
 
+def test_margins_name_the_nonlinearities_of_hardware():
+    wheel = {"type": "wheel", "axis": [1, 0, 0], "inertia": 0.01, "coulomb_friction": 1e-3}
+    tracker = {"type": "star_tracker", "boresight": [0, 0, 1], "max_rate": 0.1, "cross_axis_noise": 1e-5}
+    named = set(omissions(guarded({"actuators.a": wheel, "actuators.b": wheel, "sensors.extra": tracker})))
+    assert {"the dry friction of a, b", "the limit on the rate of extra"} <= named
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
