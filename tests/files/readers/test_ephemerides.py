@@ -307,7 +307,7 @@ def test_what_is_doubtful_gets_a_warning(load, remarks):
         (XML, "QC>", "Q4>", "line 6: this attitudeState has no QC"),
         (XML, "<QC>", '<QC units="rad">', "line 6: found the units 'rad'"),
         (XML, "</aem>", "", "line 31: this is not well-formed XML"),
-        (XML, "<aem ", '<!DOCTYPE a [<!ENTITY a "a">]><aem ', "line 2: an AEM has no DOCTYPE"),
+        (XML, "<aem ", '<!DOCTYPE a [<!ENTITY a "a">]><aem ', "line 2: it has a DOCTYPE.*remove it"),
         (STK, "J2000", "Fixed", "line 6: CoordinateAxes 'Fixed' is not supported"),
         (STK, "CoordinateAxes J2000", "CentralBody Mars", "line 6: the inertial axes of 'Mars'"),
         (STK, "CoordinateAxes J2000", "RepeatPattern", "line 6: 'RepeatPattern' is not supported"),
