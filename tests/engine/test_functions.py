@@ -103,15 +103,7 @@ def pairs(values):
 
 def test_no_primitive_is_left_out():
     elsewhere = {"add_any", "and", "or", "xor", "not", "clamp", "select_n", "pow", "integer_pow", "erf_inv", "lgamma"}
-    elsewhere |= {
-        "nextafter",
-        "convert_element_type",
-        "bitcast_convert_type",
-        "reduce_precision",
-        "lt_to",
-        "le_to",
-        "eq_to",
-    }
+    elsewhere |= {"nextafter", "convert_element_type", "bitcast_convert_type", "lt_to", "le_to", "eq_to"}
     elsewhere |= set(OF_NEWER_JAX)
     assert set(FUNCTIONS) - {*UNARY, *BINARY, *MODERATE, *ON_BITS} == elsewhere
 

@@ -5,9 +5,11 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
+
 from jaxacs.engine.compiler.arrays.sparse import Zeros
 from jaxacs.engine.compiler.arrays.tensor import UNROLLED, Index, Scalars, Tensor, blank, computed, known, within
-from jaxacs.engine.compiler.graph import Node
+from jaxacs.engine.compiler.graph import Node, Unsupported
 from jaxacs.engine.compiler.parameters import SHARDING, disregarding
 
 # More scalars than this go to memory when they are joined, or repeated joining would double the code each time.
@@ -20,6 +22,14 @@ def unchanged(*tensors: Tensor) -> Sequence[Tensor]:
 
 @disregarding("name")  # which tells reverse mode what to keep
 def name(x: Tensor) -> Tensor:
+    return x
+
+
+def reduce_precision(x: Tensor, *, exponent_bits: int, mantissa_bits: int) -> Tensor:
+    """Reverse mode passes all that it keeps through this, at its own precision. That must not cost a copy."""
+    form = np.finfo(x.dtype)
+    if exponent_bits < form.nexp or mantissa_bits < form.nmant:
+        raise Unsupported("it rounds to a precision of its own")
     return x
 
 
@@ -147,6 +157,7 @@ def _resized(shape: Sequence[int], axis: int, length: int) -> tuple[int, ...]:
 MOVES: dict[str, Callable[..., Any]] = {
     **dict.fromkeys(("copy", "optimization_barrier", "stop_gradient"), unchanged),
     "name": name,
+    "reduce_precision": reduce_precision,
     "device_put": device_put,
     "slice": strided,
     **{

@@ -5,7 +5,6 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from jax import lax
 
 from jaxacs.engine.compiler.functions import basic, circular, exponential, inverse_error
@@ -44,13 +43,6 @@ def _polynomial(x: Node, *coefficients: Node) -> Node:
 @disregarding("weak_type", *SHARDING)
 def _convert(x: Node, *, new_dtype: Any) -> Node:
     return basic.converted(x, new_dtype)
-
-
-def _reduce_precision(x: Node, *, exponent_bits: int, mantissa_bits: int) -> Node:
-    form = np.finfo(x.dtype)
-    if exponent_bits < form.nexp or mantissa_bits < form.nmant:
-        raise Unsupported("it rounds to a precision of its own")
-    return x
 
 
 def _from_library(*names: str) -> dict[str, Callable[..., Node]]:
@@ -124,5 +116,4 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "round": basic.rounded,
     "convert_element_type": _convert,
     "bitcast_convert_type": lambda x, *, new_dtype: basic.reinterpreted(x, new_dtype),
-    "reduce_precision": _reduce_precision,
 }
