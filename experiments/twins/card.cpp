@@ -198,7 +198,7 @@ CUresult cuLaunchKernel(CUfunction function, unsigned blocks, unsigned rows, uns
                         unsigned high, unsigned deep, unsigned, CUstream stream, void **parameters, void **extra) {
     IN_STREAM;
     REQUIRE(function->context == context, INVALID_HANDLE);
-    REQUIRE(blocks && threads && threads <= 128 && rows * layers * high * deep == 1 && !extra, INVALID_VALUE);
+    REQUIRE(blocks && threads && threads <= 256 && rows * layers * high * deep == 1 && !extra, INVALID_VALUE);
     REQUIRE(function->parameter_bytes <= 4096, INVALID_VALUE);
     ++controls.launches[context->card];
     const std::vector<char> given((char *)parameters[0], (char *)parameters[0] + function->parameter_bytes);

@@ -28,10 +28,11 @@ _WORDS = """#include <math.h>
 #define __device__
 #define __launch_bounds__(...)
 #define __ldg(address) (*(address))
-static thread_local struct { unsigned x; } blockIdx, threadIdx;
+static thread_local struct { unsigned x; } blockDim, blockIdx, threadIdx;
 """
 # Backwards, so that a thread which wrote beyond its own row would spoil a finished one.
 _ON_GRID = """extern "C" void {name}_on_grid(const Given *given, unsigned blocks, unsigned threads) {{
+    blockDim.x = threads;
     for (blockIdx.x = blocks; blockIdx.x--;) for (threadIdx.x = threads; threadIdx.x--;) {name}(*given);
 }}
 """

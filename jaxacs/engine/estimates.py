@@ -1,6 +1,6 @@
 """How long an engine will take over a job, near enough to choose one. Only counts go in, so the choice is repeatable.
 
-The CPU's rate is measured. Those of a card come from its maker's figures, and have yet to be.
+A card's rates are the medians of the examples' on an H100, and are scaled to any other card by its own attributes.
 """
 
 from collections.abc import Sequence
@@ -15,10 +15,10 @@ XLA_COMPILING_SECONDS = 60.0
 
 _CORE_OPERATIONS = 1e10  # a second, in float64
 # Ticks for each operation of a lone thread, which waits for each result.
-_TICKS_ALONE = 4
-# A full multiprocessor does this many operations in float32 at each tick, when it is not waiting for spilled registers.
+_TICKS_ALONE = 6
+# A full multiprocessor does this many operations in float32 at each tick, and a tenth as many if it waits for memory.
 _EACH_TICK = 48
-_COMPILED_BYTES = 25_000  # of the CPU's machine code: the program that NVRTC gets through in a second
+_COMPILED_BYTES = 50_000  # of the CPU's machine code: the program that NVRTC gets through in a second
 
 
 def kernel_seconds(kernel: Kernel, cases: int) -> float:

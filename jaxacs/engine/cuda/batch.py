@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from jaxacs.engine.compiler.cuda.launches import HostLoop, Launch, OnHost, Step, operations_of
-from jaxacs.engine.compiler.cuda.layout import BLOCK, WARP, Flags, Layout
+from jaxacs.engine.compiler.cuda.layout import BLOCK, WARP, WHOLE_BLOCK, Flags, Layout
 from jaxacs.engine.compiler.host import Kind
 from jaxacs.engine.cuda.driver import OUT_OF_MEMORY, CardError, bindings, call, released_by
 from jaxacs.engine.cuda.program import CardProgram
@@ -111,11 +111,14 @@ class Batch:
                     self._put(zip(map(self._area, offsets[len(inputs) :]), routine.evaluated(inputs), strict=True))
 
     def _launch(self, launch: Launch) -> Iterator[int]:
-        function, grid, first = self._program.functions[launch.name], (math.ceil(self.cases / BLOCK), 1, 1), 0
+        # Larger blocks would leave some multiprocessors idle in a smaller batch.
+        fills_the_card = self.cases > BLOCK * self._program.card.multiprocessors
+        threads = WHOLE_BLOCK if launch.is_crowded and fills_the_card else BLOCK
+        function, grid, first = self._program.functions[launch.name], (math.ceil(self.cases / threads), 1, 1), 0
         while first < launch.turns:
             last = min(first + math.ceil((self._allowance - self._queued) / launch.operations), launch.turns)
             self._given["first"], self._given["last"] = first, last  # the driver copies it as it is now
-            call("cuLaunchKernel", function, *grid, BLOCK, 1, 1, 0, self._stream, self._parameters.ctypes.data, 0)
+            call("cuLaunchKernel", function, *grid, threads, 1, 1, 0, self._stream, self._parameters.ctypes.data, 0)
             self._queued, first = self._queued + (last - first) * launch.operations, last
             if self._queued >= self._allowance:
                 began, done = self._idle_at, self._finish()

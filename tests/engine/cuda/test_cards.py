@@ -254,7 +254,7 @@ def test_a_search_moves_to_a_card_once_that_would_have_paid_and_never_if_its_bat
     with stand_in(multiprocessors=132):
         chooser = Chooser()
         large, small = ([chooser.choose(size, NADIR, size, size)[0] for _ in range(500)] for size in (2048, 32))
-    assert large == ["kernel"] * 5 + ["cuda"] * 495
+    assert large == ["kernel"] * 3 + ["cuda"] * 497
     assert collections.Counter(small) == {"kernel": 500}
 
 

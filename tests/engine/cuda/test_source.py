@@ -6,11 +6,14 @@ import pytest
 from jax import lax
 
 import jaxacs
+from experiments.twins.card import has_real_driver
 from jaxacs.engine import Engine
 from jaxacs.engine.compiler import guards
 from jaxacs.engine.compiler.backend.machine import Processor
 from jaxacs.engine.compiler.cuda import launches, registers, translate
+from jaxacs.engine.compiler.cuda.layout import BLOCK
 from jaxacs.engine.cuda import batch, nvrtc
+from jaxacs.engine.cuda.driver import cards
 from jaxacs.engine.kernel import computation_of
 from jaxacs.engine.task import Task
 from tests.cards import any_card
@@ -83,9 +86,11 @@ def test_states_that_take_each_others_places_in_a_crowded_loop(monkeypatch):
 
         return lax.scan(turn, tuple(x), jnp.arange(301))[0]
 
-    rows = np.random.default_rng(0).normal(size=(40, 5)), np.linspace(-1, 1, 40)
+    # Enough for a crowded loop's larger blocks, and the last of them is left with one warp and a thread.
+    count = BLOCK * cards()[0].multiprocessors + 33
+    rows = np.random.default_rng(0).normal(size=(count, 5)), np.linspace(-1, 1, count)
     cut_finely(monkeypatch, 0)
-    assert_alike(on_card(shuffled, *rows), on_kernel(shuffled, *rows), rtol=0)
+    assert_alike(Engine("cuda").map(shuffled, (), rows, count), on_kernel(shuffled, *rows), rtol=0)
 
 
 @pytest.mark.parametrize("kinds", [("f8", "i8"), ("f4", "i4"), ("f8", "u4"), ("f4", "i1")], ids="-".join)
@@ -99,7 +104,10 @@ def test_every_type_at_its_edges(kinds):
     ends = np.iinfo(kinds[1])
     x = np.array([np.nan, np.inf, -np.inf, 1e20, -1e20, 0, 2.5, -0.5], kinds[0])
     n = np.array([ends.min, ends.max, ends.min + 1, -1 if ends.min else 2, 0, 1, 31, 64], kinds[1])
-    assert_alike(on_card(everything, x, n), on_kernel(everything, x, n), rtol=0, atol=1e-38)
+    (plain, rare, looked_up), expected = on_card(everything, x, n), on_kernel(everything, x, n)
+    assert_alike((plain, looked_up), expected[::2], rtol=0, atol=1e-38)
+    # A real card has its own library of these, which rounds differently.
+    assert_alike(rare, expected[1], rtol=6 * np.finfo(x.dtype).eps if has_real_driver() else 0, atol=1e-38)
     assert_nvrtc_takes(everything, x, n)
 
 

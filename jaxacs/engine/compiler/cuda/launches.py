@@ -27,11 +27,15 @@ _USUAL_TURNS = 4
 
 
 class Launch(NamedTuple):
-    """A CUDA function that runs any range of a loop's `turns`, each of so many `operations`."""
+    """A CUDA function that runs any range of a loop's `turns`, each of so many `operations`.
+
+    It `is_crowded` if the loop's state does not fit in registers.
+    """
 
     name: str
     operations: int
     turns: int
+    is_crowded: bool
 
 
 class HostLoop(NamedTuple):

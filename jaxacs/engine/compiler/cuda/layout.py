@@ -20,6 +20,8 @@ WARP = 32
 """Threads that run in step."""
 BLOCK = 128
 """Threads that are launched together."""
+WHOLE_BLOCK = 256
+"""The same for a crowded loop in a large batch: all that a multiprocessor holds, when each takes every register."""
 
 # Every card takes a parameter of 4,096 bytes, of which the fields that are not scalars need a few.
 _SCALAR_BYTES = 3968

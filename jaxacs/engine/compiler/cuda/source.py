@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from jaxacs.engine.compiler.backend.stages import Stage
 from jaxacs.engine.compiler.c.expressions import Declarations, type_of
 from jaxacs.engine.compiler.cuda.launches import HostLoop, Launch, OnHost, Pieces, Step
-from jaxacs.engine.compiler.cuda.layout import BLOCK, WARP, Places
+from jaxacs.engine.compiler.cuda.layout import WARP, WHOLE_BLOCK, Places
 from jaxacs.engine.compiler.cuda.thread import Thread
 from jaxacs.engine.compiler.graph import GraphLoop, Node
 
@@ -36,11 +36,15 @@ template <class T, class U> __device__ void put(T *home, U value) { *home = valu
         asm volatile("st.relaxed.cta.global." kind " [%0], %1;" : : "l"(home), place(value)); \
     }
 IN_PLACE(double, "f64", "d") IN_PLACE(float, "f32", "f")
+/* On these cards a barrier waits for no thread that has returned. Only speed depends on it. */
+#define KEEP_IN_STEP __syncthreads()
+#else
+#define KEEP_IN_STEP
 #endif"""
 # Told that one block at a time is enough, the compiler takes all the registers that it can use.
 _FUNCTION = """extern "C" __global__ void __launch_bounds__({block}, 1) {name}(const Given given)
 {{
-    const int64_t me = (int64_t)blockIdx.x * {block} + threadIdx.x;
+    const int64_t me = (int64_t)blockIdx.x * blockDim.x + threadIdx.x;
     if (me >= given.cases) return;
     char *const scratch = given.rows + me / {warp} * {warp} * {scratch_bytes};
     bool overran = false;
@@ -85,6 +89,7 @@ class CudaSource:
     def _launch(self, stage: Stage, around: Sequence[GraphLoop], repeated: GraphLoop | None = None) -> Launch:
         thread, name = Thread(self._pieces, self._places, self._areas, self._needed), f"piece{len(self._functions)}"
         body = "\n".join(thread.lines(stage, around, repeated))
-        sizes = {"block": BLOCK, "warp": WARP, "scratch_bytes": self._places.scratch_bytes}
+        sizes = {"block": WHOLE_BLOCK, "warp": WARP, "scratch_bytes": self._places.scratch_bytes}
         self._functions.append(_FUNCTION.format(name=name, body=body, **sizes))
-        return Launch(name, 1 + self._pieces.operations(stage.nodes), repeated.length or 0 if repeated else 1)
+        turns = repeated.length or 0 if repeated else 1
+        return Launch(name, 1 + self._pieces.operations(stage.nodes), turns, thread.is_crowded)

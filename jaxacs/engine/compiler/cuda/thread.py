@@ -48,6 +48,10 @@ class Thread(FunctionBody):
         self._kept: Container[Node] = ()
         self._crowded: Registers | None = None
 
+    @property
+    def is_crowded(self) -> bool:
+        return self._crowded is not None
+
     def lines(self, stage: Stage, around: Sequence[GraphLoop], repeated: GraphLoop | None) -> list[str]:
         """Of a stage inside the loops `around` it. If it is the whole body of a `repeated` loop, some turns of that."""
         self._kept = stage.kept
@@ -75,6 +79,8 @@ class Thread(FunctionBody):
         if registers.is_crowded:
             self._crowded = registers
             with self._nested(_TURNS):
+                # Such a loop is too long for the nearest cache of instructions. Warps in step can share each fetch.
+                self._say("KEEP_IN_STEP;")
                 self.block(body)
                 self._store(registers.stored_last)
                 self._move_arrays(loop)
