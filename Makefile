@@ -8,7 +8,7 @@ LINT := build/lint
 # uv compiles no bytecode, so without this every process would compile each library that it imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint lowest jax-0.11 bench reference install
+.PHONY: demo test quick lint lowest jax-0.11 bench reference install
 
 demo: install
 	$(BIN)/jaxacs mc saturated-vsc --out results/demo --force
@@ -16,6 +16,20 @@ demo: install
 # In the files' own order, which ends with short ones, so that the workers finish together.
 test: $(VENV)/.developed
 	$(BIN)/pytest -q -n auto --dist loadfile --no-loadscope-reorder
+
+# Every promise to users and every study, with the quickest tests of each floor that hold it to something independent.
+QUICK := released runs files core report \
+	cli/test_commands.py cli/test_nothing_lost.py \
+	studies/test_verdicts.py studies/test_sampling.py studies/test_statistics.py studies/rare/test_search.py \
+	synthesis/linear/test_margins.py synthesis/robust/test_peers.py synthesis/tube/test_sets.py \
+	engine/test_functions.py engine/test_failing_safe.py engine/test_c.py engine/cuda/test_cards.py \
+	simulation/test_rigid_body.py simulation/test_column_units.py \
+	flight/estimators/test_mekf.py flight/modes flight/allocation/test_steering.py flight/monitors/test_wheel.py \
+	flight/controllers/test_sliding_laws.py flight/test_pid.py flight/test_software.py \
+	truth/actuators/test_wheel.py truth/sensors/test_gyro_and_tracker.py truth/appendages truth/disturbances \
+	truth/test_orbit.py truth/test_cubesat_nadir.py
+quick: $(VENV)/.developed
+	$(BIN)/pytest -q -n auto --dist loadfile --no-loadscope-reorder $(addprefix tests/,$(QUICK))
 
 lint: $(LINT)/.installed
 	$(LINT)/bin/ruff check .
