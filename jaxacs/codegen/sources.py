@@ -63,9 +63,9 @@ def _structs(scenario: Scenario, translation: Translation) -> dict[str, Struct]:
         *(function.reads("parameters") for function in (translation.init, translation.step)),
     )
 
-    def public(ports: Iterable[Port], remark: Callable[[Port], str]) -> Struct:
+    def public(ports: Iterable[Port], comment: Callable[[Port], str]) -> Struct:
         kinds = {True: "flight_real", False: "flight_int"}
-        return Struct(Member(p.path, kinds[p.is_real], p.size if p.shape else None, remark(p)) for p in ports)
+        return Struct(Member(p.path, kinds[p.is_real], p.size if p.shape else None, comment(p)) for p in ports)
 
     def of_parameter(port: Port) -> str:
         readers = "also" if port.path in in_flight else "only"

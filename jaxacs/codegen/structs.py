@@ -31,7 +31,7 @@ class Member(NamedTuple):
     path: Path
     kind: str
     size: int | None
-    remark: str = ""
+    comment: str = ""
 
 
 class Struct:
@@ -84,10 +84,10 @@ def _declared(tree: Tree, indent: str) -> Iterator[str]:
             yield from (f"{indent}struct {{", *_declared(part, indent + "    "), f"{indent}}} {name};")
             continue
         size = "" if part.size is None else f"[{part.size}]"
-        line, remark = f"{indent}{part.kind} {name}{size};", harmless(part.remark)
-        if len(whole := f"{line} /* {remark} */") <= _LINE:
-            yield whole if remark else line
+        line, comment = f"{indent}{part.kind} {name}{size};", harmless(part.comment)
+        if len(whole := f"{line} /* {comment} */") <= _LINE:
+            yield whole if comment else line
         else:
             first, rest = f"{indent}/* ", f"{indent}   "
-            yield textwrap.fill(remark, _LINE - 3, initial_indent=first, subsequent_indent=rest) + " */"
+            yield textwrap.fill(comment, _LINE - 3, initial_indent=first, subsequent_indent=rest) + " */"
             yield line

@@ -4,18 +4,18 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-_remarks: ContextVar[list[str]] = ContextVar("remarks")
+_warnings: ContextVar[list[str]] = ContextVar("input_warnings")
 
 
 @contextmanager
 def collected() -> Iterator[list[str]]:
-    """A list that receives each `remark` made inside the block."""
-    token = _remarks.set([])
+    """A list that receives each warning that is added inside the block."""
+    token = _warnings.set([])
     try:
-        yield _remarks.get()
+        yield _warnings.get()
     finally:
-        _remarks.reset(token)
+        _warnings.reset(token)
 
 
-def remark(text: str) -> None:
-    _remarks.get([]).append(text)
+def add_warning(text: str) -> None:
+    _warnings.get([]).append(text)

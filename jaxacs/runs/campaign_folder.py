@@ -68,8 +68,8 @@ class CampaignFolder:
     def fly(self, campaign: Campaign, chunk: int | None, scheduler: str | None) -> dict[str, float]:
         """The cases that are missing. Returns the timing."""
         count = max(self.remaining, 1)
-        here = _Worker(campaign, chunk, count, most=_RISKED_CASES if self._has_flight_code else None)
-        elsewhere = (_Worker.on_a_cluster, campaign.controllers, count, chunk)
+        here = _CampaignWorker(campaign, chunk, count, most=_RISKED_CASES if self._has_flight_code else None)
+        elsewhere = (_CampaignWorker.on_a_cluster, campaign.controllers, count, chunk)
         with executor_for(here, scheduler, self._source, campaign.controllers, *elsewhere) as executor:
             return self._fly_on(executor, campaign.metrics)
 
@@ -140,7 +140,7 @@ class CampaignFolder:
 
 
 @dataclass
-class _Worker:
+class _CampaignWorker:
     """One machine's part in a campaign of which so many `cases` are yet to be flown, by so many `all_threads`.
 
     Unless a `chunk` is asked for, each is of the size that suits this machine, and at `most` so large.
@@ -155,10 +155,10 @@ class _Worker:
     @staticmethod
     def on_a_cluster(
         study: Study, engine: Engine, size: ClusterSize, names: Sequence[str], cases: int, chunk: int | None
-    ) -> "_Worker":
+    ) -> "_CampaignWorker":
         share = math.ceil(cases / size.workers)
         batch = chunk or max(share // _CHUNKS_FOR_EACH_WORKER, _FULL_CARD)
-        return _Worker(Campaign(study, names, engine, share, batch), chunk, cases, size.threads)
+        return _CampaignWorker(Campaign(study, names, engine, share, batch), chunk, cases, size.threads)
 
     @property
     def engine(self) -> Engine:

@@ -123,11 +123,11 @@ def rare(
         began, names = time.perf_counter(), [target.controller]
         if output:
             _begin(output, target, {"--requirement": target.name, "--runs": runs, "--tolerance": tolerance}, feedback)
-        elsewhere = (_Worker.on_a_cluster, target.name, target.controller)
-        with executor_for(_Worker(flights), scheduler, output and output.source, names, *elsewhere) as executor:
+        elsewhere = (_SearchWorker.on_a_cluster, target.name, target.controller)
+        with executor_for(_SearchWorker(flights), scheduler, output and output.source, names, *elsewhere) as executor:
 
             def dispatch(jobs: Sequence[Job], deliver: Callable[[str, Any], None]) -> None:
-                executor.run(_Worker.do, jobs, lambda done: deliver(*done))
+                executor.run(_SearchWorker.do, jobs, lambda done: deliver(*done))
 
             with feedback.working("compiling on the workers"):
                 executor.compile()
@@ -197,15 +197,15 @@ def _described(found: RareEvent, target: FailureEvent, scenario: Study) -> dict[
     }
 
 
-class _Worker:
+class _SearchWorker:
     """One machine's part in a search."""
 
     def __init__(self, flights: Flights) -> None:
         self._flights, self.engine, self.threads = flights, flights.engine, flights.engine.workers
 
     @staticmethod
-    def on_a_cluster(study: Study, engine: Engine, _: ClusterSize, requirement: str, controller: str) -> _Worker:
-        return _Worker(Flights(FailureEvent(study, requirement, controller), engine))
+    def on_a_cluster(study: Study, engine: Engine, _: ClusterSize, requirement: str, controller: str) -> _SearchWorker:
+        return _SearchWorker(Flights(FailureEvent(study, requirement, controller), engine))
 
     def compile(self) -> None:
         """Its flights were compiled when they were made."""

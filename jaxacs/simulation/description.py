@@ -97,7 +97,7 @@ class Description(Model):
         "Values, by path, that are flown while the onboard software keeps the nominal ones.", None, by_path=True
     )
     # Warnings about how its file was written, each with the path of the value.
-    remarks: tuple[tuple[str, str], ...] = eqx.field(default=(), static=True, kw_only=True, repr=False)
+    input_warnings: tuple[tuple[str, str], ...] = eqx.field(default=(), static=True, kw_only=True, repr=False)
     # What has been set since the file was read, of which a warning is due if it is not what flies.
     changed: Provenance = eqx.field(default=Provenance(), static=True, kw_only=True, repr=False)
     # Flight code that flies beside the controllers. No scenario file can name one.

@@ -41,7 +41,7 @@ class Scenario(Description):
             flown = self.as_flown_at(path)
             noted = path if flown is self else TRUTH + path
             changed = flown._with(path, value)._with_truth_at(self.truth, path)
-        changed = changed.replaced("remarks", tuple(one for one in self.remarks if one[0] != path))
+        changed = changed.replaced("input_warnings", tuple(one for one in self.input_warnings if one[0] != path))
         changed = changed.replaced("changed", Provenance(dict.fromkeys((*self.changed, noted))))
         if is_concrete(changed):
             changed = changed.dated()
@@ -80,7 +80,7 @@ class Scenario(Description):
         on_host = jax.tree.map(np.asarray, self)
         models = across_tables.in_their_settings(on_host)
         cautions = ((path, text) for path, model, setting in models for text in model.cautions(setting))
-        return [f"{path}: {text}" if path else text for path, text in (*self.remarks, *cautions)]
+        return [f"{path}: {text}" if path else text for path, text in (*self.input_warnings, *cautions)]
 
     def check(self, scenario: Any) -> None:
         across_tables.check_names(self)

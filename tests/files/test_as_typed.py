@@ -179,16 +179,16 @@ def test_a_weights_gain_may_be_in_decibels():
 
 
 def test_hertz_on_a_gain_in_reciprocal_seconds_gets_a_warning():
-    def remarks(kd):
-        return scenario(changes={"controllers.pd": {"type": "inertia_pd", "kp": 1, "kd": kd}}).remarks
+    def input_warnings(kd):
+        return scenario(changes={"controllers.pd": {"type": "inertia_pd", "kp": 1, "kd": kd}}).input_warnings
 
-    ((path, text),) = remarks("0.5 Hz")
+    ((path, text),) = input_warnings("0.5 Hz")
     assert path == "controllers.pd.kd" and "no factor of 2π" in text
-    assert remarks("0.5 rad/s") == remarks("0.5 1/s") == ()
+    assert input_warnings("0.5 rad/s") == input_warnings("0.5 1/s") == ()
 
 
 def test_a_body_rate_above_a_turn_a_second_looks_like_degrees():
-    ((path, text),) = scenario(changes={"initial.rate": [0, -10, 0]}).remarks
+    ((path, text),) = scenario(changes={"initial.rate": [0, -10, 0]}).input_warnings
     assert path == "initial.rate" and '"-10 deg/s"' in text
 
 
@@ -205,8 +205,12 @@ def test_a_body_rate_above_a_turn_a_second_looks_like_degrees():
 def test_bare_degrees_are_noticed_in_a_table_of_draws(tmp_path, rows, spelling):
     (tmp_path / "draws.csv").write_text(rows)
     unturned = {"initial.quaternion": None}
-    remarks = scenario('[monte_carlo]\ncases_from = "draws.csv"', changes=unturned, folder=tmp_path).remarks
-    assert [text.startswith("line 3") and f'"{spelling}"' in text for _, text in remarks] == [True] * bool(spelling)
+    input_warnings = scenario(
+        '[monte_carlo]\ncases_from = "draws.csv"', changes=unturned, folder=tmp_path
+    ).input_warnings
+    assert [text.startswith("line 3") and f'"{spelling}"' in text for _, text in input_warnings] == [True] * bool(
+        spelling
+    )
 
 
 def test_bare_degrees_are_noticed_in_a_dispersion_and_forgotten_once_replaced():
@@ -220,7 +224,7 @@ def test_bare_degrees_are_noticed_in_a_dispersion_and_forgotten_once_replaced():
 
 @pytest.mark.parametrize("name", ["cubesat-nadir", "saturated-vsc", "neural-smc-2", "flexible-qntsmc"])
 def test_the_examples_raise_no_doubt(name):
-    assert jaxacs.load(name).remarks == ()
+    assert jaxacs.load(name).input_warnings == ()
 
 
 def test_check_shows_the_orbit_and_the_devices_as_understood():

@@ -118,7 +118,7 @@ def test_refusals(tmp_path, cells, message):
 def test_an_epoch_in_a_leap_second_is_the_second_after_it_with_a_warning(text):
     study = scenario(base=BASE.replace("[simulation]", f"[simulation]\nepoch = {text}"))
     assert study.simulation.epoch == datetime.datetime(2015, 7, 1, tzinfo=datetime.UTC).timestamp()
-    assert ["is in a leap second" in remark for _, remark in study.remarks] == [True]
+    assert ["is in a leap second" in remark for _, remark in study.input_warnings] == [True]
 
 
 @pytest.mark.parametrize(
@@ -128,7 +128,7 @@ def test_an_epoch_in_a_leap_second_is_the_second_after_it_with_a_warning(text):
 def test_an_epoch_may_name_its_scale(text, before_midnight):
     study = scenario(changes={"simulation.epoch": text})
     midnight = datetime.datetime(2015, 7, 1, tzinfo=datetime.UTC).timestamp()
-    assert (study.simulation.epoch, study.remarks) == (pytest.approx(midnight - before_midnight, abs=1e-6), ())
+    assert (study.simulation.epoch, study.input_warnings) == (pytest.approx(midnight - before_midnight, abs=1e-6), ())
 
 
 @pytest.mark.parametrize(

@@ -20,12 +20,12 @@ _CLOCKS = re.compile(r"met|obt", re.I)
 
 @dataclass(frozen=True)
 class TimeFormat:
-    """`origin` is "unix", "JD", "MJD" or empty. `doubt` is a word that may name a time scale, but no known one."""
+    """`origin` is "unix", "JD", "MJD" or empty. `unknown_scale` is any word that may name one that we do not know."""
 
     unit: str = ""
     scale: TimeScale | None = None
     origin: str = ""
-    doubt: str = ""
+    unknown_scale: str = ""
     has_keys: bool = False  # whether the scenario could give what the heading lacks
 
     def or_key(self, key: str, value: str = "") -> str:
@@ -45,8 +45,8 @@ def format_of(table: CsvTable, column: CsvColumn, given: TimeFormat | None, is_d
     units = [word.lower() for word in noted if _is_a_time(word)] + ([given.unit] if given and given.unit else [])
     if not is_dated:
         _require_one_unit(column, units, notes)
-    doubt = "" if given and given.scale else _doubt(words, notes, scale, is_dated)
-    return TimeFormat(next(iter(units), ""), scale, origin, doubt, has_keys=given is not None)
+    unknown_scale = "" if given and given.scale else _unknown_scale(words, notes, scale, is_dated)
+    return TimeFormat(next(iter(units), ""), scale, origin, unknown_scale, has_keys=given is not None)
 
 
 def _words(note: str) -> list[str]:
@@ -71,15 +71,15 @@ def _scale_in_name(column: CsvColumn) -> TimeScale | None:
     return scale
 
 
-def _doubt(words: list[str], notes: list[list[str]], scale: TimeScale | None, is_dated: bool) -> str:
+def _unknown_scale(words: list[str], notes: list[list[str]], scale: TimeScale | None, is_dated: bool) -> str:
     """A name may hold any word, such as "packet", but one in brackets is a label only once the scale is named."""
-    doubts = list(filter(is_ambiguous, words)) if scale is None or scale.zone is None else []
+    unknown = list(filter(is_ambiguous, words)) if scale is None or scale.zone is None else []
     if scale is None and is_dated:
-        doubts += filter(names_a_place, words)
+        unknown += filter(names_a_place, words)
     for note in notes:
         if scale is None or any(map(scale_named, note)):
-            doubts += [word for word in note if not (_is_understood(word, is_dated) or is_ambiguous(word))]
-    return next(iter(doubts), "")
+            unknown += [word for word in note if not (_is_understood(word, is_dated) or is_ambiguous(word))]
+    return next(iter(unknown), "")
 
 
 def _own_notes(table: CsvTable, column: CsvColumn) -> list[str]:

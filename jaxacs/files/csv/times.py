@@ -9,7 +9,7 @@ from jaxacs.core.timing.dates import DAY, LONGER_THAN_ANY_FLIGHT, new_year, writ
 from jaxacs.files.csv.numbers import CellError, pc
 from jaxacs.files.csv.reading import CsvColumn, CsvTable
 from jaxacs.files.csv.time_headings import TimeFormat, format_of
-from jaxacs.files.input_warnings import remark
+from jaxacs.files.input_warnings import add_warning
 from jaxacs.files.time import dates
 from jaxacs.files.time.scales import NAME_ONE, UTC, TimeScale, required_scale, why_not_a_scale, without_scale
 from jaxacs.files.units import factor
@@ -74,7 +74,9 @@ def _from_dates(column: CsvColumn, epoch: float | None, stated: TimeFormat) -> n
         instants = dates.instants(texts, scale.name == "UTC", scale)
         if scale.zone is not None and (stray := dates.first_outside(scale.zone, texts, instants)):
             headed = ", ".join(column.notes) or column.name
-            remark(f"its times are headed {headed!r}, but {stray!r} is not in that zone, so the heading is passed over")
+            add_warning(
+                f"its times are headed {headed!r}, but {stray!r} is not in that zone, so the heading is passed over"
+            )
             instants = dates.instants(texts)
     except CellError as error:
         raise column.error(error.message, error.row) from None
@@ -104,8 +106,10 @@ def _in_one_scale(column: CsvColumn, texts: list[str], headed: TimeScale | None)
 
 
 def _require_known_scale(column: CsvColumn, stated: TimeFormat) -> None:
-    if stated.doubt:
-        raise column.error(f"{why_not_a_scale(stated.doubt)}; in the heading{stated.or_key('time_scale')}, {NAME_ONE}")
+    if stated.unknown_scale:
+        raise column.error(
+            f"{why_not_a_scale(stated.unknown_scale)}; in the heading{stated.or_key('time_scale')}, {NAME_ONE}"
+        )
 
 
 def _since(epoch: float | None, instants: np.ndarray, scale: TimeScale, column: CsvColumn) -> np.ndarray:

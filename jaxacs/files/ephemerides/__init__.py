@@ -11,7 +11,7 @@ from jaxacs.core.errors import InputError, shown
 from jaxacs.core.geometry.rotations import Quaternion
 from jaxacs.core.geometry.vectors import Mat3
 from jaxacs.files.csv.numbers import CellError
-from jaxacs.files.input_warnings import remark
+from jaxacs.files.input_warnings import add_warning
 from jaxacs.files.scenario.epochs import posix_date
 
 MAX_ROWS = 100_000
@@ -118,12 +118,12 @@ def from_euler(axes: Sequence[int], degrees: np.ndarray) -> np.ndarray:
     return np.asarray((first @ second @ third).to_wxyz())
 
 
-def remark_on_sparse_rows(times: np.ndarray, degrees_per_second: np.ndarray, lines: Sequence[int]) -> None:
+def warn_of_sparse_rows(times: np.ndarray, degrees_per_second: np.ndarray, lines: Sequence[int]) -> None:
     """Rates can show that the shorter way between two rows is the wrong one."""
     turns = np.minimum(degrees_per_second[1:], degrees_per_second[:-1]) * np.diff(times)
     if (turns > 180).any():
         row = int(np.argmax(turns > 180))
-        remark(
+        add_warning(
             f"line {lines[row]}: by its rates the body turns {turns[row]:.0f}° before the next row, but rates are not "
             "used and the spline takes the shorter way; write rows less than half a turn apart"
         )

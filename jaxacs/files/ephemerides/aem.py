@@ -19,10 +19,10 @@ from jaxacs.files.ephemerides import (
     axes_of,
     from_euler,
     numbers_of,
-    remark_on_sparse_rows,
     rows_on,
+    warn_of_sparse_rows,
 )
-from jaxacs.files.input_warnings import remark
+from jaxacs.files.input_warnings import add_warning
 from jaxacs.files.time import dates
 
 _WIDTHS = {"QUATERNION": 4, "QUATERNION/DERIVATIVE": 8, "QUATERNION/RATE": 7, "QUATERNION/ANGVEL": 7}
@@ -96,7 +96,7 @@ def segments_of(
             rates = np.degrees(2 * values[:, 4:]) if kind.endswith("DERIVATIVE") else values[:, 4:]
             slopes = np.roll(values[:, 4:], int(is_last), axis=1) if kind.endswith("DERIVATIVE") else None
         origin, times, usable = _times(block, origin, _lead(block, blocks[0]))
-        remark_on_sparse_rows(times, np.linalg.norm(rates, axis=1), lines)
+        warn_of_sparse_rows(times, np.linalg.norm(rates, axis=1), lines)
         linear = block.metadata.get("INTERPOLATION_METHOD", Entry(0, "")).value.upper() == "LINEAR"
         signs = [1, -1, -1, -1] if inverted else 1
         quaternions, body_rates = quaternions * signs, None
@@ -106,7 +106,7 @@ def segments_of(
             body_rates = _from_angular_velocity(block, quaternions, rates)
         segments.append(EphemerisSegment(times, quaternions, lines, usable, linear, body_rates))
     if epoch is None and segments[0].times[0] < 0:
-        remark(f"t = 0 is its USEABLE_START_TIME, which is {-segments[0].times[0]:.10g} s after its first row")
+        add_warning(f"t = 0 is its USEABLE_START_TIME, which is {-segments[0].times[0]:.10g} s after its first row")
     return segments
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from jaxacs.core.errors import InputError
 from jaxacs.files.ephemerides import EphemerisSegment, at_line
 from jaxacs.files.ephemerides.short_segments import filled_in
-from jaxacs.files.input_warnings import remark
+from jaxacs.files.input_warnings import add_warning
 from jaxacs.flight.guidance.tabulated import AttitudeSpline
 
 _LENGTH_TOLERANCE = 0.05
@@ -40,7 +40,9 @@ def joined(segments: Sequence[EphemerisSegment], fill_in: bool) -> AttitudeSplin
         raise InputError('found one row; give at least two, or for a fixed attitude use type = "hold"')
     if gaps:
         others = f" and in {len(gaps) - 1} more gaps" if gaps[1:] else ""
-        remark(f"its segments give no attitude from {gaps[0]}{others}; the reference takes the shortest way across")
+        add_warning(
+            f"its segments give no attitude from {gaps[0]}{others}; the reference takes the shortest way across"
+        )
     return AttitudeSpline(np.concatenate([*starts, [stop]]), np.concatenate(pieces))
 
 
@@ -83,7 +85,7 @@ def _remark_on_bends(spline: AttitudeSpline, lines: Sequence[int]) -> None:
     start, middle, end = (spline.piece(pieces, spans * share) for share in (0, 0.5, 1))
     bends = np.degrees(np.asarray(((start + end).normalised().conjugate() @ middle).angle()))
     if bends.max() > _MOST_BEND_DEGREES:
-        remark(
+        add_warning(
             f"line {lines[int(bends.argmax())]}: the file is for linear interpolation, from which the spline departs "
             f"by {bends.max():.3g}° after this row; write rows closer together"
         )

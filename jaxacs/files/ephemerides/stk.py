@@ -18,7 +18,7 @@ from jaxacs.files.ephemerides import (
     require_room,
     rows_on,
 )
-from jaxacs.files.input_warnings import remark
+from jaxacs.files.input_warnings import add_warning
 from jaxacs.files.time import dates
 
 _OPENING = re.compile(r"^[^\S\n]*+(stk\.v\.|BEGIN[^\S\n]++(Attitude|Ephemeris)\b)", re.I | re.M)
@@ -141,7 +141,7 @@ def _rows(lines: _Lines, keywords: dict[str, Entry], subject: str) -> list[Ephem
     key = f"NumberOf{subject}Points"
     if key.lower() not in keywords:
         if not ended:
-            remark(f"it has no END {subject}, so it may be cut short")
+            add_warning(f"it has no END {subject}, so it may be cut short")
         return rows
     line, count = keywords[key.lower()]
     if not (whole := re.fullmatch(r"0*+([1-9][0-9]{0,9})(\.0*)?", count)):
@@ -150,7 +150,7 @@ def _rows(lines: _Lines, keywords: dict[str, Entry], subject: str) -> list[Ephem
     if (stated := int(whole[1])) > len(rows) and not ended:
         raise at_line(line, f"{found}, so the file is cut short; copy or export it again")
     if stated != len(rows):
-        remark(f"line {line}: {found}; as in STK, the first {min(stated, len(rows))} are used")
+        add_warning(f"line {line}: {found}; as in STK, the first {min(stated, len(rows))} are used")
     return rows[:stated]
 
 

@@ -12,7 +12,7 @@ from jaxacs.files.ephemerides import (
     axes_of,
     from_euler,
     numbers_of,
-    remark_on_sparse_rows,
+    warn_of_sparse_rows,
 )
 from jaxacs.files.ephemerides.stk import parse_stk
 
@@ -38,7 +38,7 @@ def read_stk_attitude(text: str, epoch: float | None) -> list[EphemerisSegment]:
     _require_inertial(keywords)
     width, rate_width = _FORMATS[kind]
     values, times = numbers_of(file.rows, width + rate_width, file.format), file.times(epoch)
-    remark_on_sparse_rows(times, np.linalg.norm(values[:, width:], axis=1), lines)
+    warn_of_sparse_rows(times, np.linalg.norm(values[:, width:], axis=1), lines)
     order = keywords.get("interpolationorder") or keywords.get("interpolationsamplesm1", Entry(0, "1"))
     linear = order.value == "1" and keywords.get("interpolationmethod", Entry(0, "")).value.lower() != "hermite"
     quaternions = _quaternions(kind, values[:, :width], keywords, lines)

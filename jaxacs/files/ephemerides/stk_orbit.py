@@ -10,7 +10,7 @@ from jaxacs.files.ephemerides import Entry, at_line, date_at, numbers_of
 from jaxacs.files.ephemerides.arcs import SPLINE_DEGREE, StateSegment
 from jaxacs.files.ephemerides.frames import Frame
 from jaxacs.files.ephemerides.stk import StkFile, parse_stk
-from jaxacs.files.input_warnings import remark
+from jaxacs.files.input_warnings import add_warning
 from jaxacs.files.units import factor
 
 # How many values follow the time. The last two are old, and name their own frame.
@@ -47,7 +47,7 @@ def read_stk_orbit(text: str) -> list[StateSegment]:
 def _frame(file: StkFile) -> Frame:
     name = file.keywords.get("coordinatesystem", Entry(0, "J2000" if "Eci" in file.format else "Fixed"))
     if "coordinatesystem" not in file.keywords and file.format.startswith("EphemerisTime"):
-        remark("it has no CoordinateSystem, so it is taken to be Fixed, turning with the Earth; add one")
+        add_warning("it has no CoordinateSystem, so it is taken to be Fixed, turning with the Earth; add one")
     # STK keeps that keyword beside any system, but heeds it only for those of an epoch.
     epoch = file.keywords.get("coordinatesystemepoch") if name.value.lower().endswith("epoch") else None
     return Frame.named("CoordinateSystem", name, None if epoch is None else date_at(epoch))

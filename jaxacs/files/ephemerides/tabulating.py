@@ -14,7 +14,7 @@ from jaxacs.core.geometry.geodesy import EARTH_RADIUS
 from jaxacs.core.timing.dates import DAY, new_year, written
 from jaxacs.files.ephemerides import MAX_SEGMENTS, at_line
 from jaxacs.files.ephemerides.arcs import Arc, StateSegment
-from jaxacs.files.input_warnings import remark
+from jaxacs.files.input_warnings import add_warning
 from jaxacs.files.time import dates
 from jaxacs.simulation.calendar import FIRST_YEAR, LAST_YEAR, MAX_TLE_DAYS
 from jaxacs.truth.orbit import EARTH_MU
@@ -151,7 +151,7 @@ def _remark_on_steps(spans: Sequence[_Span]) -> None:
             then = np.array([later.start])
             if (metres := _sizes(later.arc.at(then) - earlier.arc.at(then))[0, 0]) > _WRONG_METRES:
                 found = f"this segment starts {metres / 1e3:,.0f} km from the one before, and the flight jumps so"
-                remark(f"line {later.lines[0]}: {found}; check the frame and the time system of each")
+                add_warning(f"line {later.lines[0]}: {found}; check the frame and the time system of each")
                 return
 
 
@@ -200,4 +200,4 @@ def _report(worst: _Doubt) -> None:
     if worst.metres > _WRONG_METRES:
         raise at_line(worst.line, worst.message)
     if worst.metres > _DOUBTFUL_METRES:
-        remark(f"line {worst.line}: {worst.message}")
+        add_warning(f"line {worst.line}: {worst.message}")

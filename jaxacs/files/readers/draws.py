@@ -18,9 +18,9 @@ from jaxacs.core.modelling.model import unit_at, walk
 from jaxacs.core.timing.dates import DATE
 from jaxacs.files.csv.reading import CsvColumn, CsvTable, read_csv
 from jaxacs.files.csv.times import scale_of_dates
-from jaxacs.files.input_warnings import remark
+from jaxacs.files.input_warnings import add_warning
 from jaxacs.files.scenario.epochs import CALENDAR_UNITS, calendar_numbers
-from jaxacs.files.units.bare import doubt
+from jaxacs.files.units.bare import unit_warning
 from jaxacs.files.units.roles import role_at
 from jaxacs.studies.sampling import is_admissible
 from jaxacs.studies.study import Study
@@ -110,8 +110,8 @@ def _remark_on_bare_numbers(columns: list[CsvColumn], values: np.ndarray, unit: 
     row, position = divmod(int(sizes.argmax()), len(columns))
     column = columns[position]
     has_unit = column.notes or re.search(r"[^-−+\d\s.,;eE\[\]()]", column.cells[row].as_py())
-    if not has_unit and (advice := doubt(float(sizes[row, position]), unit, path)):
-        remark(f"line {column.lines[row]}, column {column.heading!r}: {advice}, or in the heading")
+    if not has_unit and (advice := unit_warning(float(sizes[row, position]), unit, path)):
+        add_warning(f"line {column.lines[row]}, column {column.heading!r}: {advice}, or in the heading")
 
 
 def _from_calendar(table: CsvTable, column: CsvColumn, unit: str) -> np.ndarray:

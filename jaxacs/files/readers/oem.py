@@ -15,7 +15,7 @@ from jaxacs.files.ephemerides.satellites import Satellite, records_of
 from jaxacs.files.ephemerides.stk import is_stk
 from jaxacs.files.ephemerides.stk_orbit import read_stk_orbit
 from jaxacs.files.ephemerides.tabulating import tabulated
-from jaxacs.files.input_warnings import remark
+from jaxacs.files.input_warnings import add_warning
 from jaxacs.files.text import read_text
 from jaxacs.files.time import dates
 from jaxacs.truth.sky.tracks import SegmentedTrack
@@ -94,7 +94,7 @@ def _dates(block: WrittenSegment) -> tuple[np.ndarray, tuple[float, float]]:
         origin += dates.since(dates.instant_of(origin, scale), instants[:1])[0]
     *times, start, stop, promised = origin + dates.since(instants[0], instants)
     if len(times) > 1 and promised > 2 * times[-1] - times[-2] - 1e-3 > times[-1]:
-        remark(f"line {rows[-1].line}: its rows end here, before its STOP_TIME, so the file may be cut short")
+        add_warning(f"line {rows[-1].line}: its rows end here, before its STOP_TIME, so the file may be cut short")
     if times[0] < times[-1] and max(start, times[0]) >= min(stop, times[-1]):
         raise at_line(ends[0].line, "none of this segment's rows lie within its USEABLE times; correct them")
     return np.array(times), (start, stop)

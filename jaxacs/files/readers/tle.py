@@ -13,7 +13,7 @@ from jaxacs.core.errors import InputError, shown
 from jaxacs.core.timing.dates import DAY, new_year
 from jaxacs.files.ephemerides import Entry, at_line, numbered_lines
 from jaxacs.files.ephemerides.satellites import Satellite, records_of, require_one_element_set
-from jaxacs.files.input_warnings import remark
+from jaxacs.files.input_warnings import add_warning
 from jaxacs.files.text import read_text
 from jaxacs.truth.sky.tracks import ElementSet
 
@@ -104,7 +104,9 @@ def _elements(first: Entry, second: Entry) -> ElementSet:
         raise at_line(first.line, f"{found}; {_COPY_AGAIN}") from None
     ephemeris_type = first.value[62].strip()
     if ephemeris_type == "3" and float(second.value[52:63]) < _DEEP_SPACE:
-        remark("its ephemeris type, 3, is taken in the old sense of SDP4, which is SGP4; if it is PPT3, give another")
+        add_warning(
+            "its ephemeris type, 3, is taken in the old sense of SDP4, which is SGP4; if it is PPT3, give another"
+        )
     else:
         require_sgp4(Entry(first.line, ephemeris_type))
     epoch = new_year(_year(first.value[18:20])) + (model.epochdays - 1) * DAY

@@ -7,7 +7,7 @@ from typing import Any
 from jaxacs.core.errors import InputError, shown
 from jaxacs.core.timing.dates import DATE, TIME_OF_DAY, seconds_of, written
 from jaxacs.files.csv.numbers import CellError
-from jaxacs.files.input_warnings import remark
+from jaxacs.files.input_warnings import add_warning
 from jaxacs.files.time import dates
 from jaxacs.files.time.scales import UTC, TimeScale, required_scale, without_scale
 from jaxacs.files.units import to_si
@@ -54,7 +54,7 @@ def _written_date(text: str, headed: TimeScale | None) -> float:
         raise InputError(error.message) from None
     date = dates.posix_of(instant, scale.name)
     if dates.since(instant, dates.instant_of(date, scale.name)) > 0.5:
-        remark(
+        add_warning(
             f"{text} is in a leap second, which an epoch cannot hold, so t = 0 is 1 s later, at "
             f"{written(date, 'milliseconds')}; the dates in other files count from then"
         )

@@ -9,7 +9,7 @@ import numpy as np
 from jaxacs.core.errors import InputError, located, shown, unknown
 from jaxacs.core.modelling.annotations import as_choice
 from jaxacs.core.modelling.forms import INERTIA, as_array
-from jaxacs.files.input_warnings import remark
+from jaxacs.files.input_warnings import add_warning
 from jaxacs.files.scenario.toml import Typed
 from jaxacs.files.units import factor, numbers, split_quantity
 
@@ -50,7 +50,7 @@ def read_inertia(raw: Any, unphysical: bool) -> np.ndarray:
     if (asymmetry > np.maximum(2 * rounding * (1 + 1e-9), noise)).any():
         return tensor
     if asymmetry.max() > noise:
-        remark(
+        add_warning(
             f"its halves differ by {asymmetry.max():.3g} kg·m², within the rounding of its digits; their mean is used"
         )
     tensor = (tensor + tensor.T) / 2
@@ -63,7 +63,7 @@ def _within_triangle(tensor: np.ndarray, rounding: np.ndarray) -> np.ndarray:
     gradient = 2 * np.outer(axes[:, 2], axes[:, 2]) - np.eye(3)
     if moments[0] <= 0 or not 2 * _NEGLIGIBLE * moments.sum() <= excess <= np.sum(abs(gradient) * rounding):
         return tensor
-    remark(
+    add_warning(
         f"its largest principal moment exceeds the sum of the other two by {excess:.3g} kg·m², within the rounding of "
         "its digits; the nearest flat plate is used"
     )

@@ -22,7 +22,7 @@ from jaxacs.files.scenario.epochs import CALENDAR_UNITS, calendar_numbers
 from jaxacs.files.scenario.examples import BUNDLED, bundled
 from jaxacs.files.scenario.inertia import is_by_name, read_inertia
 from jaxacs.files.units import numbers, to_si
-from jaxacs.files.units.bare import doubt
+from jaxacs.files.units.bare import unit_warning
 from jaxacs.files.units.roles import role_at, role_of
 from jaxacs.flight.guidance.directions import Direction
 from jaxacs.simulation.checks.across_tables import MAX_ENTRIES
@@ -43,7 +43,7 @@ class Parser:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.files: dict[tuple[str, ...], Path] = {}
-        self.remarks: list[tuple[str, str]] = []
+        self.warnings: list[tuple[str, str]] = []
         self.scenario: Any = None
         self.unphysical = False
 
@@ -71,7 +71,7 @@ class Parser:
             self.scenario = assign(self.scenario, "train.mode", "supervised")
         self.scenario = self.scenario.dated()
         self.scenario.validate()
-        return self.scenario.replaced("remarks", tuple(self.remarks))
+        return self.scenario.replaced("input_warnings", tuple(self.warnings))
 
     def _model(self, family: Any, raw: Any, keys: tuple[str, ...], unit: str, default: Any = None) -> Model:
         if isinstance(raw, str) and family == Direction:
@@ -113,14 +113,14 @@ class Parser:
             if isinstance(field, fields.Part):
                 return self._model(field.family, raw, keys, own_unit, defaults(cls).get(name))
             if isinstance(field, fields.Stored):
-                with collected() as remarks:
+                with collected() as warnings:
                     data = self._stored(field, raw, keys, {key: table.get(key) for key in field.options})
-                self._note(keys, *remarks)
+                self._note(keys, *warnings)
                 return data
             raw = _unquoted(raw, cls, name)
             if isinstance(field, fields.Setting):
                 has_unit = isinstance(raw, str) and annotation_of(cls, name) in (float, float | None)
-                self._note(keys, doubt(raw, own_unit, ".".join(keys)))
+                self._note(keys, unit_warning(raw, own_unit, ".".join(keys)))
                 raw = as_annotated(cls, name, to_si(raw, own_unit) if has_unit else raw)
                 # The quotient of two settings, such as a window and a period, must not overflow.
                 if isinstance(raw, float) and 0 < abs(raw) < math.inf and not 1 / _LARGEST <= abs(raw) <= _LARGEST:
@@ -160,12 +160,12 @@ class Parser:
         return field.convert(self._value(field, raw, keys, unit_at(scenario, path), role_at(scenario, path)))
 
     def _value(self, field: Field, raw: Any, keys: tuple[str, ...], unit: str, role: Role = "") -> Any:
-        with collected() as remarks:
+        with collected() as warnings:
             if isinstance(field, fields.Number):
                 raw = self._number(field, raw, keys, unit, role)
             else:
                 field.check(raw)
-        self._note(keys, *remarks)
+        self._note(keys, *warnings)
         return raw
 
     def _number(self, field: fields.Number, raw: Any, keys: tuple[str, ...], unit: str, role: Role) -> Any:
@@ -183,7 +183,7 @@ class Parser:
             and _LARGEST < abs(as_array(value)).max(initial=0) < math.inf
         ):
             raise InputError(f"found {shown(raw)}, whose square would overflow; give numbers below {_LARGEST:g}")
-        advice = doubt(raw, unit, ".".join(keys))
+        advice = unit_warning(raw, unit, ".".join(keys))
         try:
             field.check(value)
         except InputError as error:
@@ -191,8 +191,8 @@ class Parser:
         self._note(keys, advice)
         return value
 
-    def _note(self, keys: tuple[str, ...], *remarks: str) -> None:
-        self.remarks += [(".".join(keys), text) for text in remarks if text]
+    def _note(self, keys: tuple[str, ...], *warnings: str) -> None:
+        self.warnings += [(".".join(keys), text) for text in warnings if text]
 
     def _stored(self, field: fields.Stored, raw: Any, keys: tuple[str, ...], options: Mapping[str, Any]) -> Any:
         reader = importlib.import_module(f"jaxacs.files.readers.{field.reader}")

@@ -46,10 +46,10 @@ _WITHIN = r"(\.(low|high|mean|std|values?|amplitude|magnitude|\w+_error))?"
 _ROUNDING = 1.001
 
 
-def doubt(raw: Any, unit: str, path: str) -> str:
+def unit_warning(raw: Any, unit: str, path: str) -> str:
     """What to tell the user about the first doubtful value in `raw`; empty if there is none."""
     if isinstance(raw, list):
-        return next(filter(None, (doubt(item, unit, path) for item in raw)), "")
+        return next(filter(None, (unit_warning(item, unit, path) for item in raw)), "")
     if isinstance(raw, str) and unit in ("1/s", "1/s**2") and re.search("hz|hertz", raw, re.I):
         return f"in {raw!r}, a hertz is read as 1/s, with no factor of 2π; if it is a bandwidth, give it in rad/s"
     if isinstance(raw, str) and (parts := split_quantity(raw)) and not parts[1]:

@@ -79,7 +79,7 @@ def load(tmp_path):
 
 
 @pytest.fixture
-def remarks(tmp_path):
+def input_warnings(tmp_path):
     def of(text):
         (tmp_path / "path.txt").write_text(text)
         return "\n".join(scenario('[reference]\ntype = "table"\nfile = "path.txt"', folder=tmp_path).warnings())
@@ -176,11 +176,13 @@ def test_segments_are_interpolated_apart_and_keep_one_sign(load):
     assert np.sum(spline.coefficients[1:, 3] * spline.coefficients[:-1, 3], axis=1).min() > 0.99
 
 
-def test_only_usable_times_are_flown(load, remarks):
+def test_only_usable_times_are_flown(load, input_warnings):
     first = segment(XYZW[:15], TIMES[:15], USEABLE_START_TIME=stamp(0.75), USEABLE_STOP_TIME=stamp(6.125))
     second = segment(XYZW[10:], TIMES[10:], USEABLE_START_TIME=stamp(6.125), USEABLE_STOP_TIME=stamp(11.25))
     assert_is_the_motion(load(aem(first, second)), 0.75, 11.25)
-    assert "reference.file: t = 0 is its USEABLE_START_TIME, which is 0.75 s after" in remarks(aem(first, second))
+    assert "reference.file: t = 0 is its USEABLE_START_TIME, which is 0.75 s after" in input_warnings(
+        aem(first, second)
+    )
 
 
 def test_each_segment_has_its_own_time_system(load, tmp_path):
@@ -270,17 +272,19 @@ def test_an_epoch_leaves_bare_seconds_alone_and_refuses_what_it_cannot_place(tmp
         on_a_date(tmp_path, AEM.replace("UTC", "TCB"), "2025-03-01")
 
 
-def test_what_is_doubtful_gets_a_warning(load, remarks):
+def test_what_is_doubtful_gets_a_warning(load, input_warnings):
     apart = aem(segment(XYZW[:9], TIMES[:9]), segment(XYZW[10:11], TIMES[10:11]), segment(-XYZW[12:], TIMES[12:]))
     assert_is_the_motion(load(apart), tolerance=1e-5)
-    assert "no attitude from 4 to 5 s and in 1 more" in remarks(apart)
-    assert "turns 346° before the next row" in remarks(stk("QuatAngVels", np.hstack([XYZW, np.full((25, 3), 400)])))
-    assert "the first 22 are used" in remarks(STK.replace("Points 25", "Points 22"))
+    assert "no attitude from 4 to 5 s and in 1 more" in input_warnings(apart)
+    assert "turns 346° before the next row" in input_warnings(
+        stk("QuatAngVels", np.hstack([XYZW, np.full((25, 3), 400)]))
+    )
+    assert "the first 22 are used" in input_warnings(STK.replace("Points 25", "Points 22"))
     corner = motion(np.minimum(TIMES, 5) * 10).as_quat()
-    assert "line 16: the file is for linear interpolation" in remarks(stk("Quaternions", corner))
-    assert "for linear interpolation" in remarks(aem(segment(corner, INTERPOLATION_METHOD="linear")))
-    assert "linear" not in remarks(stk("Quaternions", corner, "InterpolationOrder 5"))
-    assert remarks(AEM) == remarks(STK) == ""
+    assert "line 16: the file is for linear interpolation" in input_warnings(stk("Quaternions", corner))
+    assert "for linear interpolation" in input_warnings(aem(segment(corner, INTERPOLATION_METHOD="linear")))
+    assert "linear" not in input_warnings(stk("Quaternions", corner, "InterpolationOrder 5"))
+    assert input_warnings(AEM) == input_warnings(STK) == ""
 
 
 @pytest.mark.parametrize(

@@ -35,8 +35,8 @@ def in_parts(name: str, body: FunctionBody, arguments: Mapping[str, str], needed
         passed = ", ".join("&work" if one == "work" else one for one in given)
         calls.append(f"    {name}_{number}({passed});")
     if members := [*arrays, *(f"    {kind} {_shelf(kind)}[{size}]" for kind, size in shelves.sizes.items())]:
-        remark, kept = f"/* What a part of {name} leaves for a later one. */", ";\n".join(members)
-        functions.insert(0, f"{remark}\ntypedef struct {{\n{kept};\n}} {name}_work;")
+        comment, kept = f"/* What a part of {name} leaves for a later one. */", ";\n".join(members)
+        functions.insert(0, f"{comment}\ntypedef struct {{\n{kept};\n}} {name}_work;")
         calls.insert(0, f"    {name}_work work = {{0}};")
     needed[name] = (name, "\n\n".join(functions))
     return [*unused, *calls]
