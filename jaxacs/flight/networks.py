@@ -12,6 +12,7 @@ import numpy as np
 from jaxacs.core.errors import InputError
 from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.modelling.fields import stored
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.records import Observation
 from jaxacs.flight.controllers import Controller
 
@@ -62,10 +63,10 @@ class Learner(Controller):
             return self
         return self.replaced("weights", Weights(self.architecture, dict(self.initial_weights())))
 
-    def design(self, scenario: Any) -> Controller:
+    def design(self, scenario: AnyScenario) -> Controller:
         return self.with_weights()
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         if self.weights is None:
             return
         if not isinstance(self.weights, Weights):

@@ -15,6 +15,7 @@ from jaxacs.core.geometry.vectors import Mat3
 from jaxacs.core.modelling.attitude import Attitude
 from jaxacs.core.modelling.fields import Number, Pick, Setting, part, table
 from jaxacs.core.modelling.forms import Choice, as_array
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.modelling.model import Model, Place, assign, find
 from jaxacs.core.records import Vehicle
 from jaxacs.flight.allocation import Allocator
@@ -164,7 +165,7 @@ class Description(Model):
             raise InputError(f"{path} {kind}, so it cannot differ between cases; name a number, or use --set")
         return place
 
-    def is_admissible(self, scenario: Any) -> Any:
+    def is_admissible(self, scenario: AnyScenario) -> Any:
         return has_a_hub(self.spacecraft, self.attachments)
 
     @property

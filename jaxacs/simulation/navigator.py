@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from jaxacs.core.errors import InputError
 from jaxacs.core.modelling.fields import declared, number, part, setting
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.modelling.model import Model
 from jaxacs.core.numerics import Scalar
 from jaxacs.core.timing.dates import ADD_EPOCH
@@ -29,7 +28,7 @@ class Navigator(Model):
     )
     field_degree: int | None = setting("The highest degree of its IGRF.", default=None, min=1, max=MAX_DEGREE)
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         is_used = not self.is_perfect or any(path.startswith("navigation.") for path in scenario.varied())
         if is_used and scenario.orbit is None:
             raise InputError("it needs a true orbit to differ from; add an [orbit] table")
@@ -44,11 +43,12 @@ class Navigator(Model):
     def knows_orbit(self) -> bool:
         return self.replaced("field_degree", None).is_perfect
 
-    def almanac(self, scenario: Any) -> Almanac | None:
+    def almanac(self, scenario: AnyScenario) -> Almanac | None:
         """The sky as it is believed to be, unless that is the true one."""
+        simulation, environment = scenario.simulation, scenario.environment
         if self.is_perfect:
             return None
-        simulation, environment = scenario.simulation, scenario.environment
+        assert simulation.epoch is not None  # as `check` demands
         environment = environment.replaced("field_degree", self.field_degree or environment.field_degree)
         error, drift = (0.0 if term is None else term for term in (self.along_track_error, self.along_track_drift))
         orbit = self.orbit or scenario.orbit

@@ -13,6 +13,7 @@ from jaxacs.core.errors import located
 from jaxacs.core.modelling.annotations import as_annotated
 from jaxacs.core.modelling.attitude import ANGLES
 from jaxacs.core.modelling.fields import Setting
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.modelling.model import assign, find
 from jaxacs.core.numerics import is_concrete
 from jaxacs.simulation import calendar
@@ -82,13 +83,13 @@ class Scenario(Description):
         cautions = ((path, text) for path, model, setting in models for text in model.cautions(setting))
         return [f"{path}: {text}" if path else text for path, text in (*self.input_warnings, *cautions)]
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         across_tables.check_names(self)
         across_tables.check_modulators(self)
         across_tables.check_monitors(self)
         across_tables.check_hub(self)
 
-    def cautions(self, scenario: Any) -> Iterator[str]:
+    def cautions(self, scenario: AnyScenario) -> Iterator[str]:
         yield from across_tables.span_warnings(self)
         yield from across_tables.step_warnings(self)
         yield from sensing_warnings(self)

@@ -11,6 +11,7 @@ from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.modelling.attitude import Attitude
 from jaxacs.core.modelling.fields import counter, number, setting
 from jaxacs.core.modelling.forms import VECTOR
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.modelling.model import Model
 from jaxacs.core.numerics import Scalar
 from jaxacs.core.timing.dates import date
@@ -86,7 +87,7 @@ class Simulation(Model):
             raise InputError(f'found "float64", but JAX has 64 bits turned off; {remedy}', "simulation.precision")
         return jnp.dtype(self.precision)
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         periods = self.duration / self.control_period
         if periods * self.substeps > (limit := self.most_steps):
             raise InputError(
@@ -111,6 +112,6 @@ class Initial(Attitude):
         "The frame of both attitude and rate.", default="inertial"
     )
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         if self.relative_to == "orbit" and scenario.orbit is None:
             raise InputError('found "orbit", but there is none; add an [orbit] table', "relative_to")

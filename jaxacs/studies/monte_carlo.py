@@ -7,6 +7,7 @@ import jax
 
 from jaxacs.core.errors import InputError
 from jaxacs.core.modelling.fields import setting, stored
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.modelling.model import Model
 
 MAX_CASES = 100_000_000
@@ -43,7 +44,7 @@ class MonteCarlo(Model):
         """How many cases `cases_from` holds."""
         return len(jax.tree.leaves(self.cases_from)[0]) if self.cases_from else None
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         if self.rows is not None and self.cases > self.rows:
             remedy = "ask for no more than that, or leave `cases` out"
             raise InputError(f"found {self.cases:,}, but `cases_from` has only {self.rows:,} rows; {remedy}", "cases")

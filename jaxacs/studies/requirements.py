@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxacs.core.errors import InputError, unknown
 from jaxacs.core.modelling.fields import Scope, declared, number, setting
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.modelling.model import Model
 from jaxacs.core.numerics import Scalar
 from jaxacs.simulation.checks.across_tables import require_names
@@ -22,7 +23,7 @@ _SIGMA_LEVELS = (0.68, 0.683, 0.6827, 0.954, 0.9545, 0.955, 0.997, 0.9973)
 _USUAL_PROBABILITY = 0.99
 
 
-def metric_unit(scenario: Any, metric: Any, path: str = "") -> str:
+def metric_unit(scenario: AnyScenario, metric: Any, path: str = "") -> str:
     """The unit of a metric, once it is known that the scenario has it."""
     metrics = metrics_of(scenario)
     if not isinstance(metric, str) or metric not in metrics:
@@ -60,7 +61,7 @@ class Requirement(Model):
     )
     controllers: tuple[str, ...] | None = setting("Whom it binds; all, if not given.", default=None)
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         metric_unit(scenario, self.metric, "metric")
         require_names(self.controllers or (), scenario, "controllers", "controllers")
         for name in scenario.controllers:

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jaxacs.core.errors import InputError
 from jaxacs.core.geometry.euler import EulerState
 from jaxacs.core.geometry.rotations import Quaternion
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.records import TrackingError
 from jaxacs.core.timing.clock import Clock
 from jaxacs.truth.body import Body, Drives, Plant
@@ -31,7 +32,7 @@ class LinearPlant(Plant):
 
     type = "linear"
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         if turning := [name for name, part in scenario.attachments.items() if part.turns]:
             found = f'found "linear", which cannot follow the large angles of {", ".join(turning)}'
             raise InputError(f'{found}; use "nonlinear" for imbalance, CMGs and array drives', "type")

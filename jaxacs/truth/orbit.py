@@ -17,6 +17,7 @@ from jaxacs.core.geometry.trigonometry import cos_sin
 from jaxacs.core.geometry.vectors import Mat3, Vec3
 from jaxacs.core.modelling.fields import declared, number, setting, stored
 from jaxacs.core.modelling.forms import as_array
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.modelling.model import Model
 from jaxacs.core.numerics import Scalar, namespace
 from jaxacs.core.records import Target
@@ -113,7 +114,7 @@ class Orbit(Model):
         changed._complete()
         return changed
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         if self.source:
             return
         if self.satellite is not None:
@@ -139,7 +140,7 @@ class Orbit(Model):
             found = f"no inclination makes an orbit {(self.semi_major_axis - EARTH_RADIUS) / 1e3:,.0f} km up"
             raise InputError(f"{found} sun-synchronous; lower it, or give the inclination", "inclination")
 
-    def is_admissible(self, scenario: Any) -> Any:
+    def is_admissible(self, scenario: AnyScenario) -> Any:
         if self.source:
             return True
         possible = (self.perigee > EARTH_RADIUS) & (self.apogee <= MAX_APOGEE)

@@ -8,6 +8,7 @@ from jaxacs.core.errors import InputError
 from jaxacs.core.geometry.vectors import Mat3, Vec3
 from jaxacs.core.modelling.fields import number, setting
 from jaxacs.core.modelling.forms import INERTIA, PER_AXIS
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.modelling.model import Model
 from jaxacs.core.numerics import Scalar, cast
 from jaxacs.core.timing.clock import Clock
@@ -32,7 +33,7 @@ class Spacecraft(Model):
         default=True,
     )
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         found = f"found principal moments {np.linalg.eigvalsh(self.inertia.to_array()).round(9).tolist()}"
         if not self.inertia.is_positive_definite():
             raise InputError(f"{found}; the matrix must be positive definite: all three above 0", "inertia")
@@ -43,7 +44,7 @@ class Spacecraft(Model):
                 "inertia",
             )
 
-    def is_admissible(self, scenario: Any) -> Any:
+    def is_admissible(self, scenario: AnyScenario) -> Any:
         positive = self.inertia.is_positive_definite()
         if self.allow_unphysical_inertia:
             return positive

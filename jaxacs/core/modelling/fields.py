@@ -15,6 +15,7 @@ import numpy as np
 
 from jaxacs.core.errors import InputError, shown
 from jaxacs.core.modelling.forms import SCALAR, Choice, Form, as_array
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.numerics import is_concrete
 
 INHERITED = "inherited"
@@ -41,7 +42,7 @@ A `spread` is a standard deviation if its model's `distribution` is normal, and 
 class Scope(NamedTuple):
     """What decides a unit that depends on other input: the scenario, the table as typed, an entry's name."""
 
-    scenario: Any
+    scenario: AnyScenario
     table: Mapping[str, Any]
     key: str
 

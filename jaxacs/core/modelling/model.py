@@ -14,6 +14,7 @@ from jaxacs.core.errors import InputError, unknown
 from jaxacs.core.modelling.columns import Column
 from jaxacs.core.modelling.fields import INHERITED, PLAIN_NUMBER, Field, Part, Scope, Table, attribute_of, declared
 from jaxacs.core.modelling.forms import Choice, as_array
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.modelling.metric import Metric
 
 
@@ -30,7 +31,7 @@ class Model(eqx.Module):
         def __getattr__(self, key: str) -> Any:
             return object.__getattribute__(self, attribute_of(key))
 
-    def describe_columns(self, scenario: Any) -> Mapping[str, Column]:
+    def describe_columns(self, scenario: AnyScenario) -> Mapping[str, Column]:
         """The meaning and the unit of each column that this model may add to a trajectory."""
         return {}
 
@@ -38,18 +39,18 @@ class Model(eqx.Module):
         """The metrics that this model adds to a run, each a reduction of one of its own columns."""
         return {}
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         """Raise `InputError` if the fields contradict each other or the scenario. Numbers are NumPy's here."""
 
-    def cautions(self, scenario: Any) -> Iterator[str]:
+    def cautions(self, scenario: AnyScenario) -> Iterator[str]:
         """Warnings about input that is legal but probably not what was meant."""
         return iter(())
 
-    def cautions_of_draws(self, scenario: Any, draws: Callable[[], Mapping[str, Any]]) -> Iterator[str]:
+    def cautions_of_draws(self, scenario: AnyScenario, draws: Callable[[], Mapping[str, Any]]) -> Iterator[str]:
         """Further warnings, about a campaign. `draws` gives its first cases' values by path, with a row for each."""
         return iter(())
 
-    def is_admissible(self, scenario: Any) -> Any:
+    def is_admissible(self, scenario: AnyScenario) -> Any:
         """Whether drawn values are physically possible; other draws are redrawn. Numbers are traced here."""
         return True
 
@@ -96,8 +97,9 @@ def find(model: Model, path: str) -> Place:
     return _descend(model, path)[-1][2]
 
 
-def unit_at(model: Model, path: str, scenario: Any = None) -> str:
+def unit_at(model: Model, path: str, scenario: AnyScenario | None = None) -> str:
     """The unit of the value at `path`, where `model` is a scenario or a part of `scenario`."""
+    whole: Any = scenario or model
     unit = ""
     for owner, name, (_, field) in _descend(model, path):
         if isinstance(field.unit, str):
@@ -105,7 +107,7 @@ def unit_at(model: Model, path: str, scenario: Any = None) -> str:
         elif isinstance(owner, Model) and declared(owner)[name].unit != INHERITED:
             values = {key: getattr(owner, key) for key in declared(owner)}
             typed = {key: value.name if isinstance(value, Choice) else value for key, value in values.items()}
-            unit = field.unit(Scope(scenario or model, typed, name))
+            unit = field.unit(Scope(whole, typed, name))
     return unit
 
 

@@ -20,6 +20,7 @@ from jaxacs.core.extremes import clip
 from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.modelling.fields import INHERITED, Bounds, Number, Unit, number, setting, table
 from jaxacs.core.modelling.forms import LIST, PER_AXIS, SCALAR, Form
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.modelling.model import Model, require_order
 from jaxacs.core.numerics import Scalar, total
 from jaxacs.core.timing.clock import Clock
@@ -80,7 +81,7 @@ class Step(Signal):
     start: Scalar = number("When it steps.", "s", PER_AXIS, default=0)
     end: Scalar | None = number("When it steps back, which makes it a pulse.", "s", PER_AXIS, default=None)
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         require_order(self, "start", "end")
 
     def at(self, clock: Clock) -> Scalar:
@@ -140,7 +141,7 @@ class Tabulated(Signal):
     values: jax.Array = number("The value at each time.", INHERITED, LIST)
     interpolation: Literal["linear", "hold"] = setting("What happens between the times.", default="linear")
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         if len(self.times) != len(self.values) or not len(self.times):
             found = f"found {len(self.values)} values for {len(self.times)} times"
             raise InputError(f"{found}; give one for each time, and at least one", "values")
@@ -183,7 +184,7 @@ class Clipped(Signal):
     high: Scalar | None = _level("The upper limit.", None)
     signal: Varying = signal("The signal to limit.", INHERITED, PER_AXIS)
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         require_order(self, "low", "high")
 
     def at(self, clock: Clock) -> Scalar:

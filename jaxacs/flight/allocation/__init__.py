@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxacs.core.modelling.fields import number
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.modelling.model import Model
 from jaxacs.core.numerics import Scalar
 from jaxacs.core.records import Delivery, Demand, Observation, Vehicle
@@ -20,7 +21,7 @@ class Allocator(Model):
         "It is told the truth of each fault this long after it starts; never, if not given.", "s", default=None, min=0
     )
 
-    def cautions(self, scenario: Any) -> Iterator[str]:
+    def cautions(self, scenario: AnyScenario) -> Iterator[str]:
         vehicle = scenario.vehicle
         one_sided = np.array([vehicle.actuators[name].one_sided for name in vehicle.torquers])
         if not one_sided.any() or all(law.type == "none" for law in scenario.controllers.values()):

@@ -16,6 +16,7 @@ from jaxacs.core.geometry.trigonometry import cos_sin
 from jaxacs.core.geometry.vectors import Mat3, Vec3
 from jaxacs.core.modelling.columns import Column
 from jaxacs.core.modelling.fields import number, part, setting
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.modelling.metric import Metric
 from jaxacs.core.modelling.model import Model
 from jaxacs.core.numerics import Scalar, limited, safe_sqrt, total
@@ -45,7 +46,7 @@ class Steering(Model):
         "Also cancel the torque −ω × (the cluster's momentum), as laws with feedforward assume.", default=False
     )
 
-    def describe_columns(self, scenario: Any) -> Mapping[str, Column]:
+    def describe_columns(self, scenario: AnyScenario) -> Mapping[str, Column]:
         return {"singularity_measure": Column("√det AAᵀ of the CMGs that still turn.")}
 
     def metrics(self) -> Mapping[str, Metric]:

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.modelling.fields import number
 from jaxacs.core.modelling.forms import VECTOR
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.numerics import Scalar
 from jaxacs.core.records import Demand, Observation, Vehicle
 from jaxacs.flight.auxiliaries import Auxiliary
@@ -24,12 +24,12 @@ class MomentumDumping(Auxiliary):
     gain: Scalar = number("A few times the mean motion is usual.", "1/s", min=0)
     bias: Vec3 = number("The wheel momentum to keep, in body axes.", "N*m*s", VECTOR, default=(0, 0, 0))
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         if not scenario.vehicle.stores_momentum:
             require_actuator(scenario.vehicle, "wheel")
         require_actuator(scenario.vehicle, "magnetorquer")
 
-    def cautions(self, scenario: Any) -> Iterator[str]:
+    def cautions(self, scenario: AnyScenario) -> Iterator[str]:
         return coil_warnings(scenario.vehicle)
 
     def init(self, vehicle: Vehicle) -> Coils:

@@ -6,6 +6,7 @@ from typing import Any
 
 from jaxacs.core.errors import InputError, unknown
 from jaxacs.core.modelling.fields import number, setting
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.numerics import Scalar
 from jaxacs.core.records import Channel, Demand, Observation
 from jaxacs.flight.auxiliaries import Auxiliary
@@ -27,7 +28,7 @@ class StrainRateFeedback(Auxiliary):
     def driven(self, channels: Mapping[str, Channel]) -> tuple[str, ...]:
         return _patches(channels) if self.actuators is None else tuple(dict.fromkeys(self.actuators))
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         channels = scenario.vehicle.actuators
         if not self.driven(channels):
             raise InputError('found no patch to drive; add an actuator with type = "piezo"', "actuators")
@@ -35,9 +36,10 @@ class StrainRateFeedback(Auxiliary):
             if name not in _patches(channels):
                 raise unknown("piezo patch", name, _patches(channels), "actuators")
 
-    def cautions(self, scenario: Any) -> Iterator[str]:
+    def cautions(self, scenario: AnyScenario) -> Iterator[str]:
         gains = dict.fromkeys(self.driven(scenario.vehicle.actuators), self.gain)
-        patches = {scenario.actuators[name].appendage: scenario.actuators[name] for name in gains}
+        driven: list[Any] = [scenario.actuators[name] for name in gains]
+        patches = {patch.appendage: patch for patch in driven}
         for appendage, patch in patches.items():
             if patch.growth_under(gains, scenario) > _NEUTRAL:
                 yield (

@@ -1,7 +1,6 @@
 """Turning the solar arrays to the Sun."""
 
 from dataclasses import replace
-from typing import Any
 
 import jax.numpy as jnp
 
@@ -9,6 +8,7 @@ from jaxacs.core.geometry.gimbal import Gimbal
 from jaxacs.core.geometry.trigonometry import wrapped
 from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.modelling.fields import number
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.numerics import Scalar, limited
 from jaxacs.core.records import Demand, Observation
 from jaxacs.flight.auxiliaries import Auxiliary
@@ -29,7 +29,7 @@ class SunTracking(Auxiliary):
     aims_at_the_sun = True
     gain: Scalar = number("Keep it well below the attitude loop's bandwidth.", "1/s", default=0.05, min=0)
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         require_actuator(scenario.vehicle, "array_drive")
 
     def step(self, state: None, observation: Observation, demand: Demand) -> tuple[None, Demand]:

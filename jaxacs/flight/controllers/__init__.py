@@ -4,6 +4,7 @@ import abc
 from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar
 
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.modelling.model import Model
 from jaxacs.core.numerics import Scalar
 from jaxacs.core.records import Delivery, Demand, Observation, Vehicle
@@ -20,7 +21,7 @@ class Controller(Model):
     reads_the_estimate: ClassVar[bool] = True
     demands_torque: ClassVar[bool] = True
 
-    def design(self, scenario: Any) -> "Controller":
+    def design(self, scenario: AnyScenario) -> "Controller":
         """The law that flies. A specification returns the one that it designs for the nominal scenario."""
         return self
 

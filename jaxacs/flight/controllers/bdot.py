@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.modelling.fields import number
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.numerics import Scalar, select
 from jaxacs.core.records import Demand, Observation, Vehicle
 from jaxacs.core.timing.lag import lagged
@@ -35,14 +36,14 @@ class BDot(Controller):
     gain: Scalar = number("About 2n(1 + sin i) times the least moment of inertia.", "N*m*s/rad", min=0)
     time_constant: Scalar | None = number("Of a low-pass filter on Ḃ; none if not given.", "s", default=None, above=0)
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         require_actuator(scenario.vehicle, "magnetorquer")
 
-    def cautions(self, scenario: Any) -> Iterator[str]:
+    def cautions(self, scenario: AnyScenario) -> Iterator[str]:
         yield from coil_warnings(scenario.vehicle)
         yield from spin_up_warnings(scenario, self, {})
 
-    def cautions_of_draws(self, scenario: Any, draws: Callable[[], Mapping[str, Any]]) -> Iterator[str]:
+    def cautions_of_draws(self, scenario: AnyScenario, draws: Callable[[], Mapping[str, Any]]) -> Iterator[str]:
         if not any(spin_up_warnings(scenario, self, {})):
             yield from spin_up_warnings(scenario, self, draws())
 

@@ -13,6 +13,7 @@ from jaxacs.core.geometry.vectors import PerAxis, Vec3
 from jaxacs.core.modelling.columns import Column
 from jaxacs.core.modelling.fields import number, setting
 from jaxacs.core.modelling.forms import PER_AXIS
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.numerics import Scalar
 from jaxacs.core.records import Demand, Observation, Target, TrackingError
 from jaxacs.flight.controllers import Controller
@@ -27,7 +28,7 @@ class EulerLaw(Controller):
 
     frame: Frame = setting("Where the angles are measured from. From the reference, y_ref is 0.", default="reference")
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         if self.frame == "orbit" and scenario.orbit is None:
             raise InputError('found "orbit", but there is none; add an [orbit] table, or use "reference"', "frame")
 
@@ -43,7 +44,7 @@ class EulerLaw(Controller):
         )
         return body.angles, EulerState((wanted.angles - body.angles).map(wrapped), wanted.rates - body.rates)
 
-    def describe_columns(self, scenario: Any) -> Mapping[str, Column]:
+    def describe_columns(self, scenario: AnyScenario) -> Mapping[str, Column]:
         return {name: Column(f"The body's {name}, from the law's `frame`.", "rad") for name in ("roll", "pitch", "yaw")}
 
     def columns(self, state: Any, observation: Observation) -> Mapping[str, Scalar]:

@@ -16,6 +16,7 @@ from jaxacs.core.geometry.vectors import PerAxis, Vec3
 from jaxacs.core.modelling.columns import Column
 from jaxacs.core.modelling.fields import number, setting
 from jaxacs.core.modelling.forms import PER_AXIS
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.numerics import Scalar
 from jaxacs.core.records import Delivery, Demand, Observation, Vehicle
 from jaxacs.flight.approximator import Approximator, weighted_sum
@@ -120,7 +121,7 @@ class NeuralSlidingMode(Learner):
         error, change = error_and_slope(observation)
         return change + error * self.slope
 
-    def describe_columns(self, scenario: Any) -> Mapping[str, Column]:
+    def describe_columns(self, scenario: AnyScenario) -> Mapping[str, Column]:
         return {
             "s": Column("The sliding variable.", "1/s"),
             "f": Column("The networks' estimate of f.", "N*m"),

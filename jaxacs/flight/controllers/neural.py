@@ -13,6 +13,7 @@ from jaxacs.core.errors import InputError
 from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.modelling.columns import Column
 from jaxacs.core.modelling.fields import number, setting
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.numerics import Scalar
 from jaxacs.core.records import Delivery, Demand, Observation, Vehicle
 from jaxacs.flight.controllers.wrapper import Wrapper
@@ -80,7 +81,7 @@ class Neural(Wrapper, Learner):
             "output": np.zeros((3, seen + self.hidden)),
         }
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         if isinstance(self.base, Neural):
             raise InputError('found "neural" inside "neural"; give the one network more units instead', "base.type")
         super().check(scenario)
@@ -104,7 +105,7 @@ class Neural(Wrapper, Learner):
         inertia, rate = observation.vehicle.inertia, observation.estimate.rate
         return state, inertia.inverse() @ (torque - state.residual - rate.cross(inertia @ rate))
 
-    def describe_columns(self, scenario: Any) -> Mapping[str, Column]:
+    def describe_columns(self, scenario: AnyScenario) -> Mapping[str, Column]:
         return {**self.base.describe_columns(scenario), "residual": Column("The torque that the network adds.", "N*m")}
 
     def columns(self, state: NeuralState, observation: Observation) -> Mapping[str, Scalar]:

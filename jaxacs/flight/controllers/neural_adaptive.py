@@ -16,6 +16,7 @@ from jaxacs.core.errors import InputError
 from jaxacs.core.geometry.vectors import Mat3, PerAxis, Vec3
 from jaxacs.core.modelling.fields import number, setting
 from jaxacs.core.modelling.forms import PER_AXIS
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.numerics import Scalar, select
 from jaxacs.core.records import Channel, Observation, Vehicle
 from jaxacs.flight.controllers.observer import Compensator, CompensatorState
@@ -82,7 +83,7 @@ class NeuralAdaptive(Compensator, Learner):
     )
     seed: int = setting("Picks the untrained features.", default=0, min=0, max=2**32 - 1)
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         if not self.inputs:
             raise InputError('found none; give at least one, as in ["rate"]', "inputs")
         if scenario.orbit is None and (names := [name for name in self.inputs if name in _DIRECTIONS]):

@@ -11,6 +11,7 @@ from jaxacs.core.geometry.vectors import PerAxis, Vec3
 from jaxacs.core.modelling.columns import Column
 from jaxacs.core.modelling.fields import number, setting
 from jaxacs.core.modelling.forms import PER_AXIS
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.modelling.model import walk
 from jaxacs.core.numerics import Scalar, limited
 from jaxacs.core.records import Delivery, Demand, Observation, Vehicle
@@ -64,7 +65,7 @@ class Compensator(Wrapper):
     def forecast(self, state: CompensatorState, observation: Observation, torque: Vec3) -> tuple[Any, Vec3]:
         """The belief a period later, and the unknown torque over that period, if `torque` is sent."""
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         for path, inner in walk(self.base, "base"):
             if isinstance(inner, Compensator):
                 found = f'found "{inner.type}" inside "{self.type}", and both estimate the same torque'
@@ -95,7 +96,7 @@ class Compensator(Wrapper):
         # Only the shortfall counts: what an auxiliary adds to the demand offsets a torque of its own making.
         return self._advanced(state._replace(base=base), observation, state.asked + delivery.torque - demand.torque)
 
-    def describe_columns(self, scenario: Any) -> Mapping[str, Column]:
+    def describe_columns(self, scenario: AnyScenario) -> Mapping[str, Column]:
         own = {"disturbance": Column("The estimate of the unknown torque, which is cancelled.", "N*m")}
         return {**self.base.describe_columns(scenario), **own}
 

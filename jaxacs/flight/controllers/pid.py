@@ -11,12 +11,13 @@ from jaxacs.core.geometry.vectors import PerAxis, Vec3
 from jaxacs.core.modelling.columns import Column
 from jaxacs.core.modelling.fields import number, setting
 from jaxacs.core.modelling.forms import PER_AXIS
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.numerics import Scalar
 from jaxacs.core.records import Delivery, Demand, Observation, Vehicle
 from jaxacs.flight.controllers import Controller
 
 
-def period_warnings(scenario: Any, kp: Any, kd: Any, scale: Any) -> Iterator[str]:
+def period_warnings(scenario: AnyScenario, kp: Any, kd: Any, scale: Any) -> Iterator[str]:
     """For a held torque −scale·(kp·θ/2 + kd·ω), which is stable only while T < 2J/kd and T < 4kd/kp."""
     mobility = np.linalg.solve(scenario.actual().sampled_inertia.to_array(), scale)
     paces = {"kd": abs(np.linalg.eigvals(mobility @ np.diag(kd))).max() / 2}
@@ -48,7 +49,7 @@ class PD(Controller):
     shortest_path: bool = setting("Turn the shorter way; if false, drop the sign(q_e.w).", default=True)
     feedforward: bool = setting("Add the nominal gyroscopic and reference torques.", default=False)
 
-    def cautions(self, scenario: Any) -> Iterator[str]:
+    def cautions(self, scenario: AnyScenario) -> Iterator[str]:
         kp, kd = (Vec3.of(gain).to_array() for gain in (self.kp, self.kd))
         return period_warnings(scenario, kp, kd, np.eye(3))
 
@@ -94,7 +95,7 @@ class PID(PD):
             return state + change
         return (state + change).map(clip, -self.max_integral, self.max_integral)
 
-    def describe_columns(self, scenario: Any) -> Mapping[str, Column]:
+    def describe_columns(self, scenario: AnyScenario) -> Mapping[str, Column]:
         return {"integral": Column("The integral term.", "N*m")}
 
     def columns(self, state: Vec3, observation: Observation) -> Mapping[str, Scalar]:

@@ -15,6 +15,7 @@ from jaxacs.core.geometry.vectors import PerAxis, Vec3
 from jaxacs.core.modelling.columns import Column
 from jaxacs.core.modelling.fields import number
 from jaxacs.core.modelling.forms import PER_AXIS
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.numerics import Scalar
 from jaxacs.core.records import Demand, Observation, Vehicle
 from jaxacs.flight.controllers import Controller
@@ -42,7 +43,7 @@ class ReachingLaw(Controller):
         equivalent = observation.feedforward + observation.vehicle.inertia @ holding
         return state, Demand(equivalent - surface * self.ks - switching * self.d1)
 
-    def describe_columns(self, scenario: Any) -> Mapping[str, Column]:
+    def describe_columns(self, scenario: AnyScenario) -> Mapping[str, Column]:
         return {"surface": Column("The sliding variable.", "1/s")}
 
     def columns(self, state: Any, observation: Observation) -> Mapping[str, Scalar]:

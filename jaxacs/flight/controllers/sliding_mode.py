@@ -11,6 +11,7 @@ from jaxacs.core.geometry.vectors import PerAxis, Vec3
 from jaxacs.core.modelling.columns import Column
 from jaxacs.core.modelling.fields import number
 from jaxacs.core.modelling.forms import PER_AXIS
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.numerics import Scalar
 from jaxacs.core.records import Delivery, Demand, Observation, Vehicle
 from jaxacs.flight.controllers import Controller
@@ -60,7 +61,7 @@ class AdaptiveSMC(Controller):
     def surface(self, observation: Observation) -> Vec3:
         return observation.error.rate + error_and_slope(observation)[0] * self.slope
 
-    def describe_columns(self, scenario: Any) -> Mapping[str, Column]:
+    def describe_columns(self, scenario: AnyScenario) -> Mapping[str, Column]:
         return {"kappa": Column("κ, the switching torque.", "N*m")}
 
     def columns(self, state: Vec3, observation: Observation) -> Mapping[str, Scalar]:

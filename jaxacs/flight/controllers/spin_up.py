@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.modelling.model import Model, walk
 from jaxacs.core.timing.delay import periods_late
 from jaxacs.flight.modulators.pulses import PWM
 
 
-def spin_up_warnings(scenario: Any, law: Model, draws: Mapping[str, Any]) -> Iterator[str]:
+def spin_up_warnings(scenario: AnyScenario, law: Model, draws: Mapping[str, Any]) -> Iterator[str]:
     """At the initial rate of the scenario's own flight, or of the cases that have these `draws`."""
 
     def flown(path: str) -> Any:
@@ -34,7 +35,7 @@ def spin_up_warnings(scenario: Any, law: Model, draws: Mapping[str, Any]) -> Ite
     yield f"{found}, and beyond 90° it spins the vehicle up; shorten {' or '.join(causes)}"
 
 
-def _lags(scenario: Any, path: str, rate: np.ndarray, flown: Callable[[str], Any]) -> dict[str, np.ndarray]:
+def _lags(scenario: AnyScenario, path: str, rate: np.ndarray, flown: Callable[[str], Any]) -> dict[str, np.ndarray]:
     """The angle that each cause of delay adds to the law at `path`, by its own path."""
     period, lags = scenario.simulation.control_period, {}
     sampling, interval = "simulation.control_period", np.array([period])

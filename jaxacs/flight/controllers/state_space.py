@@ -11,6 +11,7 @@ from jaxacs.core.errors import InputError
 from jaxacs.core.geometry.vectors import PerAxis, Vec3
 from jaxacs.core.modelling.fields import number, setting, stored
 from jaxacs.core.modelling.forms import MATRIX, PER_AXIS
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.numerics import Scalar
 from jaxacs.core.records import Delivery, Demand, Observation, Vehicle
 from jaxacs.flight.controllers.euler import EulerLaw
@@ -53,7 +54,7 @@ class StateSpace(EulerLaw):
         "A pole that decays no faster than this counts as an integrator.", "rad/s", default=0.01, above=0
     )
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         super().check(scenario)
         given = [name for name in "abcd" if getattr(self, name) is not None]
         if self.file is not None and given:
@@ -74,7 +75,7 @@ class StateSpace(EulerLaw):
         if np.isclose(np.linalg.eigvals(matrices["a"]), 2 / scenario.simulation.control_period).any():
             raise InputError("it has a pole at 2/control_period, where Tustin's rule fails; give continuous A", "a")
 
-    def cautions(self, scenario: Any) -> Iterator[str]:
+    def cautions(self, scenario: AnyScenario) -> Iterator[str]:
         poles = np.linalg.eigvals(self.matrices[0])
         if len(poles) and np.real(poles).mean() > 0 and abs(poles).max() <= 1 + 1e-9:
             yield "A is unstable and its poles lie in the unit circle; if it is discrete, give the continuous one"

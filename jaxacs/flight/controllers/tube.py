@@ -12,6 +12,7 @@ from jaxacs.core.extremes import greatest, maximum
 from jaxacs.core.geometry.euler import EulerState
 from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.modelling.columns import Column
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.modelling.metric import Metric
 from jaxacs.core.numerics import Scalar
 from jaxacs.core.records import Demand, Observation, Vehicle
@@ -123,7 +124,7 @@ class TubeLaw(Controller):
         ahead = self.model.a @ nominal + self.model.b @ nominal_torque
         return TubeState(planned, ahead, nominal_torque, torque, torque - memory.torque), status
 
-    def describe_columns(self, scenario: Any) -> Mapping[str, Column]:
+    def describe_columns(self, scenario: AnyScenario) -> Mapping[str, Column]:
         return COLUMNS
 
     def columns(self, state: TubeState, observation: Observation) -> Mapping[str, Scalar]:

@@ -1,7 +1,6 @@
 """The saturated variable-structure law."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from jaxacs.core.geometry.vectors import Mat3, Vec3
 from jaxacs.core.modelling.columns import Column
 from jaxacs.core.modelling.fields import number, setting
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.modelling.model import require_order
 from jaxacs.core.numerics import Scalar
 from jaxacs.core.records import Demand, Observation, TrackingError, Vehicle
@@ -32,10 +32,10 @@ class SaturatedVSC(Controller):
     adaptive: bool = setting("Let k decay; if false it keeps its initial value.", default=True)
     shortest_path: bool = setting("Turn the shorter way. The paper's law does not.", default=True)
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         require_order(self, "min_effectiveness", "max_effectiveness")
 
-    def cautions(self, scenario: Any) -> Iterator[str]:
+    def cautions(self, scenario: AnyScenario) -> Iterator[str]:
         least_moment = np.linalg.eigvalsh(scenario.spacecraft.inertia.to_array())[0]
         least = scenario.simulation.control_period * self.max_torque / (2 * least_moment * self.slope)
         if self.delta <= least:
@@ -66,7 +66,7 @@ class SaturatedVSC(Controller):
         energy = rate.dot(inertia @ rate) + self.gamma * (e.dot(e) + (1 - error.attitude.w) ** 2)
         return surface * softness * -self.max_torque, push / (energy + 1e-9)
 
-    def describe_columns(self, scenario: Any) -> Mapping[str, Column]:
+    def describe_columns(self, scenario: AnyScenario) -> Mapping[str, Column]:
         return {"k": Column("The adaptive gain.")}
 
     def columns(self, state: Scalar, observation: Observation) -> Mapping[str, Scalar]:

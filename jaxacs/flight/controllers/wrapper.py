@@ -5,6 +5,7 @@ from typing import Any
 
 from jaxacs.core.errors import located
 from jaxacs.core.modelling.fields import part
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.modelling.metric import Metric
 from jaxacs.flight.controllers import Controller
 
@@ -18,7 +19,7 @@ class Wrapper(Controller):
     def statuses(self) -> tuple[str, ...]:  # pyright: ignore[reportIncompatibleVariableOverride]
         return self.base.statuses
 
-    def design(self, scenario: Any) -> Controller:
+    def design(self, scenario: AnyScenario) -> Controller:
         with located("base"):
             return super().design(scenario).replaced("base", self.base.design(scenario))
 

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
+
+from jaxacs.core.modelling.hints import AnyScenario
 
 _SPOILT_BY_THE_START = ("max", "mean", "rms")
 
 
-def blind_spots(mekf: Any, scenario: Any) -> Iterator[str]:
+def blind_spots(mekf: Any, scenario: AnyScenario) -> Iterator[str]:
     for name, sheet in scenario.vehicle.sensors.items():
         if mekf.is_guarded:
             for error, remedy in _unmodelled(mekf, scenario, name):
@@ -18,14 +20,15 @@ def blind_spots(mekf: Any, scenario: Any) -> Iterator[str]:
                 f"it takes the error of {name!r} to be new in each reading, so it will be surer than it should be; "
                 "set estimator.gate = 5, and it estimates that error"
             )
-    for name, index in scenario.indices.items():
+    indices: Mapping[str, Any] = scenario.indices
+    for name, index in indices.items():
         whole = index.judges_knowledge and not index.start and index.mode is None
         if whole and mekf.start == "cold" and index.statistic in _SPOILT_BY_THE_START:
             remedy = "give it a `start` or a `mode`"
             yield f"indices.{name} counts the time before the first fix, when the error may be any; {remedy}"
 
 
-def _unmodelled(mekf: Any, scenario: Any, name: str) -> Iterator[tuple[str, str]]:
+def _unmodelled(mekf: Any, scenario: AnyScenario, name: str) -> Iterator[tuple[str, str]]:
     """Each error of one sensor, with its remedy."""
     sensor, varied = scenario.sensors[name], scenario.varied()
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from jaxacs.core.errors import unknown
 from jaxacs.core.modelling.fields import setting
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.records import Estimate, Readings
 from jaxacs.flight.estimators import Estimator
 
@@ -22,12 +23,12 @@ class Direct(Estimator):
         default=(),
     )
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         for quantity in self.perfect:
             if quantity not in ("attitude", "rate"):
                 raise unknown("quantity", quantity, ("attitude", "rate"), "perfect")
 
-    def cautions(self, scenario: Any) -> Iterator[str]:
+    def cautions(self, scenario: AnyScenario) -> Iterator[str]:
         believed = {sensor.quantity: name for name, sensor in scenario.sensors.items()}
         for name, sensor in scenario.sensors.items():
             unused = f'type "direct" makes no use of the sensor {name!r}'

@@ -14,6 +14,7 @@ from jaxacs.core.geometry.vectors import Mat3, PerAxis, Vec3
 from jaxacs.core.modelling.columns import Column
 from jaxacs.core.modelling.fields import number, setting
 from jaxacs.core.modelling.forms import PER_AXIS
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.modelling.metric import Metric
 from jaxacs.core.numerics import Scalar, safe_sqrt
 from jaxacs.core.records import Datasheet, Estimate, Readings, Vehicle
@@ -142,7 +143,7 @@ class MEKF(Estimator):
     def is_guarded(self) -> bool:
         return self.start == "cold" or self.gate is not None
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         sheets = scenario.vehicle.sensors
         gyros = [name for name, sheet in sheets.items() if sheet.quantity == "rate"]
         if len(gyros) != 1:
@@ -159,7 +160,7 @@ class MEKF(Estimator):
         if self.magnetometer_bias is not None and "magnetic_field" not in quantities:
             raise InputError('there is no sensor of type "magnetometer"; add one, or remove this', "magnetometer_bias")
 
-    def cautions(self, scenario: Any) -> Iterator[str]:
+    def cautions(self, scenario: AnyScenario) -> Iterator[str]:
         name, used = _gyro(scenario.vehicle), _delays(scenario.vehicle)
         for other, sensor in scenario.sensors.items():
             if other not in used:
@@ -218,7 +219,7 @@ class MEKF(Estimator):
             estimate = replace(estimate, valid=state.watch.valid, rejected=state.watch.rejected)
         return state, estimate
 
-    def describe_columns(self, scenario: Any) -> Mapping[str, Column]:
+    def describe_columns(self, scenario: AnyScenario) -> Mapping[str, Column]:
         columns = {
             "bias": Column("The estimate of the gyro's bias.", "rad/s"),
             "bias_sigma": Column("Its standard deviation.", "rad/s"),

@@ -14,6 +14,7 @@ from jaxacs.core.geometry.vectors import Mat3, Vec3
 from jaxacs.core.modelling.columns import Column
 from jaxacs.core.modelling.fields import number, part
 from jaxacs.core.modelling.forms import DIRECTION
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.numerics import Scalar, cast, select
 from jaxacs.core.records import Ephemeris
 from jaxacs.core.timing.clock import Clock
@@ -41,7 +42,7 @@ class TwoAxes(Reference):
     def aim(self) -> Direction:
         """What the boresight is aimed at."""
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         if not self.is_admissible(scenario):
             raise InputError("it lies along the boresight; give a body direction across it", "secondary_axis")
         first, second = self.aim(), self.secondary_target
@@ -49,7 +50,7 @@ class TwoAxes(Reference):
             found = f"found {second.type!r}, which the boresight is aimed at already"
             raise InputError(f"{found}; give another direction, to fix the roll", "secondary_target")
 
-    def is_admissible(self, scenario: Any) -> Any:
+    def is_admissible(self, scenario: AnyScenario) -> Any:
         return self.secondary_axis is None or self.boresight.cross(self.secondary_axis).norm() > _LEAST_SINE
 
     def attitude_at(self, clock: Clock, navigate: Navigation) -> Quaternion:
@@ -60,7 +61,7 @@ class TwoAxes(Reference):
         axis = _far_from(self.boresight, -_Y, _Z) if self.secondary_axis is None else self.secondary_axis
         return Quaternion.from_matrix(triad(first, second).T @ triad(self.boresight, axis))
 
-    def describe_columns(self, scenario: Any) -> Mapping[str, Column]:
+    def describe_columns(self, scenario: AnyScenario) -> Mapping[str, Column]:
         return {
             "separation": Column("The angle between the two directions that it aims at.", "rad"),
             "elevation": Column("Of the vehicle, above the ground target's horizon.", "rad"),

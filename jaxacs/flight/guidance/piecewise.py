@@ -2,12 +2,12 @@
 
 import itertools
 from collections.abc import Mapping
-from typing import Any
 
 from jaxacs.core.errors import InputError
 from jaxacs.core.geometry.rotations import Quaternion
 from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.modelling.fields import number, table
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.modelling.model import Model
 from jaxacs.core.numerics import Scalar, select
 from jaxacs.core.timing.clock import Clock
@@ -24,7 +24,7 @@ class Segment(Model):
     y: Varying = signal("The vector part's y.", default=0)
     z: Varying = signal("The vector part's z.", default=0)
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         if not any(isinstance(part, Signal) or part != 0 for part in (self.w, self.x, self.y, self.z)):
             raise InputError("found a zero quaternion; give at least one of w, x, y and z")
 
@@ -39,7 +39,7 @@ class Piecewise(Reference):
     type = "piecewise"
     segments: Mapping[str, Segment] = table("The segments, in order of their start.", Segment)
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         if not self.segments:
             raise InputError("found none; add a table such as [reference.segments.first]", "segments")
         for (_, earlier), (name, later) in itertools.pairwise(self.segments.items()):

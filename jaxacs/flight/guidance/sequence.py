@@ -10,6 +10,7 @@ from jaxacs.core.errors import InputError
 from jaxacs.core.geometry.rotations import Quaternion
 from jaxacs.core.modelling.attitude import Attitude, FixedAttitude
 from jaxacs.core.modelling.fields import number, part, table
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.numerics import Scalar, select
 from jaxacs.core.records import Target
 from jaxacs.core.timing.clock import Clock
@@ -37,7 +38,7 @@ class SlewSequence(Reference):
     origin: Attitude = part("The attitude before the first slew.", FixedAttitude, default=FixedAttitude())
     slews: Mapping[str, Leg] = table("The slews, in order of their start.", Leg)
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         if not self.slews:
             raise InputError("found none; add a table such as [reference.slews.first]", "slews")
         if len(self.slews) > MAX_SLEWS:
@@ -50,7 +51,7 @@ class SlewSequence(Reference):
                     f"{found}; list the slews in order, and start each after the last", f"slews.{name}.start"
                 )
 
-    def is_admissible(self, scenario: Any) -> Any:
+    def is_admissible(self, scenario: AnyScenario) -> Any:
         in_order = itertools.starmap(Leg.ends_before, itertools.pairwise(self.slews.values()))
         return functools.reduce(operator.and_, in_order, True)
 

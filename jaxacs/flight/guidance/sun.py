@@ -7,6 +7,7 @@ from jaxacs.core.geometry.rotations import Quaternion
 from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.modelling.fields import number
 from jaxacs.core.modelling.forms import DIRECTION
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.timing.clock import Clock
 from jaxacs.flight.guidance import Navigation, Reference
 from jaxacs.flight.guidance.aligned import triad
@@ -22,12 +23,12 @@ class SunPointing(Reference):
     axis: Vec3 = number("The body axis to point, such as a panel's normal.", "", DIRECTION, default=(0, 0, 1))
     north_axis: Vec3 = number("Fixes the roll about the line to the Sun.", "", DIRECTION, default=(0, 1, 0))
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         if not self.is_admissible(scenario):
             found = f"found {self.north_axis.to_array().round(6).tolist()}, which lies along axis"
             raise InputError(f"{found}; give a body direction across it", "north_axis")
 
-    def is_admissible(self, scenario: Any) -> Any:
+    def is_admissible(self, scenario: AnyScenario) -> Any:
         return self.axis.cross(self.north_axis).norm() > _LEAST_SINE
 
     def attitude_at(self, clock: Clock, navigate: Navigation) -> Quaternion:

@@ -15,6 +15,7 @@ from jaxacs.core.errors import InputError
 from jaxacs.core.extremes import clip
 from jaxacs.core.geometry.rotations import Quaternion
 from jaxacs.core.modelling.fields import stored
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.numerics import Scalar, namespace
 from jaxacs.core.timing.clock import Clock
 from jaxacs.flight.guidance import Navigation, Reference
@@ -58,7 +59,7 @@ class TabulatedAttitude(Reference):
         needs_scenario=True,
     )
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         first, last, duration = self.file.times[0], self.file.times[-1], scenario.simulation.duration
         if first > duration or last < 0:
             found = f"its times run from {first:.10g} to {last:.10g} s, outside the flight's 0 to {duration:g} s"
@@ -67,7 +68,7 @@ class TabulatedAttitude(Reference):
             )
             raise InputError(f"{found}; count them from the start of the flight{dated}", "file")
 
-    def cautions(self, scenario: Any) -> Iterator[str]:
+    def cautions(self, scenario: AnyScenario) -> Iterator[str]:
         times, duration = self.file.times, scenario.simulation.duration
         if times[0] > 0 or times[-1] < duration * (1 - 1e-9):
             yield f"the table covers only {times[0]:g} to {times[-1]:g} s; outside that time the attitude is held"

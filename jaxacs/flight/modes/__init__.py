@@ -12,6 +12,7 @@ import numpy as np
 from jaxacs.core.errors import InputError, located, unknown
 from jaxacs.core.modelling.columns import Column, flattened, under
 from jaxacs.core.modelling.fields import part, table
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.modelling.model import Model
 from jaxacs.core.numerics import Scalar, select
 from jaxacs.core.records import Delivery, Demand, Observation, Vehicle
@@ -39,7 +40,7 @@ class Mode(Model):
     auxiliaries: Mapping[str, Auxiliary] = table("Loops that run in it, before the scenario's own.", Auxiliary)
     exits: Mapping[str, Exit] = table("The ways out of it.", Exit)
 
-    def setting_in(self, scenario: Any) -> Any:
+    def setting_in(self, scenario: AnyScenario) -> Any:
         """The scenario as its law meets it."""
         return scenario if self.reference is None else scenario.replaced("reference", self.reference)
 
@@ -73,7 +74,7 @@ class Modes(Controller):
     def statuses(self) -> tuple[str, ...]:  # pyright: ignore[reportIncompatibleVariableOverride]
         return tuple(status for mode in self.modes.values() for status in mode.law.statuses)
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         if not any(self is controller for controller in scenario.controllers.values()):
             raise InputError("modes cannot lie inside another law; list them all in one of [controllers]", "type")
         if not 1 <= len(self.modes) <= MAX_MODES:
@@ -88,7 +89,7 @@ class Modes(Controller):
                 found = "a linear plant and a rate_step are defined about the scenario's one reference"
                 raise InputError(f"{found}; remove them, or this", f"modes.{name}.reference")
 
-    def cautions(self, scenario: Any) -> Iterator[str]:
+    def cautions(self, scenario: AnyScenario) -> Iterator[str]:
         reached = [next(iter(self.modes))]
         for name in reached:  # which grows
             reached += {exit_.to for exit_ in self.modes[name].exits.values()}.difference(reached)
@@ -104,7 +105,7 @@ class Modes(Controller):
                     "so the modes may change back and forth; leave a gap between their thresholds"
                 )
 
-    def design(self, scenario: Any) -> Controller:
+    def design(self, scenario: AnyScenario) -> Controller:
         modes = OrderedDict()
         for name, mode in self.modes.items():
             with located(f"modes.{name}.law"):
@@ -146,7 +147,7 @@ class Modes(Controller):
             running[name] = select(phase.is_in(name) & ~leaves, adapted, state.fresh[name])
         return ModesState(number, jnp.where(leaves, 0, state.samples + 1), running, state.fresh, silences)
 
-    def describe_columns(self, scenario: Any) -> Mapping[str, Column]:
+    def describe_columns(self, scenario: AnyScenario) -> Mapping[str, Column]:
         columns = {"mode": Column("The number of the active mode, from 0 in the order listed.")}
         for name, mode in self.modes.items():
             columns |= under(name, mode.law.describe_columns(scenario))

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 from jaxacs.core.errors import InputError, unknown
 from jaxacs.core.extremes import maximum
 from jaxacs.core.modelling.fields import Scope, number, setting, table
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.modelling.metric import SPIN_RATE
 from jaxacs.core.modelling.model import Model
 from jaxacs.core.numerics import Scalar
@@ -60,7 +61,7 @@ class Condition(Model):
     sensor: str | None = setting("Whose validity it is; the filter's, if not given.", default=None)
     monitor: str | None = setting("Whose alarm it is; any monitor's, if not given.", default=None)
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         limits = [key for key in ("above", "below") if getattr(self, key) is not None]
         if len(limits) != (self.when in UNITS):
             remedy = "give one of `above` and `below`" if self.when in UNITS else "it takes no `above` or `below`"
@@ -77,7 +78,7 @@ class Condition(Model):
         if self.when in _SUBJECTS["monitor"] and not scenario.monitors:
             raise InputError('found no monitor to raise one; add [monitors.NAME], as with type = "wheel"', "when")
 
-    def cautions(self, scenario: Any) -> Iterator[str]:
+    def cautions(self, scenario: AnyScenario) -> Iterator[str]:
         if self.when == "error" and self.above is not None and self.above >= math.pi:
             yield f'no error is above {self.above:g} rad, so it is never met; give the unit, as in "10 deg"'
 

@@ -10,6 +10,7 @@ import numpy as np
 from jaxacs.core.errors import InputError
 from jaxacs.core.extremes import clip, minimum
 from jaxacs.core.modelling.fields import GAIN, number, setting
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.numerics import Scalar, sign, straight_through
 from jaxacs.core.records import Channel, Vehicle
 from jaxacs.core.timing.lag import lagged
@@ -28,12 +29,12 @@ class PulseModulator(Modulator):
         thrusters = tuple(name for name, channel in vehicle.actuators.items() if channel.kind == "thruster")
         return thrusters if self.actuators is None else self.actuators
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         channels = scenario.vehicle.actuators
         if not self.driven(scenario.vehicle):
             raise InputError("found no thruster to drive; add one, or list other actuators here", "actuators")
         for name in self.driven(scenario.vehicle):
-            if name in channels and not np.isfinite(channels[name].high):
+            if name in channels and not np.isfinite(np.asarray(channels[name].high)):
                 raise InputError(f"{name!r} has no limit for a pulse to reach; give it one", "actuators")
 
 
@@ -55,15 +56,15 @@ class PWPF(PulseModulator):
     on_level: Scalar = number("U_on, where a pulse begins.", above=0)
     off_level: Scalar = number("U_off, where it ends: U_on less the hysteresis.", min=0)
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         super().check(scenario)
         if not self.is_admissible(scenario):
             raise InputError(f"found {self.off_level:g}; it must be below on_level = {self.on_level:g}", "off_level")
 
-    def is_admissible(self, scenario: Any) -> Any:
+    def is_admissible(self, scenario: AnyScenario) -> Any:
         return self.off_level < self.on_level
 
-    def cautions(self, scenario: Any) -> Iterator[str]:
+    def cautions(self, scenario: AnyScenario) -> Iterator[str]:
         shortest = self.time_constant * (self.on_level - self.off_level) / self.gain
         if (period := self.period or scenario.simulation.control_period) > shortest / 2:
             yield (
@@ -114,7 +115,7 @@ class PWM(PulseModulator):
     cycle: float | None = setting("A whole multiple of `period`, its default.", "s", default=None, above=0)
     min_on_time: Scalar | None = number("The shortest pulse that it sends.", "s", default=None, min=0)
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         super().check(scenario)
         period = self.period or scenario.simulation.control_period
         cycle = self.cycle or period
@@ -124,7 +125,7 @@ class PWM(PulseModulator):
         if self.min_on_time is not None and self.min_on_time > cycle:
             raise InputError(f"found {self.min_on_time:g} s; it must fit in the cycle of {cycle:g} s", "min_on_time")
 
-    def cautions(self, scenario: Any) -> Iterator[str]:
+    def cautions(self, scenario: AnyScenario) -> Iterator[str]:
         valves = (getattr(scenario.actuators[name], "min_on_time", None) for name in self.driven(scenario.vehicle))
         longest = max((float(time) for time in valves if time is not None), default=0)
         if longest > (self.min_on_time or 0):

@@ -8,12 +8,13 @@ import jax.numpy as jnp
 from jaxacs.core.errors import InputError
 from jaxacs.core.extremes import clip, maximum
 from jaxacs.core.modelling.fields import Scope, number
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.numerics import Scalar, sign, straight_through
 from jaxacs.core.records import Channel
 from jaxacs.flight.modulators import Modulator
 
 
-def _units(scenario: Any, names: Any) -> list[str]:
+def _units(scenario: AnyScenario, names: Any) -> list[str]:
     """The units of the commands of the named actuators, or of all that are allocated."""
     names = names if isinstance(names, list | tuple) else tuple(scenario.vehicle.torquers)
     return sorted({actuator.unit for name, actuator in scenario.actuators.items() if name in names})
@@ -35,7 +36,7 @@ class HysteresisQuantizer(Modulator):
     min_level: Scalar = number("μ_min, the least output but zero, in the command's unit.", _command_unit, above=0)
     density: Scalar = number("α, the ratio of each μ to the next: nearer to 1 is finer.", above=0, below=1)
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         if len(units := _units(scenario, self.actuators)) > 1:
             found = f"found actuators commanded in {' and in '.join(units)}"
             raise InputError(

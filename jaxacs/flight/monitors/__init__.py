@@ -8,6 +8,7 @@ from typing import Any
 import jax.numpy as jnp
 
 from jaxacs.core.modelling.columns import Column
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.modelling.model import Model
 from jaxacs.core.numerics import Scalar
 from jaxacs.core.records import Diagnosis, Observation, Vehicle
@@ -42,7 +43,7 @@ def any_alarm(found: Mapping[str, Diagnosis]) -> Any:
     return functools.reduce(jnp.logical_or, flags, False)
 
 
-def diagnosis_columns(scenario: Any) -> dict[str, Column]:
+def diagnosis_columns(scenario: AnyScenario) -> dict[str, Column]:
     """For a monitor that shows what it believes of each actuator."""
     columns = {}
     for name, actuator in scenario.actuators.items():

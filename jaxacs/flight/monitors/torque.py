@@ -14,6 +14,7 @@ from jaxacs.core.extremes import maximum
 from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.modelling.columns import Column, flattened
 from jaxacs.core.modelling.fields import number, setting
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.numerics import Scalar, limited, namespace, select, some, total
 from jaxacs.core.records import Diagnosis, Observation, Vehicle
 from jaxacs.flight.freshness import ReadingAge
@@ -102,7 +103,7 @@ class TorqueMonitor(Monitor):
     def watched(self, vehicle: Vehicle) -> tuple[str, ...]:
         return tuple(torque_actuators(vehicle))
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         vehicle = scenario.vehicle
         if not self.watched(vehicle):
             raise InputError('found nothing to watch; add actuators with type = "thruster" or "torque"')
@@ -112,7 +113,7 @@ class TorqueMonitor(Monitor):
         if not math.isfinite(self._disturbance(vehicle)):
             raise InputError("is missing, and no actuator has a limit to take it from; add it", "disturbance")
 
-    def cautions(self, scenario: Any) -> Iterator[str]:
+    def cautions(self, scenario: AnyScenario) -> Iterator[str]:
         if scenario.appendages:
             yield (
                 "it takes the vehicle for rigid, so a ringing appendage or tank may raise its alarm; add the torque "
@@ -149,7 +150,7 @@ class TorqueMonitor(Monitor):
             watch = interval.updated(select(counts, watch, resumed), state.watch)
         return TorqueMonitorState(watch, asked, age, late), {name: unit.found for name, unit in watch.units.items()}
 
-    def describe_columns(self, scenario: Any) -> Mapping[str, Column]:
+    def describe_columns(self, scenario: AnyScenario) -> Mapping[str, Column]:
         return {"residual": Column("The unexplained torque, over its threshold."), **diagnosis_columns(scenario)}
 
     def columns(self, state: TorqueMonitorState) -> Mapping[str, Scalar]:

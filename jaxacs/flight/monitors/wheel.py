@@ -10,6 +10,7 @@ from jaxacs.core.extremes import maximum, minimum
 from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.modelling.columns import Column
 from jaxacs.core.modelling.fields import number, setting
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.modelling.metric import SPIN_RATE
 from jaxacs.core.numerics import Scalar, limited, select, sign, total
 from jaxacs.core.records import Channel, Diagnosis, Observation, Rotor, Vehicle
@@ -69,7 +70,7 @@ class WheelMonitor(Monitor):
     def watched(self, vehicle: Vehicle) -> tuple[str, ...]:
         return _wheels(vehicle) if self.actuators is None else tuple(dict.fromkeys(self.actuators))
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         require_actuator(scenario.vehicle, "wheel")
         for name in self.watched(scenario.vehicle):
             if name not in _wheels(scenario.vehicle):
@@ -88,7 +89,7 @@ class WheelMonitor(Monitor):
         state = {name: self._watch(name, state[name], observation, commands[name]) for name in names}
         return state, {name: Diagnosis(*watch.diagnosis, watch.isolated) for name, watch in state.items()}
 
-    def describe_columns(self, scenario: Any) -> Mapping[str, Column]:
+    def describe_columns(self, scenario: AnyScenario) -> Mapping[str, Column]:
         residual = Column("The wheel's unexplained torque, over its threshold.")
         return {f"{name}.residual": residual for name in scenario.actuators} | diagnosis_columns(scenario)
 

@@ -18,7 +18,6 @@ from jaxacs.studies.rare.problem import Points
 from jaxacs.studies.rare.subset import Repeat
 
 _KIND = "search"
-_STORED_AS = {"responses": "heights"}
 
 Dispatch = Callable[[Sequence[Job], Callable[[str, Any], None]], None]
 """Has jobs done, and passes on each one's name and result as it finishes."""
@@ -44,7 +43,7 @@ class Journal:
             if self._folder:
                 self._folder.commit()
                 (path := _path(self._folder, name)).parent.mkdir(exist_ok=True)
-                write_tensors(path, _KIND, {_STORED_AS.get(key, key): one for key, one in result._asdict().items()}, {})
+                write_tensors(path, _KIND, {_stored_as(key): one for key, one in result._asdict().items()}, {})
             results[name] = result
             self._advance(result.runs)
 
@@ -79,7 +78,12 @@ class Journal:
             self._warn(str(damage))
             self._damaged.add(name)
             return None
-        return kind(**{field: arrays[_STORED_AS.get(field, field)][()] for field in kind._fields})
+        return kind(**{field: arrays[_stored_as(field)][()] for field in kind._fields})
+
+
+def _stored_as(field: str) -> str:
+    """Its name in the files, whose format is released."""
+    return "heights" if field == "responses" else field
 
 
 def _path(folder: Folder, name: str) -> Path:

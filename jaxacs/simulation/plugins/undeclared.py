@@ -8,6 +8,7 @@ import re
 from typing import Any
 
 from jaxacs.core.modelling.fields import Role
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.modelling.metric import SPIN_RATE
 
 _UNITS = {
@@ -30,7 +31,7 @@ _ROLES: dict[str, Role] = {
 }
 
 
-def unit_by_name(scenario: Any, table: str, model: Any, column: str) -> str:
+def unit_by_name(scenario: AnyScenario, table: str, model: Any, column: str) -> str:
     """Of a column of a `model` in that `table` of the scenario."""
     if table == "sensors" and re.fullmatch(r"bias_[xyz]", column):
         return model.unit
@@ -48,4 +49,7 @@ def role_by_name(key: str, description: str) -> Role:
         return "spread"
     if re.search("(The|this) standard deviation", description):
         return "deviation"
-    return next((role for pattern, role in _ROLES.items() if re.fullmatch(pattern, key)), "")
+    for pattern, role in _ROLES.items():
+        if re.fullmatch(pattern, key):
+            return role
+    return ""

@@ -10,6 +10,7 @@ from typing import Any, ClassVar, NamedTuple
 import jax.numpy as jnp
 
 from jaxacs.core.extremes import maximum, minimum
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.modelling.metric import Metric
 from jaxacs.core.modelling.model import Model
 from jaxacs.core.numerics import Scalar, select, total
@@ -27,7 +28,7 @@ class Index(Model):
         return True
 
     @abc.abstractmethod
-    def accumulator(self, scenario: Any) -> Accumulator: ...
+    def accumulator(self, scenario: AnyScenario) -> Accumulator: ...
 
 
 class Accumulator(NamedTuple):

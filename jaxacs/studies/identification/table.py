@@ -1,9 +1,8 @@
 """The `[identify]` table."""
 
-from typing import Any
-
 from jaxacs.core.errors import InputError, located
 from jaxacs.core.modelling.fields import Number, setting
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.modelling.model import Model, find
 
 DYNAMICS = ("spacecraft", "actuators", "appendages", "disturbances", "faults", "environment")
@@ -21,7 +20,7 @@ class Identify(Model):
         above=0,
     )
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         with located("parameters"):
             if not self.parameters:
                 raise InputError('found none; give some, as in ["spacecraft.inertia"]')

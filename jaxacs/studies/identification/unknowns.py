@@ -11,6 +11,7 @@ import numpy as np
 
 from jaxacs.core.modelling.fields import Bounds
 from jaxacs.core.modelling.forms import DIRECTION, INERTIA, QUATERNION
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.modelling.model import assign, find
 from jaxacs.core.numerics import namespace
 from jaxacs.simulation.scenario import Scenario
@@ -145,7 +146,7 @@ class Unknowns(eqx.Module):
         shares = [point[end - part.size : end] for part, end in zip(self.parts, ends, strict=True)]
         return list(zip(self.paths, self.parts, shares, strict=True))
 
-    def applied(self, scenario: Any, point: Any) -> Any:
+    def applied(self, scenario: AnyScenario, point: Any) -> Any:
         for path, part, own in self.each(point):
             scenario = assign(scenario, path, find(scenario, path).field.convert(part.value(own)))
         return scenario

@@ -13,6 +13,7 @@ from jaxacs.core.modelling.forms import ANY_SHAPE, DIRECTION, INERTIA, PER_AXIS,
 from jaxacs.core.modelling.model import Model, require_order, unit_at
 from jaxacs.core.numerics import Scalar
 from jaxacs.flight.networks import Learner
+from jaxacs.simulation.description import Description
 from jaxacs.simulation.scenario import Scenario
 from jaxacs.simulation.scoring.metrics import metrics_of
 from jaxacs.studies.requirements import metric_unit
@@ -23,7 +24,7 @@ _USUAL_CASES = 64
 _CASES_IN_TAIL = 8
 
 
-def parameter_path(scenario: Scenario, controller: Any, key: str) -> str:
+def parameter_path(scenario: Description, controller: Any, key: str) -> str:
     """The full path of a parameter, which is named either within the controller or from the scenario's top."""
     if not isinstance(controller, str | None) or (controller and controller not in scenario.controllers):
         raise unknown("controller", controller, scenario.controllers)
@@ -41,7 +42,7 @@ def _parameter_unit(scope: Scope) -> str:
     return unit_at(scope.scenario, parameter_path(scope.scenario, scope.table.get("controller"), scope.key))
 
 
-def learners(scenario: Scenario) -> list[str]:
+def learners(scenario: Description) -> list[str]:
     """The names of the controllers that have networks."""
     return [name for name, law in scenario.controllers.items() if isinstance(law, Learner)]
 
@@ -66,7 +67,7 @@ class Range(Model):
         "How steps are measured; log wherever `low` is above 0, if not given.", default=None
     )
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: Scenario) -> None:
         require_order(self, "low", "high")
         if self.scale == "log" and np.any(self.low <= 0):
             raise InputError(f'found {self.low.tolist()}; give a bound above 0, or scale = "linear"', "low")
@@ -149,7 +150,7 @@ class Goal(Model):
     def batch(self) -> int:
         return self.cases or _USUAL_CASES * math.ceil(round(_CASES_IN_TAIL / self.tail) / _USUAL_CASES)
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: Scenario) -> None:
         if self.controller is not None and self.controller not in scenario.controllers:
             raise unknown("controller", self.controller, scenario.controllers, "controller")
         metrics = metrics_of(scenario, self.controller)
@@ -178,7 +179,7 @@ class Tune(Goal):
         """The parameters by full path."""
         return {parameter_path(scenario, self.controller, key): limits for key, limits in self.parameters.items()}
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: Scenario) -> None:
         super().check(scenario)
         if not self.parameters:
             raise InputError("found none; give some, as in { kp = { low = 0.1, high = 100 } }", "parameters")
@@ -217,6 +218,6 @@ class Train(Goal):
         controller = self.trainee(scenario)
         return {parameter_path(scenario, controller, key): limits for key, limits in self.parameters.items()}
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: Scenario) -> None:
         super().check(scenario)
         _check_parameters(scenario, self.trainee(scenario), self.parameters)

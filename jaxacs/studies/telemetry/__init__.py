@@ -58,7 +58,7 @@ class Telemetry(Model):
         'Of its dates, such as "GPS", "UTC+9" or "Europe/Berlin"; the heading\'s, or else UTC.', default=None
     )
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: Scenario) -> None:
         known, headings = quantities(scenario), dict[str, str]()
         for name, heading in self.columns:
             if name not in (*known, "t", "time"):
@@ -67,13 +67,14 @@ class Telemetry(Model):
             if (other := headings.setdefault(heading, name)) != name:
                 raise InputError(f"found {heading!r} for both {other} and {name}; give each its own", "columns")
 
-    def cautions(self, scenario: Any) -> Iterator[str]:
+    def cautions(self, scenario: Scenario) -> Iterator[str]:
         yield from self.file.cautions(self, quantities(scenario))
 
 
 def quantities(scenario: Scenario) -> dict[str, str]:
     """All that telemetry of this vehicle can hold, with its units."""
-    units = dict.fromkeys(RATE, "rad/s") | dict.fromkeys(ATTITUDE, "") | dict.fromkeys(TORQUE, "N*m")
+    units: dict[str, str] = {}
+    units |= dict.fromkeys(RATE, "rad/s") | dict.fromkeys(ATTITUDE, "") | dict.fromkeys(TORQUE, "N*m")
     for name, actuator in scenario.actuators.items():
         if state := actuator.state_column:
             units[f"{name}.{state}"] = actuator.describe_columns(scenario)[state].unit.replace(SPIN_RATE, "rad/s")

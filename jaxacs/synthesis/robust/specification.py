@@ -72,7 +72,7 @@ class Robust(EulerLaw):
     def step(self, state: Any, observation: Observation) -> tuple[Any, Demand]:
         raise RunError(f"a {self.type} specification cannot fly; fly scenario.designed()")
 
-    def design(self, scenario: Any) -> StateSpace:
+    def design(self, scenario: Scenario) -> StateSpace:
         design = self.synthesise(scenario)
         return StateSpace(**design.controller._asdict(), **self.law_settings(design))
 

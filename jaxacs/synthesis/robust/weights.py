@@ -8,6 +8,7 @@ from jaxacs.core.errors import InputError
 from jaxacs.core.geometry.vectors import PerAxis, Vec3
 from jaxacs.core.modelling.fields import GAIN, number
 from jaxacs.core.modelling.forms import PER_AXIS, Form
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.modelling.model import Model
 from jaxacs.synthesis.linear.system import System
 
@@ -27,7 +28,7 @@ class Weight(Model):
         default=(1,),
     )
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         for _, numerator, denominator in self._axes():
             above, below = (len(np.trim_zeros(side, "f")) - 1 for side in (numerator, denominator))
             if not 0 <= below <= MAX_DEGREE:

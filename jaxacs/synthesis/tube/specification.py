@@ -20,6 +20,7 @@ from jaxacs.flight.allocation.attainable import attainable_radius
 from jaxacs.flight.controllers import Controller
 from jaxacs.flight.controllers.tube import COLUMNS, METRICS, STATUSES, Limits, TubeLaw
 from jaxacs.flight.qp import tolerance
+from jaxacs.simulation.scenario import Scenario
 from jaxacs.synthesis.tube.design import Tube, TubeProblem, law_of, tube_of
 from jaxacs.synthesis.tube.sets import TERMS
 from jaxacs.synthesis.tube.vehicle import accelerations, command_rows
@@ -85,13 +86,13 @@ class TubeMPC(Controller):
         max=MAX_STEPS,
     )
 
-    def describe_columns(self, scenario: Any) -> Mapping[str, Column]:
+    def describe_columns(self, scenario: Scenario) -> Mapping[str, Column]:
         return COLUMNS
 
     def metrics(self) -> Mapping[str, Metric]:
         return METRICS
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: Scenario) -> None:
         if scenario.reference.type not in ("hold", "nadir"):
             found = f"found reference.type = {scenario.reference.type!r}"
             raise InputError(f'{found}; tube MPC plans about a steady reference, so use "hold" or "nadir"')
@@ -110,7 +111,7 @@ class TubeMPC(Controller):
         if not attainable_radius(effects, -pulls, np.ones_like(pulls)) > 0:
             raise InputError("tube MPC needs torque both ways about every axis; add wheels, thrusters or torques")
 
-    def cautions(self, scenario: Any) -> Iterator[str]:
+    def cautions(self, scenario: Scenario) -> Iterator[str]:
         if scenario.has_cmgs:
             yield "the tube allows for neither the CMGs' momentum nor their limits, so it may be left; watch tube_use"
         if not (np.any(as_array(self.disturbance_rate_step)) or np.any(as_array(self.disturbance_torque))):
@@ -119,13 +120,13 @@ class TubeMPC(Controller):
     def step(self, state: Any, observation: Observation) -> tuple[Any, Demand]:
         raise RunError("a tube_mpc specification cannot fly; fly scenario.designed()")
 
-    def design(self, scenario: Any) -> TubeLaw:
+    def design(self, scenario: Scenario) -> TubeLaw:
         tube = self.sets(scenario)
         if is_concrete(tube):
             return law_of(tube, self.horizon, int(tube.terminal_steps), int(tube.invariant_steps))
         return law_of(tube, self.horizon, self.traced_steps, self.traced_steps)
 
-    def sets(self, scenario: Any) -> Tube:
+    def sets(self, scenario: Scenario) -> Tube:
         """The tube. When its numbers are known, one that cannot be flown raises `RunError`."""
         problem = self.problem(scenario)
         steps = MAX_STEPS if is_concrete(problem) else self.traced_steps
@@ -134,7 +135,7 @@ class TubeMPC(Controller):
             raise RunError(f"{self._path(scenario)}: {fault}")
         return tube
 
-    def problem(self, scenario: Any) -> TubeProblem:
+    def problem(self, scenario: Scenario) -> TubeProblem:
         xp, simulation = namespace(self, scenario), scenario.simulation
         matrix, trim = accelerations(scenario)
         rows = xp.stack([limit.row for limit in self.limits(scenario)])
@@ -150,7 +151,7 @@ class TubeMPC(Controller):
             10 * tolerance(simulation.dtype),
         )
 
-    def limits(self, scenario: Any) -> list[Limit]:
+    def limits(self, scenario: Scenario) -> list[Limit]:
         def on_axes(name: str, value: PerAxis, unit: str, first: int) -> Iterator[Limit]:
             for axis, bound in enumerate(Vec3.of(value)):
                 yield Limit(f"{name} ({ANGLES[axis]})", bound, unit, np.eye(12)[first + axis] / bound)
@@ -164,10 +165,10 @@ class TubeMPC(Controller):
             limits += on_axes("max_torque_step", self.max_torque_step, "N*m", 9)
         return limits
 
-    def _path(self, scenario: Any) -> str:
+    def _path(self, scenario: Scenario) -> str:
         return next((f"controllers.{name}" for name, other in scenario.controllers.items() if other is self), self.type)
 
-    def _fault(self, tube: Tube, scenario: Any) -> str | None:
+    def _fault(self, tube: Tube, scenario: Scenario) -> str | None:
         faster = "lower torque_weight, or lengthen simulation.control_period"
         if not tube.bounded:
             return f"the feedback is so slow that the error has not died away after {TERMS:,} samples; {faster}"

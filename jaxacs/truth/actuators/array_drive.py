@@ -15,6 +15,7 @@ from jaxacs.core.geometry.trigonometry import cos_sin
 from jaxacs.core.geometry.vectors import Mat3, Vec3
 from jaxacs.core.modelling.fields import number, setting
 from jaxacs.core.modelling.forms import DIRECTION, INERTIA, VECTOR
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.modelling.metric import Metric
 from jaxacs.core.modelling.model import walk
 from jaxacs.core.numerics import Scalar
@@ -64,7 +65,7 @@ class ArrayDrive(Servo):
     def metrics(self) -> Mapping[str, Metric]:
         return {"peak_array_angle": Metric("Largest angle of any array's drive.", "rad", "angle", "peak")}
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         super().check(scenario)
         require_across(self, "axis", "normal")
         if not self.inertia.is_positive_definite():
@@ -78,7 +79,7 @@ class ArrayDrive(Servo):
                 "inertia",
             )
 
-    def cautions(self, scenario: Any) -> Iterator[str]:
+    def cautions(self, scenario: AnyScenario) -> Iterator[str]:
         if self.appendage is not None and (offset := self.axis.cross(self.position).norm()) > _OFF_CENTRE:
             yield (
                 f"its axis passes {offset:.3g} m from the mass centre, but the coupling of {self.appendage!r} turns "
@@ -87,7 +88,7 @@ class ArrayDrive(Servo):
         if not any(model.type == "sun_tracking" for _, model in walk(scenario)):
             yield 'it follows the Sun only if told to; add an auxiliary of type "sun_tracking"'
 
-    def is_admissible(self, scenario: Any) -> Any:
+    def is_admissible(self, scenario: AnyScenario) -> Any:
         return super().is_admissible(scenario) & self.inertia.is_positive_definite() & self._fits(scenario)
 
     def turn(self, own: Joint) -> Mat3:
@@ -136,7 +137,7 @@ class ArrayDrive(Servo):
         """The array's angular acceleration, less the hub's."""
         return self.axis * change.rate + rate.cross(self.axis) * change.angle
 
-    def _check_appendage(self, name: str, scenario: Any) -> None:
+    def _check_appendage(self, name: str, scenario: AnyScenario) -> None:
         if name not in scenario.appendages:
             raise unknown("appendage", name, scenario.appendages, "appendage")
         if scenario.appendages[name].free_mass() is not None:
@@ -144,7 +145,7 @@ class ArrayDrive(Servo):
         if sum(part.carries == name for part in scenario.attachments.values()) > 1:
             raise InputError(f"found {name!r}, which another drive turns too; give each its own", "appendage")
 
-    def _fits(self, scenario: Any) -> Any:
+    def _fits(self, scenario: AnyScenario) -> Any:
         """Whether the hub keeps some inertia about every axis, all the way round."""
         rigid = self.inertia
         if self.appendage is not None:

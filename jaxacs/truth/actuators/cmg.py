@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from jaxacs.core.geometry.gimbal import Gimbal
 from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.modelling.fields import number
 from jaxacs.core.modelling.forms import DIRECTION
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.modelling.metric import Metric
 from jaxacs.core.numerics import Scalar
 from jaxacs.core.timing.clock import Clock
@@ -51,7 +52,7 @@ class ControlMomentGyro(Servo):
             None if self.gimbal_inertia is None else self.gimbal_axis.outer(self.gimbal_axis) * self.gimbal_inertia,
         )
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         super().check(scenario)
         require_across(self, "gimbal_axis", "spin_axis")
 

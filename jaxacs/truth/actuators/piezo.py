@@ -10,6 +10,7 @@ from jaxacs.core.errors import InputError, unknown
 from jaxacs.core.modelling.columns import Column
 from jaxacs.core.modelling.fields import number, setting
 from jaxacs.core.modelling.forms import LIST
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.modelling.metric import Metric
 from jaxacs.core.numerics import Scalar
 from jaxacs.core.records import Channel
@@ -52,7 +53,7 @@ class Piezo(Actuator):
     def metrics(self) -> Mapping[str, Metric]:
         return {"peak_voltage": Metric("Highest voltage on any piezo patch.", "V", "output", "peak")}
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         if self.appendage not in scenario.appendages:
             raise unknown("appendage", self.appendage, scenario.appendages, "appendage")
         host = scenario.appendages[self.appendage]
@@ -71,9 +72,10 @@ class Piezo(Actuator):
             found = f"found a patch that ends {self._end:g} m from the root"
             raise InputError(f"{found}; it must lie within the panel's {host.length:g} m", "length")
 
-    def is_admissible(self, scenario: Any) -> Any:
+    def is_admissible(self, scenario: AnyScenario) -> Any:
         # The margin admits a patch that ends at the tip, whatever the rounding.
-        return self.length is None or self._end <= scenario.appendages[self.appendage].length * (1 + 1e-6)
+        panels: Any = scenario.appendages[self.appendage]
+        return self.length is None or self._end <= panels.length * (1 + 1e-6)
 
     def channel(self) -> Channel:
         return Channel(self.type, -self.max_voltage, self.max_voltage)
@@ -84,7 +86,7 @@ class Piezo(Actuator):
     def fitted(self, host: Any) -> "Piezo":
         return self.replaced("influence", self.influence_on(host))
 
-    def describe_columns(self, scenario: Any) -> Mapping[str, Column]:
+    def describe_columns(self, scenario: AnyScenario) -> Mapping[str, Column]:
         return {"current": Column("Through the patch.", "A")}
 
     def columns(self, state: Any, mount: Mount | None) -> Mapping[str, Scalar]:
@@ -104,20 +106,20 @@ class Piezo(Actuator):
             raise InputError(f"{found}; give one for each mode", "influence")
         return self.influence
 
-    def growth_under(self, gains: Mapping[str, Scalar], scenario: Any) -> float:
+    def growth_under(self, gains: Mapping[str, Scalar], scenario: AnyScenario) -> float:
         """By what factor small vibrations of its appendage grow, at worst, in one control period.
 
         Each patch in `gains` holds V = −gain × current over that period, and the hub is free. This runs on the host.
         """
         from scipy.linalg import expm
 
-        structure = scenario.appendages[self.appendage].prepared()
+        structure: Any = scenario.appendages[self.appendage].prepared()
         dynamics, forcing = structure.linearised(hub_inertia(scenario.spacecraft, scenario.attachments))
         states, modes = forcing.shape
         held = np.block([[dynamics, forcing], [np.zeros((modes, states + modes))]])
         dynamics, forcing = np.hsplit(expm(held * scenario.simulation.control_period)[:states], [states])
         for name, gain in gains.items():
-            if (patch := scenario.actuators[name]).appendage == self.appendage:
+            if isinstance(patch := scenario.actuators[name], Piezo) and patch.appendage == self.appendage:
                 influence = np.array(patch.influence_on(structure))
                 dynamics[:, modes:] -= gain * forcing @ np.outer(influence, influence)
         return float(np.abs(np.linalg.eigvals(dynamics)).max())

@@ -11,6 +11,7 @@ from jaxacs.core.geometry.gimbal import Gimbal
 from jaxacs.core.geometry.vectors import Mat3, Vec3
 from jaxacs.core.modelling.columns import Column
 from jaxacs.core.modelling.fields import number
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.numerics import Scalar, limited
 from jaxacs.core.records import Channel
 from jaxacs.truth.actuators import Actuator, Mount, Tick
@@ -51,12 +52,12 @@ class Servo(Actuator, Attachment):
     def turns(self) -> bool:
         return True
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         if not Servo.is_admissible(self, scenario):
             found = f"found {self.initial_angle:g} rad, beyond its stop at {self.gimbal.max_angle:g} rad"
             raise InputError(f'{found}; lower it, or give its unit, as in "30 deg"', "initial_angle")
 
-    def is_admissible(self, scenario: Any) -> Any:
+    def is_admissible(self, scenario: AnyScenario) -> Any:
         return True if (stop := self.gimbal.max_angle) is None else abs(self.initial_angle) <= stop
 
     def channel(self) -> Channel:
@@ -79,7 +80,7 @@ class Servo(Actuator, Attachment):
             mean = limited(mean, lowest, highest)
         return ServoState(healthy, (rate - mount.motion.rate) / mount.step), mean
 
-    def describe_columns(self, scenario: Any) -> Mapping[str, Column]:
+    def describe_columns(self, scenario: AnyScenario) -> Mapping[str, Column]:
         return {"angle": Column("About its axis.", "rad"), "rate": Column("About its axis.", "rad/s")}
 
     def columns(self, state: Any, mount: Mount | None) -> Mapping[str, Scalar]:

@@ -13,6 +13,7 @@ from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.modelling.columns import Column
 from jaxacs.core.modelling.fields import number, setting
 from jaxacs.core.modelling.forms import DIRECTION, VECTOR
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.modelling.metric import Metric
 from jaxacs.core.numerics import Scalar, limited, sign, straight_through
 from jaxacs.core.records import Channel
@@ -64,13 +65,13 @@ class Thruster(Actuator):
             return Vec3.zero() if self.torque_arm is None else self.torque_arm
         return self.position.cross(self.direction)
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         given = [name for name in ("position", "direction", "torque_arm") if getattr(self, name) is not None]
         if given not in (["position", "direction"], ["torque_arm"]):
             found = " and ".join(given) or "no geometry"
             raise InputError(f"found {found}; give either position and direction, or torque_arm alone")
 
-    def cautions(self, scenario: Any) -> Iterator[str]:
+    def cautions(self, scenario: AnyScenario) -> Iterator[str]:
         if not np.any(self.arm.to_array()):
             yield "its line of thrust passes through the mass centre, so it gives no torque"
 
@@ -117,7 +118,7 @@ class Thruster(Actuator):
     def external_force(self, output: Scalar) -> Vec3 | None:
         return None if self.direction is None else self.direction * output
 
-    def describe_columns(self, scenario: Any) -> Mapping[str, Column]:
+    def describe_columns(self, scenario: AnyScenario) -> Mapping[str, Column]:
         return {"fuel": Column("Burnt so far.", "kg"), "firings": Column("The pulses begun so far, while not stuck.")}
 
     def telemetry(self, state: ThrusterState) -> Mapping[str, Scalar]:

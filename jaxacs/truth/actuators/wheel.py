@@ -12,6 +12,7 @@ from jaxacs.core.geometry.vectors import Mat3, Vec3
 from jaxacs.core.modelling.columns import Column
 from jaxacs.core.modelling.fields import number
 from jaxacs.core.modelling.forms import DIRECTION
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.modelling.metric import SPIN_RATE, Metric
 from jaxacs.core.numerics import Scalar, limited, positive_part, safe_sqrt, straight_through, total
 from jaxacs.core.records import Channel, Rotor
@@ -58,17 +59,17 @@ class Wheel(Actuator, Attachment, Unbalanced):
     )
     tachometer_resolution: Scalar | None = number("A reading is a multiple of this.", "rad/s", default=None, above=0)
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         if not self.is_admissible(scenario):
             found = f"found {self.initial_speed:g} rad/s, beyond max_speed = {self.max_speed:g} rad/s"
             raise InputError(f'{found}; lower it, or give its unit, as in "1000 rpm"', "initial_speed")
         self.check_imbalance()
 
-    def cautions(self, scenario: Any) -> Iterator[str]:
+    def cautions(self, scenario: AnyScenario) -> Iterator[str]:
         if self.lines and self.max_speed is None:
             yield "the step checks know its jitter only at initial_speed; give max_speed, if it may turn faster"
 
-    def is_admissible(self, scenario: Any) -> Any:
+    def is_admissible(self, scenario: AnyScenario) -> Any:
         return True if self.max_speed is None else abs(self.initial_speed) <= self.max_speed
 
     def metrics(self) -> Mapping[str, Metric]:
@@ -100,7 +101,7 @@ class Wheel(Actuator, Attachment, Unbalanced):
         lowest, highest = (self._reaching(side, self.max_speed, tick.mount, tick.health.friction) for side in (-1, 1))
         return state, limited(torque, jnp.where(lowest > 0, 0, lowest), positive_part(highest))
 
-    def describe_columns(self, scenario: Any) -> Mapping[str, Column]:
+    def describe_columns(self, scenario: AnyScenario) -> Mapping[str, Column]:
         return {"speed": Column("About its axis, relative to the body.", SPIN_RATE)}
 
     def columns(self, state: Any, mount: Mount | None) -> Mapping[str, Scalar]:

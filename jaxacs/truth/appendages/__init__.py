@@ -12,6 +12,7 @@ from jaxacs.core.geometry.vectors import Mat3, Vec3
 from jaxacs.core.modelling.columns import Column
 from jaxacs.core.modelling.fields import number
 from jaxacs.core.modelling.forms import MATRIX, Form
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.modelling.metric import Metric
 from jaxacs.core.numerics import Scalar
 from jaxacs.core.timing.clock import Clock
@@ -25,7 +26,7 @@ TIP_DEFLECTION = {"peak_tip_deflection": Metric("Largest deflection of any tip."
 
 
 def per_mode(doc: str, unit: str = "", default: Any = MISSING, **bounds: float) -> Any:
-    return number(doc, unit, PER_MODE, default=default, **bounds)
+    return number(doc, unit, PER_MODE, default=default, role="", **bounds)
 
 
 class Flexible(Appendage):
@@ -50,7 +51,7 @@ class Flexible(Appendage):
     @abc.abstractmethod
     def prepared(self) -> Structure: ...
 
-    def describe_columns(self, scenario: Any) -> Mapping[str, Column]:
+    def describe_columns(self, scenario: AnyScenario) -> Mapping[str, Column]:
         return {
             "vibration_energy": Column("½ Σ (η̇² + Ω²η²), over its modes.", "J"),
             "tip_deflection": Column("Of its tip.", "m"),
@@ -67,7 +68,7 @@ class Flexible(Appendage):
             "final_vibration_energy": Metric("The vibration energy at the end.", "J", "vibration_energy", "final"),
         }
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         whole, free = scenario.spacecraft.inertia.to_array(), self.free_inertia().to_array()
         left, axes = np.linalg.eigh(whole - free)
         if left[0] <= 0:

@@ -7,6 +7,7 @@ from jaxacs.core.errors import InputError
 from jaxacs.core.geometry.vectors import Mat3, Vec3
 from jaxacs.core.modelling.fields import number, setting
 from jaxacs.core.modelling.forms import DIRECTION
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.modelling.metric import Metric
 from jaxacs.core.numerics import Scalar
 from jaxacs.core.timing.clock import Clock
@@ -94,13 +95,13 @@ class Panels(Flexible):
     def metrics(self) -> Mapping[str, Metric]:
         return {**super().metrics(), **TIP_DEFLECTION}
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         if not self.is_admissible(scenario):
             found = f"found {self.normal.to_array().round(6).tolist()}, which lies nearly along span"
             raise InputError(f"{found}; give a direction at right angles to it", "normal")
         super().check(scenario)
 
-    def is_admissible(self, scenario: Any) -> Any:
+    def is_admissible(self, scenario: AnyScenario) -> Any:
         return self.span.cross(self.normal).norm() > _LEAST_SINE
 
     def prepared(self) -> Beams:

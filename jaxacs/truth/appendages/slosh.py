@@ -10,6 +10,7 @@ from jaxacs.core.geometry.vectors import Mat3, Vec3
 from jaxacs.core.modelling.columns import Column
 from jaxacs.core.modelling.fields import number
 from jaxacs.core.modelling.forms import DIRECTION, VECTOR
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.modelling.metric import Metric
 from jaxacs.core.numerics import Scalar, namespace, total
 from jaxacs.core.timing.clock import Clock
@@ -109,7 +110,7 @@ class Liquid(Appendage):
     @abc.abstractmethod
     def prepared(self) -> SprungMass: ...
 
-    def describe_columns(self, scenario: Any) -> Mapping[str, Column]:
+    def describe_columns(self, scenario: AnyScenario) -> Mapping[str, Column]:
         return {
             "slosh": Column("The slosh mass's displacement.", "m"),
             "slosh_velocity": Column("Its velocity, relative to the tank.", "m/s"),
@@ -170,7 +171,7 @@ class Slosh(Liquid):
             raise InputError("it acts along the tank's axis; give axis instead of direction", "acceleration")
         return self.sprung(self.mass, self.position, (self.direction,), self.frequency, None)
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         self.prepared()
 
 

@@ -1,7 +1,6 @@
 """The torques of air and of sunlight, which both press on the area that faces them."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import equinox as eqx
 
@@ -10,6 +9,7 @@ from jaxacs.core.extremes import maximum
 from jaxacs.core.geometry.vectors import Mat3, PerAxis, Vec3
 from jaxacs.core.modelling.fields import number, setting
 from jaxacs.core.modelling.forms import DIRECTION, PER_AXIS, VECTOR
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.numerics import Scalar
 from jaxacs.core.timing.clock import Clock
 from jaxacs.truth.actuators.array_drive import ArrayDrive
@@ -32,7 +32,7 @@ class Surface(Disturbance):
     drive: str | None = setting("The array drive that turns it; it is then given at an angle of zero.", default=None)
     turned_by: ArrayDrive | None = eqx.field(default=None, kw_only=True, repr=False)
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         drives = [name for name, actuator in scenario.actuators.items() if isinstance(actuator, ArrayDrive)]
         if self.drive is not None and self.drive not in drives:
             raise unknown("actuator of type 'array_drive'", self.drive, drives, "drive")
@@ -66,9 +66,11 @@ class Aerodynamic(Surface):
     needs_orbit = True
     drag_coefficient: Scalar = number("C_d.", default=2.2, min=0)
 
-    def cautions(self, scenario: Any) -> Iterator[str]:
+    def cautions(self, scenario: AnyScenario) -> Iterator[str]:
         air, simulation = scenario.environment, scenario.simulation
-        altitude = scenario.orbit.lowest(simulation.epoch, simulation.duration) - EARTH_RADIUS
+        assert scenario.orbit is not None  # since it `needs_orbit`
+        epoch = None if simulation.epoch is None else float(simulation.epoch)
+        altitude = scenario.orbit.lowest(epoch, simulation.duration) - EARTH_RADIUS
         if air.f107 is not None:
             if altitude < LOWEST:
                 yield f"the perigee is at {altitude / 1e3:,.0f} km, but the air is no denser than at {LOWEST / 1e3:g}"

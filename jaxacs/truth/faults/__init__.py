@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 from jaxacs.core.errors import InputError
 from jaxacs.core.modelling.fields import number, pick
 from jaxacs.core.modelling.forms import Choice
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.modelling.model import Model, require_order
 from jaxacs.core.numerics import Scalar
 from jaxacs.core.timing.clock import Clock
@@ -20,13 +21,13 @@ class Fault(Model):
     start: Scalar = number("When it begins.", "s", default=0)
     end: Scalar | None = number("When it ends; never, if not given.", "s", default=None)
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         if not self.strikes:
             found = f"the class {type(self).__name__} strikes nothing"
             raise InputError(f"{found}; derive it from ActuatorFault or SensorFault", "type")
         require_order(self, "start", "end")
 
-    def is_admissible(self, scenario: Any) -> Any:
+    def is_admissible(self, scenario: AnyScenario) -> Any:
         return True if self.end is None else self.start <= self.end
 
     def share(self, clock: Clock, delay: Scalar | None = None) -> Scalar:

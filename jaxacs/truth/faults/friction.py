@@ -1,9 +1,8 @@
 """A wheel's bearing wears."""
 
-from typing import Any
-
 from jaxacs.core.errors import InputError
 from jaxacs.core.extremes import maximum
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.numerics import Scalar
 from jaxacs.core.timing.clock import Clock
 from jaxacs.core.timing.signals import Varying, signal, value_at
@@ -18,7 +17,7 @@ class FrictionGrowth(ActuatorFault):
     type = "friction"
     factor: Varying = signal("1 is healthy. A ramp makes it grow; a signal is kept at 0 or more.", min=0)
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         super().check(scenario)
         for name in self.actuator.options:
             wheel = scenario.actuators[name]

@@ -1,8 +1,7 @@
 """Faults of a thruster's valve."""
 
-from typing import Any
-
 from jaxacs.core.errors import InputError
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.numerics import Scalar
 from jaxacs.core.timing.clock import Clock
 from jaxacs.truth.actuators.thruster import Thruster
@@ -12,7 +11,7 @@ from jaxacs.truth.health import Health
 
 
 class ValveFault(ActuatorFault):
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         super().check(scenario)
         names = list(self.actuator.options)
         for path, distribution in getattr(scenario, "dispersions", {}).items():

@@ -12,6 +12,7 @@ from jaxacs.core.geometry.rotations import Quaternion
 from jaxacs.core.geometry.vectors import Mat3, PerAxis, Vec3
 from jaxacs.core.modelling.fields import number, setting
 from jaxacs.core.modelling.forms import VECTOR
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.modelling.model import Model
 from jaxacs.core.numerics import Scalar
 from jaxacs.core.records import Datasheet, Measurement
@@ -37,13 +38,13 @@ class Sensor(Model):
     )
     latency: float = setting("How late a reading arrives, rounded up to whole control periods.", "s", default=0, min=0)
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         limit = MAX_LATENCY_PERIODS * scenario.simulation.control_period
         if self.latency > limit * (1 + 1e-9):
             found = f"found {self.latency:g} s; the limit is {MAX_LATENCY_PERIODS} control periods, {limit:g} s"
             raise InputError(f"{found}. Shorten it, or lengthen simulation.control_period", "latency")
 
-    def cautions(self, scenario: Any) -> Iterator[str]:
+    def cautions(self, scenario: AnyScenario) -> Iterator[str]:
         period = scenario.simulation.control_period
         flown = periods_late(self.latency, period) * period
         if not math.isclose(flown, self.latency, rel_tol=1e-5):

@@ -16,6 +16,7 @@ from jaxacs.core.geometry.vectors import Mat3, Vec3
 from jaxacs.core.modelling.columns import Column
 from jaxacs.core.modelling.fields import number
 from jaxacs.core.modelling.forms import LIST, MATRIX
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.numerics import Scalar, total
 from jaxacs.core.records import Datasheet, GaussMarkovError, Measurement
 from jaxacs.core.timing.clock import Clock
@@ -63,7 +64,7 @@ class CoarseSunSensor(Mounted):
         above=0,
     )
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         super().check(scenario)
         cells, width = self.normals.shape
         if (
@@ -101,7 +102,7 @@ class CoarseSunSensor(Mounted):
         sun = _fitted(normals, [maximum(output, 0) for output in outputs])
         return outputs, Measurement(sun.normalised(), sun.dot(sun) >= _DIMMEST_SUN**2)
 
-    def describe_columns(self, scenario: Any) -> Mapping[str, Column]:
+    def describe_columns(self, scenario: AnyScenario) -> Mapping[str, Column]:
         return {"cell": Column("Each cell's output, as a share of full sunlight.")}
 
     def columns(self, state: list[Scalar]) -> Mapping[str, Scalar | Vec3]:

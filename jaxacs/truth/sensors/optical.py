@@ -14,6 +14,7 @@ from jaxacs.core.geometry.turns import from_rodrigues, small_turn
 from jaxacs.core.geometry.vectors import Mat3, Vec3
 from jaxacs.core.modelling.fields import number
 from jaxacs.core.modelling.forms import DIRECTION
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.numerics import Scalar
 from jaxacs.core.records import Measurement
 from jaxacs.core.timing.clock import Clock
@@ -76,7 +77,7 @@ class StarTracker(Optical):
     earth_exclusion: Scalar | None = _exclusion("the boresight is on the Earth, or this near its limb")
     moon_exclusion: Scalar | None = _exclusion("the Moon's centre is this near the boresight, unless behind the Earth")
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         super().check(scenario)
         if self.earth_exclusion is not None and scenario.orbit is None:
             raise InputError("it needs an orbit; add an [orbit] table", "earth_exclusion")

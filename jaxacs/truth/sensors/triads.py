@@ -10,6 +10,7 @@ from jaxacs.core.geometry.vectors import Mat3, PerAxis, Vec3
 from jaxacs.core.modelling.columns import Column
 from jaxacs.core.modelling.fields import number, table
 from jaxacs.core.modelling.forms import PER_AXIS, VECTOR
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.modelling.model import Model
 from jaxacs.core.numerics import Scalar
 from jaxacs.core.records import Datasheet, Measurement
@@ -96,7 +97,7 @@ class Gyro(Triad):
             rate = rate.map(clip, -self.max_rate, self.max_rate)
         return state, Measurement(rate)
 
-    def describe_columns(self, scenario: Any) -> Mapping[str, Column]:
+    def describe_columns(self, scenario: AnyScenario) -> Mapping[str, Column]:
         return {"bias": Column("Its true bias.", self.unit)}
 
     def columns(self, state: Vec3 | None) -> Mapping[str, Scalar | Vec3]:
@@ -132,7 +133,7 @@ class Magnetometer(Triad):
     bias: PerAxis | None = number("A fixed offset, as from the vehicle's own field.", "T", PER_AXIS, default=None)
     torquers: Mapping[str, StrayField] = table("The magnetorquers that it feels, by their names.", StrayField)
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         super().check(scenario)
         coils = [name for name, actuator in scenario.actuators.items() if actuator.type == "magnetorquer"]
         for name in self.torquers:

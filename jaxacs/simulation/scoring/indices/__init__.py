@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 from jaxacs.core.errors import InputError, unknown
 from jaxacs.core.modelling.fields import Unit, number, setting
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.modelling.model import require_order
 from jaxacs.core.numerics import Scalar, select
 from jaxacs.flight.controllers import Controller
@@ -43,13 +44,13 @@ class IntervalIndex(Index):
         """The quantity at one instant."""
 
     @abc.abstractmethod
-    def subject(self, scenario: Any) -> tuple[str, str]:
+    def subject(self, scenario: AnyScenario) -> tuple[str, str]:
         """The quantity's name and its unit."""
 
     def scores(self, controller: Controller) -> bool:
         return self.mode is None or self.mode in modes_of(controller)
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         if not any(map(self.scores, scenario.controllers.values())) and self.mode is not None:
             known = {name: None for law in scenario.controllers.values() for name in modes_of(law)}
             raise unknown("mode", self.mode, known, "mode")
@@ -73,10 +74,10 @@ class IntervalIndex(Index):
         end, spacing = simulation.duration if self.end is None else self.end, self.spacing(simulation)
         return range(math.ceil(self.start / spacing - 1e-6), math.floor(end / spacing + 1e-6) + 1)
 
-    def accumulator(self, scenario: Any) -> Accumulator:
+    def accumulator(self, scenario: AnyScenario) -> Accumulator:
         return self.accumulated(scenario, self.reduction(scenario.simulation))
 
-    def accumulated(self, scenario: Any, statistic: Statistic) -> Accumulator:
+    def accumulated(self, scenario: AnyScenario, statistic: Statistic) -> Accumulator:
         """The accumulator that takes this `statistic` of its quantity."""
 
         def see(total: Any, sample: Sample, instant: Any) -> Any:
@@ -98,7 +99,7 @@ class IntervalIndex(Index):
         waiting = math.ceil(min(self.after, 2 * simulation.duration) / self.spacing(simulation) - 1e-6)
         return sample.is_in(self.mode) & (elapsed - span >= waiting)
 
-    def running(self, scenario: Any, see: Any, start: Any, finish: Any) -> Accumulator:
+    def running(self, scenario: AnyScenario, see: Any, start: Any, finish: Any) -> Accumulator:
         """The accumulator that calls `see(so_far, sample, instant)` at each instant of the flight."""
 
         def add(so_far: Any, sample: Sample) -> Any:

@@ -1,10 +1,9 @@
 """An index for keep-out cones, and for the Sun on the arrays."""
 
-from typing import Any
-
 from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.modelling.fields import number, part
 from jaxacs.core.modelling.forms import DIRECTION
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.numerics import Scalar
 from jaxacs.flight.guidance.directions import Direction, angle_between
 from jaxacs.simulation.sample import Sample
@@ -18,7 +17,7 @@ class Angle(IntervalIndex):
     boresight: Vec3 = number("The body axis, such as a camera's or an array's normal.", "", DIRECTION)
     target: Direction = part("What the angle is measured to.", Direction)
 
-    def subject(self, scenario: Any) -> tuple[str, str]:
+    def subject(self, scenario: AnyScenario) -> tuple[str, str]:
         return f"Angle to the {self.target.type.replace('_', ' ')}", "rad"
 
     def value(self, sample: Sample) -> Scalar:

@@ -1,12 +1,13 @@
 """Indices of the body rate, and of any column of the trajectory."""
 
-from typing import Any, Literal
+from typing import Literal
 
 import jax
 import jax.numpy as jnp
 
 from jaxacs.core.errors import unknown
 from jaxacs.core.modelling.fields import Scope, number, setting
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.numerics import Scalar
 from jaxacs.flight.controllers.open_loop import NoControl
 from jaxacs.simulation.columns import column_unit
@@ -25,7 +26,7 @@ class BodyRate(Directed):
     threshold: Scalar | None = threshold("rad/s", min=0)
     relative_to: Literal["inertial", "reference"] = setting("The frame that it is measured in.", default="inertial")
 
-    def subject(self, scenario: Any) -> tuple[str, str]:
+    def subject(self, scenario: AnyScenario) -> tuple[str, str]:
         return "Body rate" if self.relative_to == "inertial" else "Rate error", "rad/s"
 
     def value(self, sample: Sample) -> Scalar:
@@ -48,7 +49,7 @@ class ColumnIndex(IntervalIndex):
     about: Scalar = number("Taken off the column.", _own_unit, default=0)
     signed: bool = setting("Keep the sign of the difference, rather than take its magnitude.", default=False)
 
-    def subject(self, scenario: Any) -> tuple[str, str]:
+    def subject(self, scenario: AnyScenario) -> tuple[str, str]:
         return self.column if self.signed else f"Magnitude of {self.column}", column_unit(scenario, self.column)
 
     def value(self, sample: Sample) -> Scalar:

@@ -1,7 +1,5 @@
 """The instantaneous pointing errors of ECSS-E-ST-60-10C, from which its other indices are made."""
 
-from typing import Any
-
 import jax.numpy as jnp
 
 from jaxacs.core.errors import InputError
@@ -10,6 +8,7 @@ from jaxacs.core.geometry.turns import small_turn
 from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.modelling.fields import number
 from jaxacs.core.modelling.forms import DIRECTION
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.numerics import Scalar, safe_sqrt
 from jaxacs.simulation.sample import Sample
 from jaxacs.simulation.scoring.indices import IntervalIndex
@@ -21,7 +20,7 @@ class Directed(IntervalIndex):
     axis: Vec3 | None = number("Only the rotation about this body axis.", "", DIRECTION, default=None)
     boresight: Vec3 | None = number("Only the deflection of this body direction.", "", DIRECTION, default=None)
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         if self.axis is not None and self.boresight is not None:
             raise InputError("found both an axis and a boresight; give one, or neither for the whole angle")
         super().check(scenario)
@@ -30,7 +29,7 @@ class Directed(IntervalIndex):
 class PointingIndex(Directed):
     """The error of the true attitude from the reference, with any turn that the modes give the line of sight."""
 
-    def subject(self, scenario: Any) -> tuple[str, str]:
+    def subject(self, scenario: AnyScenario) -> tuple[str, str]:
         return self.type.upper(), "rad"
 
     def value(self, sample: Sample) -> Scalar:

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 from jaxacs.core.errors import InputError
 from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.modelling.fields import setting
+from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.numerics import select
 from jaxacs.core.sums import RunningSum
 from jaxacs.core.timing.delay import delay_line, shift
@@ -31,7 +32,7 @@ class WindowedIndex(PointingIndex):
         "Try a window at every step. Otherwise they follow one another from `start`, like exposures.", default=False
     )
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         super().check(scenario)
         if (instants := len(self.instants(scenario.simulation))) < 2:
             raise InputError("found an interval of one instant, which holds no window; lengthen it")
@@ -54,7 +55,7 @@ class WindowedIndex(PointingIndex):
         length = self.steps(self.window, simulation)
         return Windows(self.instants(simulation), length, self.sliding, interrupted=self.mode is not None)
 
-    def cautions(self, scenario: Any) -> Iterator[str]:
+    def cautions(self, scenario: AnyScenario) -> Iterator[str]:
         if (windows := self.windows(scenario.simulation)).length > windows.steps:
             interval = f"its interval of {windows.steps * self.spacing(scenario.simulation):g} s"
             yield f"{interval} holds no whole window, so it is NaN; shorten `window`, or lengthen the interval"
@@ -84,7 +85,7 @@ class MeanIndex(WindowedIndex):
         """From how many steps ago the error is taken off, if at all."""
         return 0
 
-    def accumulated(self, scenario: Any, statistic: Statistic) -> Accumulator:
+    def accumulated(self, scenario: AnyScenario, statistic: Statistic) -> Accumulator:
         simulation = scenario.simulation
         windows, lag = self.windows(simulation), self.lag(simulation)
 
@@ -122,12 +123,12 @@ class _Relative(NamedTuple):
 
 
 class RelativeIndex(WindowedIndex):
-    def cautions(self, scenario: Any) -> Iterator[str]:
+    def cautions(self, scenario: AnyScenario) -> Iterator[str]:
         yield from super().cautions(scenario)
         if self.sliding and (length := self.windows(scenario.simulation).length) > _COSTLY_WINDOW:
             yield f"sliding goes over all {length:,} steps of its window at every step, which will slow the flight"
 
-    def accumulated(self, scenario: Any, statistic: Statistic) -> Accumulator:
+    def accumulated(self, scenario: AnyScenario, statistic: Statistic) -> Accumulator:
         simulation = scenario.simulation
         windows = self.windows(simulation)
         size = windows.length + (2 if windows.interrupted else 1)
@@ -189,7 +190,7 @@ class PerformanceDrift(MeanIndex):
     type = "pde"
     separation: float = setting("From the start of one window to that of the other.", "s", above=0)
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         simulation = scenario.simulation
         self.require_steps("separation", simulation, simulation.periods * simulation.substeps)
         if self.start <= (self.end or simulation.duration) and len(self.instants(simulation)) < 2:
@@ -213,7 +214,7 @@ class PerformanceReproducibility(PerformanceDrift):
 
     type = "pre"
 
-    def check(self, scenario: Any) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         duration = scenario.simulation.duration
         if self.end is not None and self.end + self.separation > duration * (1 + 1e-9):
             found = f"found a second observation that ends at {self.end + self.separation:g} s"
