@@ -31,12 +31,12 @@ class Repeats(NamedTuple):
 class SensorHealth(NamedTuple):
     """A sensor's record at the gate, in shares of the time that it takes to judge it.
 
-    `suspicion` rises with each reading outside the gate and falls with each inside. The sensor is `dropped` from when
+    `doubt` rises with each reading outside the gate and falls with each inside. The sensor is `dropped` from when
     that reaches 1 until it is 0 again. `credit` is 1 when a reading is used, and runs out with time. One that has given
-    an impossible reading since its suspicion was last 0 is `at_fault`, so it cannot be the filter that is wrong.
+    an impossible reading since its doubt was last 0 is `at_fault`, so it cannot be the filter that is wrong.
     """
 
-    suspicion: Scalar = 0.0
+    doubt: Scalar = 0.0
     dropped: Any = False
     credit: Scalar = 0.0
     at_fault: Any = False
@@ -56,9 +56,9 @@ class SensorHealth(NamedTuple):
     ) -> SensorHealth:
         """One period later. The shares are those of the time between its readings, and of the period."""
         step = jnp.where(heard, jnp.where(agrees, -reading_share, reading_share), 0)
-        suspicion = limited(self.suspicion + step, 0, 1)
+        doubt = limited(self.doubt + step, 0, 1)
         # Half a reading of slack keeps rounding from deciding the count.
-        dropped = (suspicion > 1 - reading_share / 2) | (self.dropped & (suspicion > reading_share / 2))
+        dropped = (doubt > 1 - reading_share / 2) | (self.dropped & (doubt > reading_share / 2))
         credit = jnp.where(heard & agrees & ~dropped, 1, self.credit - period_share)
-        at_fault = (self.at_fault | (heard & jnp.logical_not(plausible))) & (suspicion > reading_share / 2)
-        return SensorHealth(suspicion, dropped, credit, at_fault)
+        at_fault = (self.at_fault | (heard & jnp.logical_not(plausible))) & (doubt > reading_share / 2)
+        return SensorHealth(doubt, dropped, credit, at_fault)

@@ -21,14 +21,14 @@ class Balance(NamedTuple):
     """Sums over time: of the `residual` momentum, of each unit's `commanded` impulse and of the `time` itself.
 
     The others bound what a healthy vehicle may leave in the residual: the momentum that the body has `gained`, of
-    which its inertia makes a share uncertain, and all the further `uncertainty`.
+    which its inertia makes a share uncertain, and all the further uncertainty, `doubt`.
     """
 
     residual: Vec3
     commanded: Mapping[str, Scalar]
     time: Scalar
     gained: Vec3
-    uncertainty: Scalar
+    doubt: Scalar
 
     @staticmethod
     def empty(vehicle: Vehicle) -> Balance:

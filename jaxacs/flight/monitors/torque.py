@@ -62,7 +62,7 @@ class BalanceState(NamedTuple):
     """The last reading's `momentum`, the part of it that is the `body`'s, and its `turning` torque H × ω."""
 
     balance: Balance
-    isolation: FaultIsolation
+    inquiry: FaultIsolation
     fit: JointFit
     units: Mapping[str, ActuatorRecord]
     momentum: Vec3
@@ -172,7 +172,7 @@ class TorqueMonitor(Monitor):
         unseen = maximum(unseen, fading * state.unseen)
         threshold = self._tolerance(balance, vehicle) + momentum_noise(vehicle, period) + unseen
         threshold += self._disturbance(vehicle) * period
-        isolation, accused, is_solved, afresh = state.isolation.heard(
+        isolation, accused, is_solved, afresh = state.inquiry.heard(
             balance, threshold, vehicle, self.persistence, _QUIET_WINDOWS * self.window, period
         )
         units, proof = {}, jnp.where(evidence.has_fault, _FURTHER_PROOF, _PROOF)
@@ -185,12 +185,12 @@ class TorqueMonitor(Monitor):
             is_proven &= ~isolation.points_elsewhere(name)
             units[name] = self._judged(unit, fitted, is_proven, plant.disturbance / torque.norm(), period)
         # What it has learnt across a sudden fault is false, and until that is solved it may pass for any disturbance.
-        opens, offsets = afresh & ~state.isolation.is_open, jnp.stack([unit.offset_range for unit in units.values()])
+        opens, offsets = afresh & ~state.inquiry.is_open, jnp.stack([unit.offset_range for unit in units.values()])
         torque = jnp.where(opens, threshold / period, plant.disturbance)
         anew = JointFit.start(plant._replace(disturbance=torque), evidence.noise, offsets)
         anew = anew.resuming(state.fit, jnp.stack([unit.isolated for unit in state.units.values()]))
         fit = select(is_first | opens | is_solved, anew, state.fit.updated(plant, evidence))
-        state = state._replace(balance=select(afresh, empty, balance), isolation=isolation, fit=fit, units=units)
+        state = state._replace(balance=select(afresh, empty, balance), inquiry=isolation, fit=fit, units=units)
         return state._replace(unseen=unseen, residual=balance.residual.norm() / threshold)
 
     def _judged(
@@ -253,7 +253,7 @@ class TorqueMonitor(Monitor):
         asked = total(
             (torque.norm() * abs(balance.commanded[name]) for name, torque in torque_actuators(vehicle).items()), 0.0
         )
-        return self.torque_tolerance * asked + self.inertia_tolerance * balance.gained.norm() + balance.uncertainty
+        return self.torque_tolerance * asked + self.inertia_tolerance * balance.gained.norm() + balance.doubt
 
     def _disturbance(self, vehicle: Vehicle) -> Scalar:
         if self.disturbance is not None:
