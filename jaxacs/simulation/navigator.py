@@ -45,9 +45,9 @@ class Navigator(Model):
 
     def almanac(self, scenario: AnyScenario) -> Almanac | None:
         """The sky as it is believed to be, unless that is the true one."""
-        simulation, environment = scenario.simulation, scenario.environment
         if self.is_perfect:
             return None
+        simulation, environment = scenario.simulation, scenario.environment
         assert simulation.epoch is not None  # as `check` demands
         environment = environment.replaced("field_degree", self.field_degree or environment.field_degree)
         error, drift = (0.0 if term is None else term for term in (self.along_track_error, self.along_track_drift))

@@ -74,8 +74,8 @@ class Piezo(Actuator):
 
     def is_admissible(self, scenario: AnyScenario) -> Any:
         # The margin admits a patch that ends at the tip, whatever the rounding.
-        panels: Any = scenario.appendages[self.appendage]
-        return self.length is None or self._end <= panels.length * (1 + 1e-6)
+        appendages: Mapping[str, Any] = scenario.appendages
+        return self.length is None or self._end <= appendages[self.appendage].length * (1 + 1e-6)
 
     def channel(self) -> Channel:
         return Channel(self.type, -self.max_voltage, self.max_voltage)
@@ -119,7 +119,8 @@ class Piezo(Actuator):
         held = np.block([[dynamics, forcing], [np.zeros((modes, states + modes))]])
         dynamics, forcing = np.hsplit(expm(held * scenario.simulation.control_period)[:states], [states])
         for name, gain in gains.items():
-            if isinstance(patch := scenario.actuators[name], Piezo) and patch.appendage == self.appendage:
+            patch: Any = scenario.actuators[name]
+            if patch.appendage == self.appendage:
                 influence = np.array(patch.influence_on(structure))
                 dynamics[:, modes:] -= gain * forcing @ np.outer(influence, influence)
         return float(np.abs(np.linalg.eigvals(dynamics)).max())
