@@ -1,6 +1,6 @@
 """How long an engine will take over a job, near enough to choose one. Only counts go in, so the choice is repeatable.
 
-A card's rates are the medians of the examples' on an H100, and are scaled to any other card by its own attributes.
+The CPU's rate is measured. A card's are about the examples' medians on an H100, scaled by each card's own attributes.
 """
 
 from collections.abc import Sequence

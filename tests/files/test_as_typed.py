@@ -205,12 +205,8 @@ def test_a_body_rate_above_a_turn_a_second_looks_like_degrees():
 def test_bare_degrees_are_noticed_in_a_table_of_draws(tmp_path, rows, spelling):
     (tmp_path / "draws.csv").write_text(rows)
     unturned = {"initial.quaternion": None}
-    input_warnings = scenario(
-        '[monte_carlo]\ncases_from = "draws.csv"', changes=unturned, folder=tmp_path
-    ).input_warnings
-    assert [text.startswith("line 3") and f'"{spelling}"' in text for _, text in input_warnings] == [True] * bool(
-        spelling
-    )
+    found = scenario('[monte_carlo]\ncases_from = "draws.csv"', changes=unturned, folder=tmp_path).input_warnings
+    assert [text.startswith("line 3") and f'"{spelling}"' in text for _, text in found] == [True] * bool(spelling)
 
 
 def test_bare_degrees_are_noticed_in_a_dispersion_and_forgotten_once_replaced():

@@ -20,7 +20,10 @@ _CLOCKS = re.compile(r"met|obt", re.I)
 
 @dataclass(frozen=True)
 class TimeFormat:
-    """`origin` is "unix", "JD", "MJD" or empty. `unknown_scale` is any word that may name one that we do not know."""
+    """`origin` is "unix", "JD", "MJD" or empty.
+
+    `unknown_scale` is a word that may name a time scale, but no known one.
+    """
 
     unit: str = ""
     scale: TimeScale | None = None

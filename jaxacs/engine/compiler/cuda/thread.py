@@ -79,7 +79,7 @@ class Thread(FunctionBody):
         if registers.is_crowded:
             self._crowded = registers
             with self._nested(_TURNS):
-                # Such a loop is too long for the nearest cache of instructions. Warps in step can share each fetch.
+                # This is faster on an H100, probably since warps in step share each fetch of a long loop's code.
                 self._say("KEEP_IN_STEP;")
                 self.block(body)
                 self._store(registers.stored_last)
