@@ -1,6 +1,7 @@
 """jaxacs: a fast, differentiable spacecraft attitude-control simulator.
 
-The names here, and those in `jaxacs.models`, are the public interface. Each is imported when first used.
+The names here, and those in `jaxacs.models` and `jaxacs.gym`, are the public interface.
+Each is imported when first used.
 """
 
 import importlib
@@ -9,10 +10,13 @@ from typing import TYPE_CHECKING, Any
 _HOMES = {
     "configure": "runtime",
     "load": "files.scenario.source",
+    "save": "files.scenario.rewriting",
     "examples": "files.scenario.examples",
-    "simulate": "simulation.results",
-    "evaluate": "simulation.results",
+    "simulate": "studies.evaluation",
+    "evaluate": "studies.evaluation",
     "Trajectory": "simulation.results",
+    "Env": "studies.stepping.env",
+    "dataset": "runs.dataset",
     "check": "runs.check",
     "sim": "runs.sim",
     "campaign": "runs.campaign",
@@ -40,6 +44,7 @@ _HOMES = {
 }
 
 if TYPE_CHECKING:  # an editor cannot follow `__getattr__`
+    from jaxacs import gym as gym
     from jaxacs.cli.doctor import doctor as doctor
     from jaxacs.core.errors import InputError as InputError
     from jaxacs.core.errors import RunError as RunError
@@ -49,10 +54,12 @@ if TYPE_CHECKING:  # an editor cannot follow `__getattr__`
     from jaxacs.files.readers.recordings import read_telemetry as read_telemetry
     from jaxacs.files.readers.weights import save_weights as save_weights
     from jaxacs.files.scenario.examples import examples as examples
+    from jaxacs.files.scenario.rewriting import save as save
     from jaxacs.files.scenario.source import load as load
     from jaxacs.runs.campaign import campaign as campaign
     from jaxacs.runs.campaign_results import open_results as open_results
     from jaxacs.runs.check import check as check
+    from jaxacs.runs.dataset import dataset as dataset
     from jaxacs.runs.dry_run import dry_run as dry_run
     from jaxacs.runs.flight_code import generate_code as generate_code
     from jaxacs.runs.identification import identify as identify
@@ -64,10 +71,11 @@ if TYPE_CHECKING:  # an editor cannot follow `__getattr__`
     from jaxacs.runs.worst_case import worst_case as worst_case
     from jaxacs.runtime import configure as configure
     from jaxacs.simulation.results import Trajectory as Trajectory
-    from jaxacs.simulation.results import evaluate as evaluate
-    from jaxacs.simulation.results import simulate as simulate
     from jaxacs.studies.campaign import monte_carlo as monte_carlo
+    from jaxacs.studies.evaluation import evaluate as evaluate
+    from jaxacs.studies.evaluation import simulate as simulate
     from jaxacs.studies.sampling import case_of as case_of
+    from jaxacs.studies.stepping.env import Env as Env
     from jaxacs.synthesis.linear.margins import margins as margins
     from jaxacs.synthesis.linear.plant import linearise as linearise
 
@@ -78,6 +86,8 @@ else:
     def __getattr__(name: str) -> Any:
         if name == "__version__":
             return importlib.import_module("importlib.metadata").version(__name__)
+        if name == "gym":  # which needs an extra, and so is not among the names that `import *` takes
+            return importlib.import_module(f"{__name__}.gym")
         if name not in _HOMES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -13,7 +13,7 @@ import pytest
 import jaxacs
 from jaxacs.cli import collect_cycles_seldom
 from jaxacs.engine import kernel
-from tests.support import compiled
+from tests.support import compiled, on_xla
 
 # The cache starts empty, and is shared with the workers and the commands that the tests start, not with the user.
 if "PYTEST_XDIST_WORKER" not in os.environ:
@@ -47,8 +47,8 @@ def compiler_faults_are_errors(request, monkeypatch):
 
 @pytest.fixture(params=["kernel", "xla"])
 def jit(request):
-    """Each engine in turn: the commands differentiate on the kernel, and a user's own `grad` on XLA."""
-    return compiled if request.param == "kernel" else jax.jit
+    """Each engine in turn, for the whole of a function."""
+    return compiled if request.param == "kernel" else on_xla
 
 
 @pytest.fixture

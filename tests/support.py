@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 from jaxacs.engine import Engine
+from jaxacs.engine.task import plain_jax
 from jaxacs.files.scenario.source import Source
 
 BASE = """
@@ -73,6 +74,17 @@ def scenario(extra="", changes=None, base=BASE, folder=Path()):
 def compiled(function):
     """As `jax.jit`, but by the kernel, as the commands do. A large loop compiles ten times sooner."""
     return functools.partial(Engine("kernel").single, function)
+
+
+def on_xla(function):
+    """As `jax.jit`, but any flight within it stays on XLA too."""
+
+    @jax.jit
+    def call(*arguments):
+        with plain_jax(True):
+            return function(*arguments)
+
+    return call
 
 
 def central_difference(function, x, step=1e-6):

@@ -29,6 +29,7 @@ _ORDER = (
     "export",
     "tune",
     "train",
+    "dataset",
     "identify",
     "worst_case",
     "rare",

@@ -7,6 +7,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
+import jax
+import jax.numpy as jnp
+
 from jaxacs.core.geometry.gimbal import Gimbal
 from jaxacs.core.geometry.rotations import Quaternion
 from jaxacs.core.geometry.vectors import Mat3, Vec3
@@ -229,6 +232,11 @@ class Observation:
         """Whether the reading of "attitude", "rate" or "magnetic_field" is new, as it always is without a sensor."""
         return self.fresh.get(quantity, True)
 
+    def to_array(self) -> jax.Array:
+        """Twelve numbers for a network: the error's q_e.vector the short way round, ω_e, ω and the stored momentum."""
+        vectors = (self.error.attitude.shortest().vector, self.error.rate, self.estimate.rate, self.stored_momentum)
+        return jnp.stack(jnp.broadcast_arrays(*(part for vector in vectors for part in vector)), axis=-1)
+
     @cached_property
     def error(self) -> TrackingError:
         return TrackingError.between(self.estimate.attitude, self.estimate.rate, self.target)
@@ -299,6 +307,13 @@ class Demand:
     torque: Vec3
     commands: Mapping[str, Scalar] = field(default_factory=dict)
     status: Any = 0
+
+    def plus(self, residual: Demand) -> Demand:
+        """With another's torque and commands added to its own."""
+        commands = dict(self.commands)
+        for name, command in residual.commands.items():
+            commands[name] = commands[name] + command if name in commands else command
+        return Demand(self.torque + residual.torque, commands, self.status)
 
 
 class Delivery(NamedTuple):

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import jax
+import numpy as np
 
 from jaxacs.core.errors import InputError, unknown
 from jaxacs.engine.choice import Chooser
@@ -93,20 +94,29 @@ class Engine:
         **static: Any,
     ) -> list[Any]:
         """As `map`, for each of several shared arguments."""
-        count = len(jax.tree.leaves(rows)[0])
         binders = [self._binder(function, shared, rows, batch, batch, static) for shared in shareds]
-        if not binders:
-            return []
-        first = binders[0]()
+        return _on_all_workers(binders, rows, keep) if binders else []
 
-        def jobs() -> Iterator[tuple[int, Runner, slice]]:
-            for number, bind in enumerate(binders):
-                runner = bind() if number else first  # only now, since each may hold large tables
-                size = runner.width * math.ceil(count / runner.seats / runner.width)
-                yield from ((number, runner, slice(start, start + size)) for start in range(0, count, size))
+    def for_callbacks(self, task: Task, count: int, platform: str) -> Callable[[Sequence[Any]], Any] | None:
+        """From a task's leaves to its results for `count` cases, in a call from a program on that `platform`.
 
-        done = share_out(lambda job: (job[0], job[1](rows_of(rows, job[2]), keep)), jobs(), first.workers)
-        return [joined([part for owner, part in done if owner == number]) for number in range(len(binders))]
+        It never calls JAX. None if XLA is to do the work, within that program.
+        """
+        if platform != "cpu" and self.choice == "auto" and not self._chooser.has_cards:
+            return None
+        if (program := self._program(task)) is None or program.kernel.calls:
+            return None
+
+        def run(leaves: Sequence[Any]) -> Any:
+            shared, rows = leaves[: len(task.shared)], tuple(leaves[len(task.shared) :])
+            if not rows:
+                one = share_out(lambda _: self._on_cpu(program, shared).run([], 1), [None])[0]
+                return rows_of(one, np.zeros(count, int))
+            with _compiling:
+                bind = self._compiled_binder(task, program, shared, self._chosen(task, program, count, count), count)
+            return _on_all_workers([bind], rows, everything)[0]
+
+        return run
 
     def single(self, function: Callable[..., Any], *shared: Any, **static: Any) -> Any:
         """The result for one case from the kernel, or None where XLA is to work it out."""
@@ -150,10 +160,15 @@ class Engine:
             if not program or (chosen := self._chosen(task, program, batch, total)) == "xla":
                 runner = self._on_xla(task, leaves, batch, total)
                 return lambda: runner
-            on_cpu = functools.partial(self._on_cpu, program, leaves)
-            if chosen == "cuda" and (programs := self._cards.programs(task)):
-                return lambda: FallingBack(self._cards, CardRunner(programs, program, leaves, total), on_cpu)
-            return on_cpu
+            return self._compiled_binder(task, program, leaves, chosen, total)
+
+    def _compiled_binder(
+        self, task: Task, program: Program, shared: Sequence[Any], chosen: str, total: int
+    ) -> Callable[[], Runner]:
+        on_cpu = functools.partial(self._on_cpu, program, shared)
+        if chosen == "cuda" and (programs := self._cards.programs(task)):
+            return lambda: FallingBack(self._cards, CardRunner(programs, program, shared, total), on_cpu)
+        return on_cpu
 
     def _program(self, task: Task) -> Program | None:
         if self.choice == "xla":
@@ -183,6 +198,20 @@ class Engine:
         seats = self.workers if devices[0].platform == "cpu" else len(devices)
         self.record.note("xla", devices[0].device_kind)
         return XlaRunner(task, shared, devices, seats, min(batch, math.ceil(total / seats)), self._sharers)
+
+
+def _on_all_workers(binders: Sequence[Callable[[], Runner]], rows: tuple, keep: Keep) -> list[Any]:
+    """Each runner's results for all the rows."""
+    count, first = len(jax.tree.leaves(rows)[0]), binders[0]()
+
+    def jobs() -> Iterator[tuple[int, Runner, slice]]:
+        for number, bind in enumerate(binders):
+            runner = bind() if number else first  # only now, since each may hold large tables
+            size = runner.width * math.ceil(count / runner.seats / runner.width)
+            yield from ((number, runner, slice(start, start + size)) for start in range(0, count, size))
+
+    done = share_out(lambda job: (job[0], job[1](rows_of(rows, job[2]), keep)), jobs(), first.workers)
+    return [joined([part for owner, part in done if owner == number]) for number in range(len(binders))]
 
 
 def _require_a_card() -> None:

@@ -46,6 +46,10 @@ class Chooser:
             found += ", which so many such calls repay"
         return "cuda", found
 
+    @property
+    def has_cards(self) -> bool:
+        return not isinstance(self._cards, CardError)
+
     @functools.cached_property
     def _cards(self) -> tuple[Card, ...] | CardError:
         """Or why there is none."""

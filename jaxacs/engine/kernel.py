@@ -99,8 +99,8 @@ def compiled(task: Task, processor: Processor) -> tuple[Kernel, Any]:
     """The kernel, and the structure of its results."""
     (computation, results), shared = computation_of(task), len(task.shared)
     with failing_safe():
-        kernel = compile_jaxpr(computation, shared, processor, bool(task.row), limited=bool(task.traced))
-        if task.traced:
+        kernel = compile_jaxpr(computation, shared, processor, bool(task.row), limited=task.is_checked)
+        if task.traced and task.is_checked:
             _check(Program(kernel, results), computation, task.traced.arguments, shared)
     return kernel, results
 

@@ -26,8 +26,8 @@ _context = jax.make_user_context()
 
 
 def is_ours(source: Any) -> bool:
-    """Of a function or a class."""
-    return source.__module__.partition(".")[0] in _OURS
+    """Of a function or a class. One of our own that `holds_users_code` is not."""
+    return source.__module__.partition(".")[0] in _OURS and not getattr(source, "holds_users_code", False)
 
 
 def nodes_of(structure: Any) -> Iterator[tuple[type, Any]]:
@@ -44,10 +44,13 @@ def holds_plugin(structure: Any) -> bool:
 
 
 class Traced:
-    """What `function` computes now from these `arguments`. Two are equal if they compute the same from any."""
+    """What `function` computes now from these `arguments`. Two are equal if they compute the same from any.
 
-    def __init__(self, function: Callable[..., Any], arguments: Sequence[Any]) -> None:
-        self.arguments = arguments
+    If it `is_checked`, its kernel is held to JAX on those arguments before it flies.
+    """
+
+    def __init__(self, function: Callable[..., Any], arguments: Sequence[Any], is_checked: bool = True) -> None:
+        self.arguments, self.is_checked = arguments, is_checked
         with _context(uuid.uuid4().hex):
             self.jaxpr, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
         self.results = jax.tree.structure(shapes)
@@ -60,7 +63,7 @@ class Traced:
     def digest(self) -> str:
         """The same in every process. What cannot be described in full, such as a callback, equals nothing else."""
         try:
-            return _Digests().of(read(self.jaxpr))
+            return _Digests().of(read(self.jaxpr)) + ("" if self.is_checked else ", unchecked")
         except Exception:
             return uuid.uuid4().hex
 

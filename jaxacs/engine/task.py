@@ -9,12 +9,16 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+from jax.extend.core import jaxpr_as_fun
 
 from jaxacs.core.jaxprs import type_of_row
 from jaxacs.engine.plugins import Traced
 from jaxacs.engine.threads import share_out, with_helpers
 
 _PARTS_FOR_EACH_CORE = 16
+
+plain_jax = jax.make_user_context(False)
+"""Within `plain_jax(True)` a flight uses no engine of its own, as it must not while an engine is tracing it."""
 
 Keep = Callable[[Any, range], Any]
 """Given the results of some rows, and which rows those are, says how much of them to bring to the host."""
@@ -50,13 +54,25 @@ class Task(NamedTuple):
         structure = jax.tree.structure((*shared, *rows))
         return Task(function, tuple(static.items()), structure, common, row, jax.config.read("jax_enable_x64"))
 
+    @staticmethod
+    def of_arrays(function: Callable[..., Any], kinds: Sequence[Any], shared: int, has_plugin: bool) -> Task:
+        """For any function of arrays of these `kinds`, whose numbers are not yet known. The first are `shared`."""
+        traced = Traced(function, _stand_ins(kinds), is_checked=has_plugin)
+        types, structure = tuple(map(jax.typeof, traced.arguments)), jax.tree.structure(tuple(traced.arguments))
+        in_64_bits = jax.config.read("jax_enable_x64")
+        return Task(_as_traced, (("traced", traced),), structure, types[:shared], types[shared:], in_64_bits, traced)
+
+    @property
+    def is_checked(self) -> bool:
+        return self.traced is not None and self.traced.is_checked
+
     def traced_at(self, shared: tuple, rows: tuple) -> Task:
         """With what it computes now. The first of the `rows` is the case on which its kernel will be checked."""
         return self._replace(traced=Traced(self.on_leaves, jax.tree.leaves((shared, rows_of(rows, 0)))))
 
     def on_leaves(self, *leaves: Any) -> Any:
         # A GPU would otherwise round the factors of a float32 product to ten bits.
-        with jax.default_matmul_precision("highest"):
+        with jax.default_matmul_precision("highest"), plain_jax(True):
             return self.function(*self.structure.unflatten(leaves), **dict(self.static))
 
     def shapes(self, *cases: int) -> list[jax.ShapeDtypeStruct]:
@@ -67,6 +83,20 @@ class Task(NamedTuple):
             for leading, kinds in sides
             for kind in kinds
         ]
+
+
+def _as_traced(*leaves: Any, traced: Traced) -> Any:
+    return traced.results.unflatten(jaxpr_as_fun(traced.jaxpr)(*leaves))
+
+
+def _stand_ins(kinds: Sequence[Any]) -> list[np.ndarray]:
+    """Numbers on which to check a kernel. A lone one is most likely a gain or a size, and an array weights."""
+    random = np.random.default_rng(0)
+
+    def reals(shape: tuple[int, ...]) -> Any:
+        return random.normal(0, 0.3, shape) if shape else random.uniform(0.5, 1)
+
+    return [np.asarray(reals(x.shape) if x.dtype.kind == "f" else np.zeros(x.shape), x.dtype) for x in kinds]
 
 
 class Runner(abc.ABC):

@@ -63,6 +63,17 @@ def share_out(work: Callable[[Job], Result], jobs: Iterable[Job], workers: int =
     return [results[place] for place in range(len(results))]
 
 
+def at_once(work: Callable[[], Result]) -> Result:
+    """On the calling thread, for work that takes less time than starting another would. Nothing interrupts it."""
+    if hasattr(_this_thread, "halt"):
+        return work()
+    _this_thread.halt, _this_thread.number = ctypes.c_byte(), 0
+    try:
+        return work()
+    finally:
+        del _this_thread.halt, _this_thread.number
+
+
 def with_helpers(work: Callable[[Job], Result], jobs: Iterable[Job], helpers: int) -> list[Result]:
     """For a worker whose own job is too large for one core. They stop when it is to."""
     own = vars(_this_thread).copy()

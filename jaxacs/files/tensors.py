@@ -1,6 +1,7 @@
 """Versioned safetensors files: named arrays and text, and never code."""
 
 import hashlib
+import json
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -21,7 +22,7 @@ def write_tensors(path: Path, kind: str, arrays: Mapping[str, Any], notes: Mappi
     held = {name: np.array(array, np.float64, order="C") for name, array in arrays.items()}
     header = {"format": f"jaxacs-{kind}", "format_version": str(FORMAT_VERSION), "sha256": _digest(held), **notes}
     with atomically(path) as temporary:
-        temporary.write_bytes(safetensors.numpy.save(held, header))
+        temporary.write_bytes(_with_sorted_header(safetensors.numpy.save(held, header)))
 
 
 def read_tensors(path: Path, kind: str, remedy: str) -> tuple[dict[str, np.ndarray], dict[str, str]]:
@@ -48,6 +49,14 @@ def read_tensors(path: Path, kind: str, remedy: str) -> tuple[dict[str, np.ndarr
     if header.get("sha256", _digest(arrays)) != _digest(arrays):
         raise refusal("its numbers do not match their checksum, so it is damaged")
     return arrays, header
+
+
+def _with_sorted_header(content: bytes) -> bytes:
+    """The library orders it at random, and a resumed run must find the same bytes in the same weights."""
+    end = 8 + int.from_bytes(content[:8], "little")
+    header = json.dumps(json.loads(content[8:end]), sort_keys=True, separators=(",", ":"), ensure_ascii=False).encode()
+    header += b" " * (-len(header) % 8)
+    return len(header).to_bytes(8, "little") + header + content[end:]
 
 
 def _digest(arrays: Mapping[str, np.ndarray]) -> str:

@@ -2,6 +2,7 @@
 
 import abc
 import json
+import textwrap
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
@@ -72,7 +73,8 @@ class Learner(Controller):
         if not isinstance(self.weights, Weights):
             raise InputError(f"found {self.weights!r}; give weights that were trained or loaded", "weights")
         if self.weights.architecture != self.architecture:
-            found = f"they were trained for {self.weights.architecture}, but this controller is {self.architecture}"
+            theirs = textwrap.shorten(self.weights.architecture, 200)  # a user's own network has a long one
+            found = f"they were trained for {theirs}, but this controller is {self.architecture}"
             raise InputError(f"{found}; give it those settings, or train it again", "weights")
         given, needed = _shapes(self.weights.arrays), _shapes(self.initial_weights())
         for name in sorted(given | needed):

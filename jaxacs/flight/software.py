@@ -1,14 +1,24 @@
 """The onboard software: one function from readings to commands. It knows nothing that is not passed to it here."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from jaxacs.core.geometry.rotations import Quaternion
 from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.modelling.columns import flattened
 from jaxacs.core.numerics import Scalar
-from jaxacs.core.records import Diagnosis, Ephemeris, Estimate, Measurement, Observation, Readings, Vehicle
+from jaxacs.core.records import (
+    Delivery,
+    Demand,
+    Diagnosis,
+    Ephemeris,
+    Estimate,
+    Measurement,
+    Observation,
+    Readings,
+    Vehicle,
+)
 from jaxacs.core.timing.clock import Clock
 from jaxacs.core.timing.delay import periods_late
 from jaxacs.flight.allocation import Allocator
@@ -44,14 +54,31 @@ class Inputs(NamedTuple):
     given: Given = Given()
 
 
+class Allocation(NamedTuple):
+    """The controller's `own` demand, the `whole` once the auxiliaries have added to it, and what came of that."""
+
+    own: Demand
+    whole: Demand
+    delivery: Delivery
+
+    @property
+    def sent(self) -> Vec3:
+        """The controller's torque, less any shortfall. What an auxiliary adds offsets a torque of its own making."""
+        return self.own.torque + self.delivery.torque - self.whole.torque
+
+
 class Outputs(NamedTuple):
-    """The commands, and what the software made of this sample on its way to them. `phase` is its mode."""
+    """The commands, and what the software made of this sample on its way to them. `phase` is its mode.
+
+    Flight code does not tell its `allocation`.
+    """
 
     commands: Commands
     observation: Observation
     status: Any
     columns: Mapping[str, Scalar]
     phase: Phase | None
+    allocation: Allocation | None = None
 
 
 class SoftwareState(NamedTuple):
@@ -68,6 +95,8 @@ class SoftwareState(NamedTuple):
 
 @dataclass(frozen=True)
 class Software:
+    """Any `residual` comes from outside, and is added to what the controller demands."""
+
     vehicle: Vehicle
     estimator: Estimator
     monitors: Mapping[str, Monitor]
@@ -76,6 +105,7 @@ class Software:
     auxiliaries: Mapping[str, Auxiliary]
     allocator: Allocator
     modulators: Mapping[str, Modulator]
+    residual: Demand | None = field(default=None, kw_only=True)
 
     @property
     def first_reference(self) -> Reference:
@@ -99,9 +129,9 @@ class Software:
         phase = phase_of(self.controller, memory.controller)
         estimator, observation = self._observe(memory, inputs, self.guidance(phase))
         monitors, observation = self._monitor(memory, observation)
-        controller, demand = self.controller.step(memory.controller, observation)
-        status = demand.status
-        auxiliaries, demand = run_beside(self.auxiliaries, memory.auxiliaries, observation, demand)
+        controller, own = self.controller.step(memory.controller, observation)
+        own = own if self.residual is None else own.plus(self.residual)
+        auxiliaries, demand = run_beside(self.auxiliaries, memory.auxiliaries, observation, own)
         allocator, delivery = self.allocator.allocate(memory.allocator, observation, demand)
         controller = self.controller.adapt(controller, observation, demand, delivery)
         modulators, commands = modulated(self.modulators, memory.modulators, delivery.commands, observation)
@@ -112,7 +142,7 @@ class Software:
             columns |= flattened(name, {"alarm": observation.alarms[name]}, monitor.columns(monitors[name]))
         sent = {name: commands.mean(name) for name in memory.sent}
         after = SoftwareState(estimator, monitors, controller, auxiliaries, allocator, modulators, sent)
-        return after, Outputs(commands, observation, status, columns, phase)
+        return after, Outputs(commands, observation, own.status, columns, phase, Allocation(own, demand, delivery))
 
     def guidance(self, phase: Phase | None) -> Guidance:
         return guidance_of(self.controller, phase, self.reference)

@@ -5,20 +5,23 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from jaxacs.core.errors import InputError, located
 from jaxacs.files.text import write_text
 from jaxacs.report.terminal.campaign import show_campaign
 from jaxacs.runs.output import FilePath, output_in
 from jaxacs.runs.storage.chunks import Store, checked_summary, encode, stored_results, stored_traces, units_of
-from jaxacs.runs.storage.export import export_csv, export_matlab
+from jaxacs.runs.storage.export import campaign_dataset, export_csv, export_matlab
 from jaxacs.runs.storage.folder import Folder, claim
 from jaxacs.runs.storage.identity import identity_of
 from jaxacs.studies.campaign import Chunk
 from jaxacs.studies.comparison import Comparison
 from jaxacs.studies.results import Results
 from jaxacs.studies.study import Study
+
+if TYPE_CHECKING:
+    import xarray
 
 RECORD, REPORT = "campaign.json", "report.html"
 FILES = (RECORD, "summary.json", "traces.json", REPORT)
@@ -94,6 +97,10 @@ class CampaignResults(Results):
                 write(self, folder.file(name))
                 folder.commit()  # a table that is too large for MATLAB still gets its CSV
         return [target / name for name in _EXPORTS]
+
+    def to_xarray(self) -> xarray.Dataset:
+        """The table in memory, over `controller` and `case`, with each metric and draw in its SI `units`."""
+        return campaign_dataset(self)
 
     def save(self, out: FilePath, *, force: bool = False) -> None:
         """Store a campaign that was flown in memory, so that it can be opened, reported and extended.

@@ -3,11 +3,17 @@
 import re
 from collections.abc import Iterator
 
+import jax
+import jax.numpy as jnp
+
 from jaxacs.core.modelling.columns import Column, under
 from jaxacs.core.modelling.model import Model, walk
 from jaxacs.engine.plugins import is_ours
 from jaxacs.flight.modes import references_of
 from jaxacs.simulation.description import Description
+from jaxacs.simulation.flight import Flight
+from jaxacs.simulation.loop import Loop
+from jaxacs.simulation.on_request import ON_REQUEST
 from jaxacs.simulation.plugins.undeclared import unit_by_name
 from jaxacs.simulation.recording import OF_EVERY_FLIGHT
 from jaxacs.simulation.scoring.metrics import declared_metrics, owners_of
@@ -24,7 +30,7 @@ class Columns:
         self._scenario, self._declared = scenario, dict[str, Column]()
         for _, owner, model in _owners(scenario):
             self._declared = under(owner, model.describe_columns(scenario)) | self._declared
-        self._declared |= OF_EVERY_FLIGHT | dict(self._of_the_loop())
+        self._declared |= ON_REQUEST | OF_EVERY_FLIGHT | dict(self._of_the_loop())
 
     def __getitem__(self, name: str) -> Column:
         """One that is unknown has no unit, as a flag, a count and a ratio have none."""
@@ -71,3 +77,16 @@ def _owners(scenario: Description) -> Iterator[tuple[str, str, Model]]:
 
 def column_unit(scenario: Description, column: str) -> str:
     return Columns(scenario)[column].unit
+
+
+def column_names(flight: Flight) -> list[str]:
+    """Those of its trajectory. This traces one period."""
+    names: list[str] = []
+
+    def step(traced: Flight) -> None:
+        loop = Loop(traced)
+        names.extend(loop.step(loop.start(), jnp.int32(0))[1].columns)
+
+    with jax.enable_x64(True):
+        jax.eval_shape(step, flight)
+    return names

@@ -10,10 +10,11 @@ import jax.numpy as jnp
 from jaxacs.core.geometry.rotations import Quaternion
 from jaxacs.core.modelling.columns import flattened, side_by_side
 from jaxacs.core.numerics import Scalar, cast
-from jaxacs.core.records import Measurement, Readings, Target, TrackingError
+from jaxacs.core.records import Demand, Measurement, Readings, Target, TrackingError
 from jaxacs.core.timing.clock import Clock
 from jaxacs.core.timing.noise import Noise
 from jaxacs.flight.guidance import signed_like
+from jaxacs.flight.modes import phase_of
 from jaxacs.flight.modes.phase import Guidance
 from jaxacs.flight.software import Inputs, Outputs, SoftwareState
 from jaxacs.simulation import recording
@@ -24,6 +25,7 @@ from jaxacs.simulation.sample import Between, Sample
 from jaxacs.simulation.sensing import Scene, Sensing, SensingState
 from jaxacs.truth.body import Body
 from jaxacs.truth.motion import Motion
+from jaxacs.truth.sky.almanac import Almanac
 from jaxacs.truth.surroundings import Surroundings
 
 
@@ -34,16 +36,29 @@ class LoopState(NamedTuple):
     actuation: ActuationState
 
 
-class Loop:
-    """One case's loop. Whatever stays constant during the flight is worked out here, once."""
+class Almanacs(NamedTuple):
+    """The sky's tables for a flight with an epoch: as it is, and as the software believes it, if that differs."""
 
-    def __init__(self, flight: Flight) -> None:
+    true: Almanac | None
+    onboard: Almanac | None
+
+
+def almanacs_of(flight: Flight) -> Almanacs:
+    exact = flight.actual  # a date needs all its digits
+    true = cast(almanac_of(exact.simulation, exact.orbit, exact.environment), exact.simulation.dtype)
+    onboard = cast(exact.navigation.almanac(exact), exact.simulation.dtype)
+    return Almanacs(true.signed_like(onboard) if true and onboard else true, onboard)
+
+
+class Loop:
+    """One case's loop. Whatever stays constant during the flight is worked out here, once.
+
+    One that is stepped from outside is made anew for each period. It is given its `almanacs`, and that `action`.
+    """
+
+    def __init__(self, flight: Flight, almanacs: Almanacs | None = None, action: Demand | None = None) -> None:
         self.dtype = flight.actual.simulation.dtype
-        exact = flight.actual  # a date needs all its digits
-        almanac = cast(almanac_of(exact.simulation, exact.orbit, exact.environment), self.dtype)
-        self.onboard_almanac = cast(exact.navigation.almanac(exact), self.dtype)
-        if almanac and self.onboard_almanac:
-            almanac = almanac.signed_like(self.onboard_almanac)
+        almanac, self.onboard_almanac = almanacs or almanacs_of(flight)
         flight = cast(flight, self.dtype)
         self.actual = actual = flight.actual
         self.controller = flight.controller
@@ -51,7 +66,7 @@ class Loop:
         parts = (actual.spacecraft, actual.attachments, actual.disturbances)
         self.body = Body(*parts, actual.orbit, actual.environment, self.target, almanac)
         self.sensing = Sensing(actual)
-        self.software = flight.software
+        self.software = flight.software if action is None else replace(flight.software, residual=action)
         self.actuation = Actuation(actual, self.vehicle, self.body)
 
     def clock(self, index: Any) -> Clock:
@@ -92,8 +107,8 @@ class Loop:
         sensing, inputs = self.sense(state, clock)
         memory, outputs = self.software.step(state.software, inputs)
         actuation, motion, work, passed = self.actuation.step(state.actuation, state.motion, outputs.commands, clock)
-        sample = self._sample(state, sensing, inputs, outputs, work, passed)
-        return cast(LoopState(motion, sensing, memory, actuation), self.dtype), sample
+        after = cast(LoopState(motion, sensing, memory, actuation), self.dtype)
+        return after, self._sample(state, after, inputs, outputs, work, passed)
 
     def sense(self, state: LoopState, clock: Clock) -> tuple[SensingState, Inputs]:
         """The sensors' next state, and all that crosses from the truth to the software."""
@@ -107,8 +122,14 @@ class Loop:
         ephemeris = surroundings if self.onboard_almanac is None else self.ephemeris(clock)
         return sensing, Inputs(clock, measurements, telemetry, ephemeris, self.ephemeris, given)
 
+    def true_columns(self, state: LoopState, index: Any) -> dict[str, Scalar]:
+        """Those of a trajectory that tell how the vehicle truly is at that sample."""
+        reference = self.software.guidance(phase_of(self.controller, state.software.controller))
+        error, truth = self._truth(state.actuation, state.motion, self.clock(index), reference)
+        return recording.leading(state.motion, error) | truth
+
     def _sample(
-        self, state: LoopState, sensing: SensingState, inputs: Inputs, outputs: Outputs, work: Work, passed: Any
+        self, state: LoopState, after: LoopState, inputs: Inputs, outputs: Outputs, work: Work, passed: Any
     ) -> Sample:
         clock, motion, observation = inputs.clock, state.motion, outputs.observation
         reference = self.software.guidance(outputs.phase)
@@ -120,7 +141,7 @@ class Loop:
             recording.of_actuators(outputs.commands, work),
             truth,
             recording.of_readings(self.actuation.measured(state.actuation, motion, clock)),
-            self.sensing.columns(sensing, inputs.measurements),
+            self.sensing.columns(after.sensing, inputs.measurements),
             {} if knows_attitude else recording.of_knowledge(observation.estimate, motion),
             outputs.columns,
         )
@@ -136,6 +157,7 @@ class Loop:
             recording.as_numbers(columns, self.dtype),
             self.body.surroundings,
             self.body.attachments,
+            after,
         )
         if passed is None:
             return sample

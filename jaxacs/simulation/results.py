@@ -1,4 +1,4 @@
-"""`simulate` and `evaluate`: one flight, by the engine, or as plain JAX under the user's own transformations."""
+"""A flight's `Trajectory`, and the warnings that are due before and after it."""
 
 from __future__ import annotations
 
@@ -11,30 +11,33 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxacs.core.errors import InputError, unknown, warn_of
-from jaxacs.core.jaxprs import is_being_transformed
+from jaxacs.core.errors import InputError, unknown
+from jaxacs.core.labelled import Labelled, as_dataset
 from jaxacs.core.numerics import is_concrete
 from jaxacs.engine import Engine
-from jaxacs.engine.plugins import jit_with_plugins
+from jaxacs.engine.transformed import is_jaxs_own, over_cases
 from jaxacs.simulation.checks.coverage import chatter_warnings, coverage_warnings, never_met
 from jaxacs.simulation.checks.timeline import timeline_warnings
 from jaxacs.simulation.checks.unused import unused_warnings
-from jaxacs.simulation.flight import Flight
-from jaxacs.simulation.plugins.errors import plugin_errors
+from jaxacs.simulation.columns import Columns
+from jaxacs.simulation.flight import FLOWN, Flight
 from jaxacs.simulation.run import Outcome, fly, status_names
-from jaxacs.simulation.saving import EveryColumn, Saver
+from jaxacs.simulation.saving import EveryColumn, Save, Saver, Selection
 from jaxacs.simulation.scenario import Scenario
+from jaxacs.simulation.scoring.metrics import metrics_of
 
 if TYPE_CHECKING:
     import pandas as pd
+    import xarray
 
 MAX_RECORDED_SAMPLES = 5_000_000
 
-_fly = jit_with_plugins(fly)
-
 
 class Trajectory(eqx.Module):
-    """A flight at every control sample. `trajectory["error_angle"]` is a column of `trajectory.csv`."""
+    """A flight over time, or a batch of `cases`. `trajectory["error_angle"]` is a column of `trajectory.csv`.
+
+    It has `every` so many control samples, along each column's last axis.
+    """
 
     columns: Mapping[str, jax.Array]
     metrics: Mapping[str, jax.Array]
@@ -43,9 +46,13 @@ class Trajectory(eqx.Module):
     controller: str = eqx.field(static=True)
     control_period: float = eqx.field(static=True)
     status_names: tuple[str, ...] = eqx.field(static=True)
+    cases: jax.Array | None = None
+    every: int = eqx.field(default=1, static=True)
+    _column_units: tuple[tuple[str, str], ...] = eqx.field(default=(), static=True)
+    _metric_units: tuple[tuple[str, str], ...] = eqx.field(default=(), static=True)
 
     def __repr__(self) -> str:
-        shape = " × ".join(f"{size:,}" for size in self["qw"].shape) if self.columns else "no"
+        shape = " × ".join(f"{size:,}" for size in self._shape) if self.columns else "no"
         return f"<Trajectory of {self.controller}: {shape} samples of {len(self.columns)} columns>"
 
     def __getitem__(self, column: str) -> jax.Array:
@@ -55,7 +62,7 @@ class Trajectory(eqx.Module):
 
     @property
     def time(self) -> np.ndarray:
-        return np.arange(self["qw"].shape[-1]) * self.control_period
+        return np.arange(self._shape[-1]) * self.every * self.control_period
 
     @property
     def quaternion(self) -> jax.Array:
@@ -68,83 +75,93 @@ class Trajectory(eqx.Module):
         return jnp.stack([self[f"w{axis}"] for axis in "xyz"], axis=-1)
 
     @property
-    def status(self) -> str:
-        """`ok`, or why not."""
-        return self.status_names[int(self.status_code)]
+    def status(self) -> Any:
+        """`ok`, or why not. For a batch it is an array of such words."""
+        words = np.array(self.status_names)[np.asarray(self.status_code)]
+        return words if words.ndim else str(words)
 
     def to_frame(self) -> pd.DataFrame:
+        """A row for each sample, and in a batch for each `case` too."""
         import pandas as pd
 
-        columns = {name: np.asarray(column) for name, column in self.columns.items()}
-        return pd.DataFrame({"controller": self.controller, "t": self.time, **columns})
+        keys: dict[str, Any] = {"t": self.time}
+        if self.cases is not None:
+            keys = {"case": np.asarray(self.cases, np.int64)[..., None], **keys}
+        columns = {name: np.broadcast_to(values, self._shape).ravel() for name, values in (keys | self.columns).items()}
+        return pd.DataFrame({"controller": self.controller, **columns})
+
+    def to_xarray(self) -> xarray.Dataset:
+        """The columns over `time`, and the metrics, each with its SI `units`. A batch has the dimension `case` too."""
+        axes = [f"batch_{number}" for number in range(len(self._shape) - 1)]
+        coordinates = {"time": Labelled(("time",), self.time, "s")}
+        if self.cases is not None:
+            axes = ["case"] if len(axes) == 1 else axes
+            coordinates["case"] = Labelled(tuple(axes), np.broadcast_to(self.cases, self._shape[:-1]).astype(np.int64))
+        units, each = dict(self._column_units), tuple(axes)
+        arrays = {name: Labelled((*each, "time"), values, units.get(name)) for name, values in self.columns.items()}
+        for name, unit in self._metric_units:
+            is_taken = name in arrays or name in coordinates
+            arrays[f"metrics.{name}" if is_taken else name] = Labelled(each, self.metrics[name], unit)
+        arrays |= {"status": Labelled(each, self.status), "failure_time": Labelled(each, self.failure_time, "s")}
+        return as_dataset(arrays, coordinates, controller=self.controller)
+
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        return next(iter(self.columns.values())).shape
 
 
-def simulate(scenario: Scenario, controller: str | None = None, *, engine: Engine | str = "auto") -> Trajectory:
-    """Fly one controller, and keep every sample. It works under your own `jit`, `vmap` and `grad`.
-
-    Args:
-        scenario: From `load`, with any changes.
-        controller: By default the first.
-        engine: "auto", "kernel", "cuda" or "xla".
-    """
-    engine = Engine.of(engine)
-    with plugin_errors(scenario):
-        warn_of(known_warnings(scenario))
-        flight, name = Flight.of(scenario, controller), scenario.controller_name(controller)
-        trajectory = trajectory_of(flight, name, engine)
-        if not _is_jaxs_own(flight):
-            warn_of(flight_warnings(scenario, flight, trajectory))
-            if len(scenario.controllers) == 1:  # or else a number may be there for another
-                warn_of(unused_in_flights(scenario, {name: flight}, engine))
-    return trajectory
-
-
-def evaluate(
-    scenario: Scenario, controller: str | None = None, *, engine: Engine | str = "auto"
-) -> dict[str, jax.Array]:
-    """Fly one controller for its metrics, `status` (0 if ok) and `failure_time`. It is transformed as `simulate` is.
-
-    Args:
-        scenario: From `load`, with any changes.
-        controller: By default the first.
-        engine: "auto", "kernel", "cuda" or "xla".
-    """
-    with plugin_errors(scenario):
-        warn_of(known_warnings(scenario))
-        flight, name = Flight.of(scenario, controller), scenario.controller_name(controller)
-        ending = trajectory_of(flight, name, Engine.of(engine), record=False)
-        if not _is_jaxs_own(flight):
-            warn_of(flight_warnings(scenario, flight, ending))
-    return {**ending.metrics, "status": ending.status_code, "failure_time": ending.failure_time}
-
-
-def trajectory_of(flight: Flight, controller: str, engine: Engine, record: bool = True) -> Trajectory:
-    """With no warnings; and with no columns, unless it is to `record`."""
-    simulation = flight.actual.simulation
-    if record and simulation.periods >= MAX_RECORDED_SAMPLES:
-        found = f"found {simulation.periods + 1:,} samples; a trajectory holds at most {MAX_RECORDED_SAMPLES:,}"
-        raise InputError(f"{found}. Shorten it, or ask for metrics only", "simulation.duration")
-    outcome = _flown(flight, engine, record)
+def as_trajectory(outcome: Outcome, flight: Flight, controller: str, save: Save, cases: Any = None) -> Trajectory:
+    column_units = metric_units = ()
+    if outcome.columns:
+        declared = Columns(flight.actual)
+        column_units = tuple((name, declared[name].unit) for name in outcome.columns)
+        metric_units = tuple((name, metric.unit) for name, metric in metrics_of(flight.actual, FLOWN).items())
     return Trajectory(
         outcome.columns,
         outcome.metrics,
         outcome.status,
         outcome.failure_time,
         controller,
-        simulation.control_period,
+        flight.actual.simulation.control_period,
         status_names(flight.controller),
+        cases,
+        save.every if isinstance(save, Selection) else 1,
+        column_units,
+        metric_units,
     )
 
 
-def flight_warnings(scenario: Scenario, flight: Flight, trajectory: Trajectory) -> list[str]:
-    """What a finished flight gives cause to doubt, short of its step."""
+def trajectory_of(flight: Flight, controller: str, engine: Engine, save: Save = EveryColumn) -> Trajectory:
+    """With no warnings."""
+    if save is not Saver:
+        require_few_samples(flight, save if isinstance(save, Selection) else Selection())
+    outcome = over_cases(engine_for(flight, engine), fly, (flight,), (), save=save, reverse=is_jaxs_own(flight))
+    return as_trajectory(outcome, flight, controller, save)
+
+
+def require_few_samples(flight: Flight, selection: Selection) -> None:
+    if (samples := selection.samples(flight)) > MAX_RECORDED_SAMPLES:
+        found = f"found {samples:,} samples; a trajectory holds at most {MAX_RECORDED_SAMPLES:,}"
+        raise InputError(
+            f"{found}. Shorten it, keep fewer with `every`, or ask for metrics only", "simulation.duration"
+        )
+
+
+def engine_for(flight: Flight, engine: Engine) -> Engine:
+    """An adaptive solver is known to need XLA, so the caller's own program is spared an attempt on the kernel."""
+    is_hopeless = engine.choice == "auto" and flight.actual.simulation.is_adaptive and is_jaxs_own(flight)
+    return Engine("xla") if is_hopeless else engine
+
+
+def flight_warnings(scenario: Scenario, flight: Flight, trajectory: Trajectory, is_whole: bool = True) -> list[str]:
+    """What a finished flight gives cause to doubt, short of its step. A law reviews it only if it `is_whole`."""
     name, status = trajectory.controller, trajectory.status
 
     def column(key: str) -> np.ndarray:
         return np.array([status == "ok" if key == "ok" else trajectory.metrics[key]])
 
     found = [] if status == "ok" else [f"{status} at t = {float(trajectory.failure_time):g} s"]
-    if trajectory.columns:
+    if is_whole and trajectory.columns:
         found += flight.controller.review(trajectory)
     found += coverage_warnings(never_met(scenario, name, column), cases=1)
     found += chatter_warnings(scenario, name, column)
@@ -153,7 +170,9 @@ def flight_warnings(scenario: Scenario, flight: Flight, trajectory: Trajectory) 
 
 def unused_in_flights(scenario: Scenario, flights: Mapping[str, Flight], engine: Engine) -> list[str]:
     """Warnings of the numbers that none of these flights uses, once the `engine` has recorded each."""
-    uses = {name: engine.uses(fly, (flight,), (), **_options(True))[0] for name, flight in flights.items()}
+    uses = {
+        name: engine.uses(fly, (flight,), (), save=EveryColumn, reverse=False)[0] for name, flight in flights.items()
+    }
     return list(unused_warnings(scenario, uses, "metric or column"))
 
 
@@ -176,20 +195,3 @@ class _ByIdentity(NamedTuple):
 def _warnings_of(key: _ByIdentity, drawn: tuple[str, ...]) -> list[str]:
     with jax.ensure_compile_time_eval():  # the caller may be inside its own jit
         return [*key.scenario.warnings(), *timeline_warnings(key.scenario, drawn)]
-
-
-def _flown(flight: Flight, engine: Engine, record: bool) -> Outcome:
-    if not _is_jaxs_own(flight) and (outcome := engine.single(fly, flight, **_options(record))):
-        return jax.device_put(outcome)
-    return _fly(flight, save=EveryColumn if record else Saver)
-
-
-def _options(record: bool) -> dict[str, Any]:
-    """For the kernel, which has no gradient to keep memory for."""
-    return {"save": EveryColumn if record else Saver, "reverse": False}
-
-
-def _is_jaxs_own(flight: Flight) -> bool:
-    """Whether this call is being transformed, or debugged by JAX's own means."""
-    transformed = is_being_transformed() or not is_concrete(flight)
-    return transformed or jax.config.jax_disable_jit or jax.config.jax_debug_nans  # pyright: ignore

@@ -34,6 +34,11 @@ class Outcome(NamedTuple):
     failure_time: jax.Array
     columns: Mapping[str, Any]
 
+    @property
+    def scores(self) -> dict[str, jax.Array]:
+        """All but what was saved, as `evaluate` gives it."""
+        return {**self.metrics, "status": self.status, "failure_time": self.failure_time}
+
 
 class Score(NamedTuple):
     totals: Mapping[str, Any]
@@ -47,8 +52,8 @@ Progress = tuple[LoopState, Score]
 class ScoredLoop:
     """The loop with its metrics and its status."""
 
-    def __init__(self, flight: Flight, only: Container[str] | None = None) -> None:
-        self.loop = Loop(flight)
+    def __init__(self, loop: Loop, only: Container[str] | None = None) -> None:
+        self.loop = loop
         accumulators = metrics_of(self.loop.actual, FLOWN)
         self.accumulators = {
             name: accumulator for name, accumulator in accumulators.items() if only is None or name in only
@@ -89,9 +94,11 @@ def fly(
     the rest, so its memory grows with the root of the horizon. A flight that is not to be differentiated so traces
     sooner without. With `truncate`, no gradient passes through the loop's state after each so many samples.
     """
-    loop, samples = ScoredLoop(flight, only), flight.actual.simulation.periods + 1
+    loop, samples = ScoredLoop(Loop(flight), only), flight.actual.simulation.periods + 1
     saver, start = save(loop.loop), loop.start()
-    length = saver.stretch or truncate or (math.isqrt(samples) if reverse else samples)
+    in_stretches = bool(reverse or saver.stretch or truncate or saver.every > 1)
+    usual = saver.every * max(math.isqrt(samples) // saver.every, 1)
+    length = (saver.stretch or truncate or usual) if in_stretches else samples
 
     def period(before: tuple[Progress, Any], index: jax.Array) -> tuple[tuple[Progress, Any], Any]:
         (state, score), sample = loop.step(before[0], index)
@@ -108,12 +115,12 @@ def fly(
         step, indices = recomputed_step(period) if reverse else period, first + jnp.arange(length, dtype=jnp.int32)
         (progress, kept), rows = jax.lax.scan(step, ((state, score), kept), indices)
         kept, ending = saver.end_stretch(kept)
-        return (progress, kept), (rows, ending)
+        return (progress, kept), (rows if rows is None else rows[:: saver.every], ending)
 
     carry, firsts = (start, saver.start(start[0])), jnp.arange(0, samples, length, dtype=jnp.int32)
-    if reverse or saver.stretch or truncate:
+    if in_stretches:
         carry, (rows, stretches) = jax.lax.scan(recomputed(stretch) if reverse else stretch, carry, firsts)
-        rows = None if rows is None else jax.lax.collapse(rows, 0, 2)[:samples]
+        rows = None if rows is None else jax.lax.collapse(rows, 0, 2)[: math.ceil(samples / saver.every)]
     else:
         (carry, rows), stretches = jax.lax.scan(period, carry, jnp.arange(samples, dtype=jnp.int32)), None
     (_, score), kept = carry

@@ -34,8 +34,8 @@ class Between(NamedTuple):
 class Sample:
     """The truth at one control sample, with the software's `inputs` and `outputs` there.
 
-    `state` is the loop's, as this sample found it. `power` is the mean summed squared output over the period that it
-    begins.
+    `state` is the loop's, as this sample found it, and `after` is that a period later. `power` is the mean summed
+    squared output over that period.
     """
 
     simulation: Simulation
@@ -49,6 +49,7 @@ class Sample:
     columns: Mapping[str, Scalar]
     surroundings_at: Callable[[Clock], Surroundings]
     attachments: Mapping[str, Attachment]
+    after: Any
     between: Between | None = None
     substep: Any = 0
 

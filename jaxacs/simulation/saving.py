@@ -4,13 +4,19 @@ from __future__ import annotations
 
 import math
 from collections import OrderedDict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
+from jaxacs.core.errors import InputError, shown, unknown
+from jaxacs.core.numerics import Scalar
+from jaxacs.simulation.flight import Flight
 from jaxacs.simulation.loop import Loop, LoopState
+from jaxacs.simulation.on_request import on_request
 from jaxacs.simulation.sample import Sample
 
 HISTORY_POINTS = 200
@@ -21,6 +27,8 @@ class Saver:
 
     stretch: int | None = None
     """The number of samples after each of which `end_stretch` is due, if it ever is."""
+    every = 1
+    """Of its rows, the first and each so many later are stacked."""
 
     def __init__(self, loop: Loop) -> None:
         self.loop, self.periods = loop, loop.actual.simulation.periods
@@ -46,13 +54,60 @@ Save = Callable[[Loop], Saver]
 class EveryColumn(Saver):
     """Each column of the trajectory, at each sample."""
 
+    def columns(self, sample: Sample) -> Mapping[str, Scalar]:
+        return sample.columns
+
     def add(self, kept: None, sample: Sample, totals: Mapping[str, Any]) -> tuple[None, jax.Array]:
-        self._names = list(sample.columns)
+        columns = self.columns(sample)
+        self._names = list(columns)
         # One row rather than a store for each column, which XLA would fuse into a rewrite of their whole history.
-        return None, jnp.asarray(list(sample.columns.values()), self.loop.dtype)
+        return None, jnp.asarray(list(columns.values()), self.loop.dtype)
 
     def finish(self, kept: None, rows: jax.Array, stretches: None) -> Mapping[str, jax.Array]:
         return OrderedDict(zip(self._names, rows.T, strict=True))
+
+
+@dataclass(frozen=True)
+class Selection:
+    """To `save` the named `columns`, or all of a trajectory's, at the first sample and at `every` so many later."""
+
+    columns: tuple[str, ...] | None = None
+    every: int = 1
+
+    @staticmethod
+    def of(columns: str | Sequence[str] | None, every: int) -> Selection:
+        """From a user's arguments."""
+        if not isinstance(every, int | np.integer) or isinstance(every, bool) or every < 1:
+            raise InputError(f"found {shown(every)}; give a whole number of control periods, from 1", "every")
+        if columns is None:
+            return Selection(None, int(every))
+        names = list(columns) if isinstance(columns, Iterable) and not isinstance(columns, str) else [columns]
+        if not names or not all(isinstance(name, str) for name in names):
+            raise InputError(f'found {shown(columns)}; give a list of names, as in ["wx", "error_angle"]', "columns")
+        return Selection(tuple(dict.fromkeys(map(str, names))), int(every))
+
+    def samples(self, flight: Flight) -> int:
+        return flight.actual.simulation.periods // self.every + 1
+
+    def __call__(self, loop: Loop) -> Saver:
+        return _SelectedColumns(loop, self)
+
+
+class _SelectedColumns(EveryColumn):
+    def __init__(self, loop: Loop, selection: Selection) -> None:
+        super().__init__(loop)
+        self._wanted, self.every = selection.columns, min(selection.every, self.periods + 1)
+
+    def columns(self, sample: Sample) -> Mapping[str, Scalar]:
+        if self._wanted is None:
+            return sample.columns
+        known = sample.columns
+        if not set(self._wanted) <= set(known):
+            known = {**known, **on_request(self.loop, sample)}
+        for name in self._wanted:
+            if name not in known:
+                raise unknown("column", name, known, "columns")
+        return {name: known[name] for name in self._wanted}
 
 
 class Snapshots(Saver):

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections import OrderedDict
-from collections.abc import Collection, Iterator, Mapping
-from typing import Any, Self
+from collections.abc import Callable, Collection, Iterator, Mapping
+from typing import Any, Literal, Self
 
 import jax
 import numpy as np
@@ -12,10 +12,12 @@ import numpy as np
 from jaxacs.core.errors import located
 from jaxacs.core.modelling.annotations import as_annotated
 from jaxacs.core.modelling.attitude import ANGLES
-from jaxacs.core.modelling.fields import Setting
+from jaxacs.core.modelling.fields import Setting, require_name
 from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.modelling.model import assign, find
 from jaxacs.core.numerics import is_concrete
+from jaxacs.flight.controllers import Controller
+from jaxacs.flight.controllers.network import as_controller
 from jaxacs.simulation import calendar
 from jaxacs.simulation.checks import across_tables
 from jaxacs.simulation.checks.double_counting import double_counting_warnings
@@ -44,11 +46,34 @@ class Scenario(Description):
             changed = flown._with(path, value)._with_truth_at(self.truth, path)
         changed = changed.replaced("input_warnings", tuple(one for one in self.input_warnings if one[0] != path))
         changed = changed.replaced("changed", Provenance(dict.fromkeys((*self.changed, noted))))
-        if is_concrete(changed):
-            changed = changed.dated()
-            with jax.ensure_compile_time_eval():  # the caller may be inside its own jit
-                changed.validate()
-        return changed
+        return changed._checked()
+
+    def with_controller(
+        self,
+        name: str,
+        controller: Controller | Callable[..., Any],
+        *,
+        state: Any = None,
+        base: str | Controller | None = None,
+        gives: Literal["torque", "unknown_torque"] = "torque",
+    ) -> Self:
+        """A copy with this controller, in place of any of that name. It works under `jit`, `vmap` and `grad`.
+
+        Args:
+            name: What results call it.
+            controller: A `Controller`; or a network, which is any function or pytree that can be called with an
+                `Observation`, and returns a `Vec3`, an array of three or a `Demand`.
+            state: A network's first state, as any pytree of arrays. It is then called with its state before the
+                observation, and returns its next state before its torque.
+            base: A law that the network adds to, or the name of one of the scenario's, which is copied.
+            gives: With "unknown_torque", the network is an approximator within that law. It is also called with the
+                torque that is to be sent, and what it returns is cancelled.
+        """
+        with located("name"):
+            require_name(name)
+        base = self.controllers[self.controller_name(base)] if isinstance(base, str) else base
+        law = as_controller(controller, state, base, gives)
+        return self.replaced("controllers", OrderedDict({**self.controllers, name: law}))._checked()
 
     def with_truth(self, values: Mapping[str, Any]) -> Self:
         """A copy that flies `values`, by path, as the truth. They are not checked against each other."""
@@ -103,6 +128,15 @@ class Scenario(Description):
             with located(f"controllers.{name}"):
                 self = assign(self, f"controllers.{name}", self.controllers[name].design(self))
         return self
+
+    def _checked(self) -> Self:
+        """Unless its numbers are being traced."""
+        if not is_concrete(self):
+            return self
+        dated = self.dated()
+        with jax.ensure_compile_time_eval():  # the caller may be inside its own jit
+            dated.validate()
+        return dated
 
     def _with_truth_at(self, paths: Collection[str], just_set: str) -> Self:
         """With a truth at each of these `paths` again, so that it stacks with the scenario that it came from."""

@@ -5,7 +5,7 @@ import itertools
 import warnings
 from collections import OrderedDict
 from collections.abc import Mapping
-from typing import Any, SupportsIndex
+from typing import Any, NamedTuple, SupportsIndex
 
 import jax
 import jax.numpy as jnp
@@ -18,6 +18,7 @@ from jaxacs.core.modelling.model import assign, walk
 from jaxacs.core.timing.noise import stream_number, threefry
 from jaxacs.engine import Engine
 from jaxacs.engine.task import Runner, rows_of
+from jaxacs.flight.controllers.network import WithOwnNetwork
 from jaxacs.studies.monte_carlo import MonteCarlo
 from jaxacs.studies.study import Study
 
@@ -26,6 +27,13 @@ Point = Mapping[str, jax.Array]
 
 _BATCH = 4096
 _MAX_ATTEMPTS = 2000
+NO_VEHICLE = (
+    f"found no possible vehicle in {_MAX_ATTEMPTS} draws "
+    "(an impossible inertia, or a fault that ends before it starts); narrow the dispersions"
+)
+SOBOL_BITS = 30
+# Half a cell of that grid, which keeps each point off the cube's faces.
+_SOBOL_MIDDLE = 2.0 ** -(SOBOL_BITS + 1)
 
 
 def dimensions(study: Study) -> dict[str, int]:
@@ -68,17 +76,20 @@ class Sampler:
         sobol = _sobol_points(study, cases) if study.monte_carlo.sampling == "sobol" else None
         given = (np.arange(cases.start, cases.stop).astype(np.uint32), sobol)
         if self._runner is None:
-            # The campaign's size and seed are structure to a pytree, and must not cost a compilation.
-            shared = (assign(study, "monte_carlo", MonteCarlo()), np.uint32(study.monte_carlo.seed))
-            self._runner = self._engine.bind(_draw_case, shared, given, _BATCH)
-        values, admissible = self._runner(given)
+            shared = (for_drawing(study), np.uint32(study.monte_carlo.seed))
+            self._runner = self._engine.bind(draw_case, shared, given, _BATCH)
+        values, admissible, _ = self._runner(given)
         if not admissible.all():
-            raise InputError(
-                f"case {cases[admissible.argmin()]} found no possible vehicle in {_MAX_ATTEMPTS} draws "
-                "(an impossible inertia, or a fault that ends before it starts); narrow the dispersions",
-                "dispersions",
-            )
+            raise InputError(f"case {cases[admissible.argmin()]} {NO_VEHICLE}", "dispersions")
         return values
+
+
+def for_drawing(study: Study) -> Study:
+    """Without what bears on no draw and would cost a compilation: the campaign's size and seed, and users' networks."""
+    networks = [path for path, model in walk(study) if isinstance(model, WithOwnNetwork)]
+    for path in networks:
+        study = assign(study, f"{path}.weights", None)
+    return assign(study, "monte_carlo", MonteCarlo())
 
 
 def draw(study: Study, cases: range, engine: Engine | str = "auto") -> OrderedDict[str, Any]:
@@ -116,32 +127,62 @@ def _by_path(coordinates: Any, sizes: Mapping[str, int]) -> dict[str, Any]:
     return {path: coordinates[..., end - size : end] for (path, size), end in zip(sizes.items(), ends, strict=True)}
 
 
-def _draw_case(study: Study, seed: Any, case: jax.Array, start: Point | None) -> tuple[Any, jax.Array]:
-    """Redraws until the case is possible, which truncates the distribution and distorts it in no other way."""
+def point_of_attempt(study: Study, seed: Any, case: Any, start: Point | None, attempt: Any) -> Point:
+    """The first attempt is at the `start`, if there is one, and any other at random."""
+    point = random_point(study, seed, case, attempt)
+    return point if start is None else {path: jnp.where(attempt == 0, start[path], point[path]) for path in point}
+
+
+def draw_case(study: Study, seed: Any, case: jax.Array, start: Point | None) -> tuple[Any, jax.Array, jax.Array]:
+    """The values, whether they are possible, and the number of the attempt that gave them.
+
+    It redraws until the case is possible, which truncates the distribution and distorts it in no other way.
+    """
 
     @jax.jit  # so that it is traced once, although its shapes are asked for too
     def attempt(number: jax.Array) -> tuple[Any, Any, Any]:
-        point = random_point(study, seed, case, number)
-        if start is not None:
-            point = {path: jnp.where(number == 0, start[path], point[path]) for path in point}
-        values = values_at(study, point)
+        values = values_at(study, point_of_attempt(study, seed, case, start, number))
         return values, is_admissible(study, values), number + 1
 
     blank = jax.tree.map(jnp.zeros_like, attempt.eval_shape(jnp.uint32(0)))
-    values, admissible, _ = jax.lax.while_loop(
+    values, admissible, attempts = jax.lax.while_loop(
         lambda state: ~state[1] & (state[2] < _MAX_ATTEMPTS), lambda state: attempt(state[2]), blank
     )
-    return values, admissible
+    return values, admissible, attempts - 1
+
+
+class SobolTable(NamedTuple):
+    """The campaign's Sobol sequence for JAX, which can take any of its points at once.
+
+    Point n is the `first`, XORed with the row of `directions` for each bit that is set in n's Gray code.
+    """
+
+    first: Any
+    directions: Any
+
+    @staticmethod
+    def of(study: Study) -> "SobolTable":
+        sequence = _sobol_sequence(study)  # SciPy has no public way to a far point but through all before it
+        return SobolTable(sequence._shift.astype(np.uint32), sequence._sv.T.astype(np.uint32))
+
+    def point(self, study: Study, case: Any) -> Point:
+        code, words = case ^ (case >> 1), self.first
+        for bit in range(SOBOL_BITS):
+            words = words ^ (self.directions[bit] * (code >> bit & 1))
+        return _by_path(words.astype(float) * 2.0**-SOBOL_BITS + _SOBOL_MIDDLE, dimensions(study))
+
+
+def _sobol_sequence(study: Study) -> Any:
+    from scipy.stats import qmc
+
+    return qmc.Sobol(sum(dimensions(study).values()), bits=SOBOL_BITS, rng=study.monte_carlo.seed)
 
 
 def _sobol_points(study: Study, cases: range) -> dict[str, np.ndarray]:
-    from scipy.stats import qmc
-
-    sizes = dimensions(study)
-    sequence = qmc.Sobol(sum(sizes.values()), bits=30, rng=study.monte_carlo.seed)
+    sequence = _sobol_sequence(study)
     if cases.start:
         sequence.fast_forward(cases.start)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The balance properties")  # they are the campaign's, not a chunk's
-        points = sequence.random(len(cases)) + 2.0**-31
-    return _by_path(points, sizes)
+        points = sequence.random(len(cases)) + _SOBOL_MIDDLE
+    return _by_path(points, dimensions(study))

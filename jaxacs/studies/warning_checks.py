@@ -65,10 +65,10 @@ def warnings_of_draws(study: Study, sampler: Sampler) -> list[str]:
     return [f"{path}: {text}" for path, model, setting in models for text in model.cautions_of_draws(setting, draws)]
 
 
-def status_warnings(statuses: Mapping[str, int]) -> Iterator[str]:
+def status_warnings(statuses: Mapping[str, int], are_ranked: bool = True) -> Iterator[str]:
     for status, cases in statuses.items():
         if status != "ok":
-            ranking = "; they rank as worse than every other value" if status == "diverged" else ""
+            ranking = "; they rank as worse than every other value" if are_ranked and status == "diverged" else ""
             yield f"{cases:,} cases have the status {status!r}{ranking}"
 
 

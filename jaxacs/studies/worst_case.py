@@ -18,6 +18,7 @@ from jaxacs.engine import Engine
 from jaxacs.simulation.checks.coverage import untested_warnings
 from jaxacs.simulation.flight import Flight
 from jaxacs.simulation.results import MAX_RECORDED_SAMPLES, Trajectory, trajectory_of
+from jaxacs.simulation.saving import EveryColumn, Saver
 from jaxacs.simulation.scoring.metrics import metrics_of
 from jaxacs.studies.monte_carlo import MonteCarlo
 from jaxacs.studies.optimisation.ascent import Ascent, Climbers
@@ -227,4 +228,4 @@ def replayed(scenario: Study, controller: str, metric: str, engine: Engine) -> t
 def _as_sim_flies(scenario: Study, controller: str, engine: Engine) -> Trajectory:
     """By the very program that `sim` runs, if it can: a chattering loop magnifies another's rounding."""
     fits = scenario.simulation.periods < MAX_RECORDED_SAMPLES
-    return trajectory_of(Flight.of(scenario, controller), controller, engine, record=fits)
+    return trajectory_of(Flight.of(scenario, controller), controller, engine, EveryColumn if fits else Saver)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import keyword
 import math
+import re
 from collections import OrderedDict
 from collections.abc import Callable, Mapping
 from dataclasses import MISSING, dataclass
@@ -73,7 +74,7 @@ class Bounds:
         return (array >= low) & (array <= high) & (array != self.above) & (array != self.below)
 
     def check(self, value: Any) -> None:
-        array = as_array(value)
+        array = np.asarray(as_array(value))  # JAX would trace a comparison, within the caller's own jit
         if not np.isfinite(array).all():
             raise InputError(f"found {array.tolist()}; give finite numbers")
         if not self.admit(array).all():
@@ -275,6 +276,12 @@ def stored(
 ) -> Any:
     field = Stored(doc=doc, reader=reader, needs_scenario=needs_scenario, inline=inline, options=options)
     return field.declare(default)
+
+
+def require_name(name: Any) -> None:
+    """Refuse what cannot name an entry of a table."""
+    if not (isinstance(name, str) and re.fullmatch(r"[^.\x00-\x1f]{1,100}", name)):
+        raise InputError("a name has 1 to 100 characters and no dot; rename it")
 
 
 def declared(model: Any) -> dict[str, Field]:

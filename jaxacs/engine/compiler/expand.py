@@ -20,6 +20,7 @@ from jaxacs.engine.compiler.arrays.tensor import Index, Scalars, StoredTensor, T
 from jaxacs.engine.compiler.functions import FUNCTIONS
 from jaxacs.engine.compiler.graph import Graph, Node, Unsupported
 from jaxacs.engine.compiler.parameters import SHARDING, disregarding, with_parameters
+from jaxacs.engine.compiler.work import computations_in
 
 _TYPES = {np.dtype(name) for name in ("bool", "f4", "f8", "i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8")}
 _ON_ARRAYS = MOVES | INDEXING | REDUCTIONS
@@ -53,6 +54,14 @@ def expand(
         results = _apply(graph, equation, list(map(read, equation.inputs)))
         bind(equation.outputs, [results] if isinstance(results, Tensor) else results)
     return list(map(read, computation.outputs))
+
+
+def calls_a_library(equation: Equation) -> bool:
+    """Whether the kernel would call back to JAX for it, or for any equation within it."""
+    if within := list(computations_in(equation)):
+        return any(calls_a_library(inner) for computation in within for inner in computation.equations)
+    has_rule = any(equation.name in rules for rules in (FUNCTIONS, _ON_ARRAYS, _WITH_JAXPRS, _FROM_NOTHING))
+    return not has_rule and host.Routine.of(equation) is not None
 
 
 def dtype_of(variable: Variable) -> np.dtype:

@@ -28,11 +28,15 @@ def equations_run(computation: Computation, turn_limit: int | None = None) -> in
     return counts[turn_limit]
 
 
+def computations_in(equation: Equation) -> Iterator[Computation]:
+    return _computations(tuple(equation.parameters.values()))
+
+
 def _within(equation: Equation, limit: int | None) -> int:
     if equation.name == "scan":
         body, length = equation.parameters["jaxpr"], equation.parameters["length"]
         return turns_of(body, length, limit) * equations_run(body, limit)
-    return sum(equations_run(inner, limit) for inner in _computations(tuple(equation.parameters.values())))
+    return sum(equations_run(inner, limit) for inner in computations_in(equation))
 
 
 def _computations(value: Any) -> Iterator[Computation]:

@@ -34,7 +34,6 @@ _LARGEST = 1e150
 # A spread is a difference, of which neither decibels nor the calendar say anything.
 _SPREADS = {GAIN: "", **dict.fromkeys(CALENDAR_UNITS, "s")}
 _WHOLE = re.compile(r" *[+-]?[0-9]{1,18} *")
-_NAME = re.compile(r"[^.\x00-\x1f]{1,100}")
 
 
 class Parser:
@@ -144,8 +143,8 @@ class Parser:
         entries = {}
         for name, entry in _by_path(raw, field) if field.by_path else raw.items():
             with located(f'"{name}"' if "." in name else name):
-                if not field.by_path and not _NAME.fullmatch(name):
-                    raise InputError("a name has 1 to 100 characters and no dot; rename it")
+                if not field.by_path:
+                    fields.require_name(name)
                 if field.family is None:
                     entries[name] = self._truth(name, entry, (*keys, name))
                 elif field.family is float:

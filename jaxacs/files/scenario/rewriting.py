@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from jaxacs.core.modelling.fields import Field, Number, Stored, Table, declared,
 from jaxacs.core.modelling.forms import Choice, as_array
 from jaxacs.core.modelling.model import Model
 from jaxacs.files.readers.weights import save_weights
+from jaxacs.files.scenario.networks import with_networks_stored
 from jaxacs.files.scenario.source import Source
 from jaxacs.flight.networks import Weights
 from jaxacs.studies.study import Study
@@ -23,6 +25,23 @@ from jaxacs.studies.study import Study
 # A direction or a quaternion is normalised again when it is read.
 _ROUNDING = 1e-14
 _REMEDY = "give it in the file or in the overrides of `load`, and fly it again"
+
+
+def save(scenario: Study, path: str | PathLike[str]) -> None:
+    """Write a scenario as a file that `load` and the commands read, with its networks and other data beside it.
+
+    Args:
+        scenario: From `load`, with any changes.
+        path: The TOML file. It replaces any that is there, and so do the files beside it, which begin with its name.
+    """
+    target = Path(path)
+    if not isinstance(scenario, Study):
+        raise InputError(f"found a {type(scenario).__name__}; give what `jaxacs.load` returns", "scenario")
+    if target.suffix.lower() != ".toml" or target.is_dir():
+        raise InputError(f"found {str(path)!r}; give the name of a file that ends in .toml", "path")
+    with source_of(scenario) as source:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        source.save(target, prefix=f"{target.stem}.")
 
 
 @contextmanager
@@ -33,6 +52,7 @@ def source_of(scenario: Study) -> Iterator[Source]:
         return
     if not scenario.origin:
         raise InputError("this scenario has no file, so it cannot be stored; make it with `jaxacs.load`")
+    scenario = with_networks_stored(scenario)
     with tempfile.TemporaryDirectory() as folder:
         source, writer = Source(*scenario.origin), _Writer(Path(folder))
         differences = _differences(source.study, scenario, Field(doc=""), "")

@@ -101,15 +101,15 @@ class Source:
                 return replace(self, text=text)
         return replace(self, text=tomlkit.dumps(meant))
 
-    def portable(self, folder: Path | None = None) -> tuple[str, dict[str, Path]]:
+    def portable(self, folder: Path | None = None, prefix: str = "") -> tuple[str, dict[str, Path]]:
         """The text with its format version, and the data files to copy beside it, under the names that it uses.
 
-        A file that already lies in `folder` keeps its name, and needs no copy.
+        A file that already lies in `folder` keeps its name, and needs no copy. Any other's begins with the `prefix`.
         """
         names, copies = {}, {}
         for keys, path in self.files.items():
             in_place = folder is not None and path.resolve().parent == folder.resolve()
-            name = path.resolve().name if in_place else re.sub(r"[^\w.-]", "_", ".".join(keys) + path.suffix)
+            name = path.resolve().name if in_place else re.sub(r"[^\w.-]", "_", prefix + ".".join(keys) + path.suffix)
             while not in_place and name.lower() in map(str.lower, copies):  # as for the controllers "a b" and "A_b"
                 name = f"_{name}"
             names[".".join(keys)] = name
@@ -117,12 +117,12 @@ class Source:
         version = "" if "format_version" in self.tables else f"format_version = {FORMAT_VERSION}\n\n"
         return version + self.changed(names).text, copies
 
-    def save(self, path: Path, moving_to: Path | None = None) -> None:
+    def save(self, path: Path, moving_to: Path | None = None, prefix: str = "") -> None:
         """Write it with copies of its data files beside it, so that it runs from anywhere.
 
         They may all be `moving_to` another folder, where some of the data files already lie.
         """
-        text, copies = self.portable(moving_to or path.parent)
+        text, copies = self.portable(moving_to or path.parent, prefix)
         for name, original in copies.items():
             with atomically(path.parent / name) as temporary:
                 shutil.copyfile(original, temporary)

@@ -1,8 +1,11 @@
-"""A campaign's table for spreadsheets and for MATLAB."""
+"""A campaign's table for spreadsheets, for MATLAB and for xarray."""
+
+from __future__ import annotations
 
 import re
 from collections.abc import Iterable
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,11 +13,15 @@ import pyarrow as pa
 import scipy.io
 
 from jaxacs.core.errors import InputError
+from jaxacs.core.labelled import Labelled, as_dataset
 from jaxacs.files.csv.numbers import pc
 from jaxacs.files.csv.writing import stream_csv
 from jaxacs.files.json_files import FORMAT_VERSION
 from jaxacs.files.text import atomically
 from jaxacs.studies.results import Results, flat_columns
+
+if TYPE_CHECKING:
+    import xarray
 
 MAX_MATLAB_BYTES = 2**31 - 2**24
 # Characters in a MATLAB identifier.
@@ -46,6 +53,26 @@ def export_matlab(results: Results, path: Path) -> None:
     content = {"format_version": FORMAT_VERSION, "results": tables, "names": names, "seed": results.summary["seed"]}
     with atomically(path) as temporary, temporary.open("wb") as file:
         scipy.io.savemat(file, content | {"scenario": results.scenario}, long_field_names=True, oned_as="column")
+
+
+def campaign_dataset(results: Results) -> xarray.Dataset:
+    """A draw is the same for each controller. One that is a vector or a matrix has its elements along one more axis."""
+    summary, controllers = results.summary, results.controllers
+    units = {name: metric["unit"] for name, metric in summary["metrics"].items()} | {"failure_time": "s"}
+
+    def of_each(name: str) -> np.ndarray:
+        return np.stack([results.column(name, controller) for controller in controllers])
+
+    arrays = {"status": Labelled(("controller", "case"), of_each("status").astype(str))}
+    arrays |= {name: Labelled(("controller", "case"), of_each(name), unit) for name, unit in units.items()}
+    for path, described in summary["draws"].items():
+        values = results.column(path, controllers[0])
+        axes = ("case", f"{path}.element")[: values.ndim]
+        is_name = values.dtype == object
+        arrays[path] = Labelled(axes, values.astype(str)) if is_name else Labelled(axes, values, described["unit"])
+    cases = results.column("case", controllers[0])
+    coordinates = {"controller": Labelled(("controller",), controllers), "case": Labelled(("case",), cases)}
+    return as_dataset(arrays, coordinates, scenario=results.scenario)
 
 
 def matlab_bytes(results: Results) -> int:

@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import sys
 import traceback
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -14,6 +15,7 @@ from jaxacs.core.errors import InputError, RunError
 from jaxacs.core.modelling.model import Model, walk
 from jaxacs.core.numerics import is_concrete
 from jaxacs.flight.modes import needs_design
+from jaxacs.flight.own_networks.in_memory import call_users_network
 from jaxacs.simulation.flight import Flight
 from jaxacs.simulation.plugins.contracts import plugin_classes
 from jaxacs.simulation.run import fly
@@ -21,6 +23,7 @@ from jaxacs.simulation.saving import EveryColumn
 from jaxacs.simulation.scenario import Scenario
 
 PLUGIN_PREFIX = "jaxacs_plugin_"
+_LIBRARIES = ("equinox", "flax", "haiku", "jax", "jaxacs", "jaxlib", "jaxtyping", "numpy")
 _TRACED = "the value is not known while the loop is traced"
 _REMEDIES: dict[type[BaseException], str] = {
     jax.errors.TracerBoolConversionError: f"Python cannot branch here, since {_TRACED}; use jnp.where rather than if, "
@@ -52,11 +55,30 @@ def plugin_errors(scenario: Scenario | None = None) -> Iterator[None]:
 def plugin_error_behind(error: BaseException) -> InputError | None:
     """What to tell the author, if `error` arose in a plugin's code or in something that it called."""
     frames = list(traceback.walk_tb(error.__traceback__))
+    codes = [frame.f_code for frame, _ in frames]
+    if call_users_network.__code__ in codes:
+        return _mistake_in_network(error, frames[codes.index(call_users_network.__code__) + 1 :])
     files = {frame.f_code.co_filename for frame, _ in frames if _is_a_plugins(frame)}
     own = [(frame, line) for frame, line in frames if frame.f_code.co_filename in files]
-    if not own:
-        return None
-    frame, line = own[-1]
+    return _mistake_at(error, *own[-1]) if own else None
+
+
+def _mistake_in_network(error: BaseException, frames: list[tuple[FrameType, int]]) -> InputError:
+    """At the last line of the user's own. With none, the network takes other arguments than it is given."""
+    own = [(frame, line) for frame, line in frames if _package_of(frame) not in (*_LIBRARIES, *sys.stdlib_module_names)]
+    if own:
+        return _mistake_at(error, *own[-1])
+    return InputError(
+        f"the network cannot be called as a controller ({_headline(error)}); it is given any state, an Observation, "
+        "and as an approximator the torque. Wrap one that takes an array, as in `lambda o: mlp(o.to_array())`"
+    )
+
+
+def _package_of(frame: FrameType) -> str:
+    return frame.f_globals.get("__name__", "").partition(".")[0]
+
+
+def _mistake_at(error: BaseException, frame: FrameType, line: int) -> InputError:
     remedies = (remedy for kind, remedy in _REMEDIES.items() if isinstance(error, kind))
     message = next(remedies, f"{_headline(error)}; correct that line, or what it is given")
     return InputError(message, f"line {line}", frame.f_code.co_filename)

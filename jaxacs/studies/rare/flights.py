@@ -17,6 +17,7 @@ from jaxacs.core.jaxprs import depends_on_argument
 from jaxacs.engine import Engine
 from jaxacs.engine.task import Runner, rows_of
 from jaxacs.simulation.flight import Flight, draws_for
+from jaxacs.simulation.loop import Loop
 from jaxacs.simulation.run import ScoredLoop, fly_case, without_history
 from jaxacs.studies.distributions.choice import OneOf
 from jaxacs.studies.optimisation.ascent import slopes_at
@@ -107,7 +108,7 @@ def _has_noise(flight: Flight, draws: Mapping[str, Any]) -> bool:
     """Whether anything in the start or in a period depends on the case's number."""
 
     def period(case: jax.Array) -> Any:
-        loop = ScoredLoop(flight.drawn(draws, np.uint32(0), case))
+        loop = ScoredLoop(Loop(flight.drawn(draws, np.uint32(0), case)))
         return loop.step(loop.start(), jnp.int32(0))[0]
 
     return depends_on_argument(period, np.uint32(0))

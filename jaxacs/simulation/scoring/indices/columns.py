@@ -2,7 +2,6 @@
 
 from typing import Literal
 
-import jax
 import jax.numpy as jnp
 
 from jaxacs.core.errors import unknown
@@ -10,9 +9,8 @@ from jaxacs.core.modelling.fields import Scope, number, setting
 from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.numerics import Scalar
 from jaxacs.flight.controllers.open_loop import NoControl
-from jaxacs.simulation.columns import column_unit
+from jaxacs.simulation.columns import column_names, column_unit
 from jaxacs.simulation.flight import Flight
-from jaxacs.simulation.loop import Loop
 from jaxacs.simulation.sample import Sample
 from jaxacs.simulation.scenario import Scenario
 from jaxacs.simulation.scoring.indices import IntervalIndex, threshold
@@ -66,19 +64,7 @@ def check_columns(scenario: Scenario) -> None:
     by_law = ("controller.", "reference.")  # a mode may have a reference of its own
     if not any(column.startswith(by_law) for column in wanted.values()):  # which spares their designs
         scenario = scenario.actual().replaced("controllers", {"none": NoControl()})
-    known = {column: None for name in scenario.controllers for column in _columns(Flight.of(scenario, name))}
+    known = {column: None for name in scenario.controllers for column in column_names(Flight.of(scenario, name))}
     for name, column in wanted.items():
         if column not in known:
             raise unknown("column", column, known, f"indices.{name}.column")
-
-
-def _columns(flight: Flight) -> list[str]:
-    names: list[str] = []
-
-    def step(traced: Flight) -> None:
-        loop = Loop(traced)
-        names.extend(loop.step(loop.start(), jnp.int32(0))[1].columns)
-
-    with jax.enable_x64(True):
-        jax.eval_shape(step, flight)
-    return names

@@ -1,0 +1,62 @@
+"""Making the networks that a scenario was given in Python fit to be stored."""
+
+import dataclasses
+from collections import OrderedDict
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from jaxacs.core.errors import InputError, located
+from jaxacs.core.modelling.fields import attribute_of, declared
+from jaxacs.core.modelling.model import Model, assign, walk
+from jaxacs.core.numerics import cast
+from jaxacs.flight.controllers.network import WithOwnNetwork
+from jaxacs.flight.controllers.open_loop import NoControl
+from jaxacs.flight.observations import Layout
+from jaxacs.flight.own_networks.in_memory import InMemory
+from jaxacs.flight.own_networks.writing import as_weights
+from jaxacs.simulation.flight import Flight
+from jaxacs.simulation.loop import Loop
+from jaxacs.simulation.plugins.contracts import plugin_classes
+from jaxacs.simulation.plugins.errors import plugin_errors
+from jaxacs.studies.study import Study
+
+
+def with_networks_stored(scenario: Study) -> Study:
+    """A copy in which each network is as its weights file will hold it."""
+    for path, model in list(walk(scenario)):
+        with located(path):
+            _require_declared(model)
+        if isinstance(model, WithOwnNetwork) and isinstance(model.weights, InMemory):
+            with located(path), plugin_errors():
+                weights = as_weights(model.weights, *_observations(scenario), scenario.simulation.dtype, model.is_told)
+            scenario = assign(scenario, f"{path}.weights", weights)
+    return scenario
+
+
+def _require_declared(model: Model) -> None:
+    """Numbers in any other field would be left out in silence, and the class's defaults flown in their place."""
+    if not plugin_classes(model):
+        return
+    keys = set(map(attribute_of, declared(model)))
+    for field in dataclasses.fields(model):
+        if field.init and field.name not in keys and any(map(jnp.ndim, jax.tree.leaves(getattr(model, field.name)))):
+            found = f"a scenario file cannot hold the arrays in {type(model).__name__}.{field.name}"
+            raise InputError(f"{found}; give a network to `with_controller` by itself, or declare them with `number`")
+
+
+def _observations(scenario: Study) -> tuple[Layout, list[Any]]:
+    """Every number is open, so that a stored network reads those of whichever vehicle it later flies."""
+    flight = Flight.of(scenario.actual().replaced("controllers", OrderedDict(none=NoControl())))
+    layouts = list[Layout]()
+
+    def numbers(traced: Flight) -> list[Any]:
+        loop = Loop(traced)
+        observation = loop.step(loop.start(), jnp.int32(0))[1].observation
+        observation = dataclasses.replace(observation, target=dataclasses.replace(observation.target, moves=True))
+        layouts.append(Layout.of(observation, lambda _: True, traced.actual))
+        return cast(layouts[0].numbers(observation), loop.dtype)
+
+    kinds = jax.eval_shape(numbers, flight)
+    return layouts[0], [jax.ShapeDtypeStruct(kind.shape, kind.dtype) for kind in kinds]

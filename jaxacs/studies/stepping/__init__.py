@@ -1,0 +1,1 @@
+"""The loop, stepped from outside: one control period for each action."""
