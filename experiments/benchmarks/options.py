@@ -21,7 +21,7 @@ def seconds() -> dict[str, float]:
     study, times = jaxacs.load(HERE / "b.toml"), {"compiling": 0.0}
 
     def itae(kp: jax.Array) -> jax.Array:
-        return jaxacs.evaluate(study.set(f"controllers.{study.controller_name()}.kp", kp))["itae"]
+        return jaxacs.evaluate(study.set(f"controllers.{study.controller_name()}.kp", kp), engine="xla")["itae"]
 
     uses = {"vmap": (jax.vmap(itae), jnp.linspace(3, 5, CASES)), "grad": (jax.grad(itae), jnp.asarray(4.0))}
     for name, (function, gains) in uses.items():

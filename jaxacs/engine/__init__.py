@@ -104,7 +104,7 @@ class Engine:
         """
         if platform != "cpu" and self.choice == "auto" and not self._chooser.has_cards:
             return None
-        if (program := self._program(task)) is None or program.kernel.calls:
+        if (program := self._program(task, may_call_jax=False)) is None:
             return None
 
         def run(leaves: Sequence[Any]) -> Any:
@@ -170,12 +170,14 @@ class Engine:
             return lambda: FallingBack(self._cards, CardRunner(programs, program, shared, total), on_cpu)
         return on_cpu
 
-    def _program(self, task: Task) -> Program | None:
+    def _program(self, task: Task, may_call_jax: bool = True) -> Program | None:
         if self.choice == "xla":
             return None
         with _compiling:
             program = program_for(task)
-        if not isinstance(program, Unsupported):
+        if isinstance(program, Program) and program.kernel.calls and not may_call_jax:
+            program = Unsupported(f"it has {program.kernel.calls[0].routine.name!r} in a loop or in a derivative")
+        if isinstance(program, Program):
             return program
         if self.choice != "auto":
             raise InputError(f"the kernel cannot compile this flight: {program}; choose auto or xla", "engine")

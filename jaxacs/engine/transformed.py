@@ -81,10 +81,8 @@ class _Whole:
         traced = Traced(task.on_leaves, task.shapes())
         self._constants, self._results = list(traced.jaxpr.consts), traced.results
         self._is_row = [False] * (len(self._constants) + len(task.shared)) + [True] * len(task.row)
-        equations = read(traced.jaxpr).equations
-        self.has_effects = any(equation.has_effects for equation in equations)
-        is_apart = [equation.name != "scan" and calls_a_library(equation) for equation in equations]
-        self._set_up, self._rest = cut(traced.jaxpr, is_apart)
+        self.has_effects = bool(traced.jaxpr.effects)
+        self._set_up, self._rest = _cut_at_factorisations(traced.jaxpr)
         # A network may have closed over the caller's own traced weights, which must be operands too.
         self._fixed = {number: value for number, value in enumerate(self._constants) if not is_traced(value)}
         self._has_plugin, self._kinds = holds_plugin(task.structure), _kinds(traced.jaxpr.out_avals)
@@ -109,6 +107,26 @@ class _Whole:
 
 
 _remembered = functools.lru_cache(maxsize=16)(_Whole)
+
+
+def _cut_at_factorisations(closed: Any) -> tuple[Part, Part]:
+    equations = read(closed).equations
+    return cut(closed, [one.name not in ("scan", "while") and calls_a_library(one) for one in equations])
+
+
+def factorised_once(body: Callable[[Any], T], example: Any) -> Callable[[Any], T]:
+    """The `body` of a loop, with its factorisations done now, unless they depend on its one argument."""
+    closed, shapes = jax.make_jaxpr(body, return_shape=True)(example)
+    (first, rest), constants = _cut_at_factorisations(closed), list(closed.consts)
+    if len(constants) in first.takes:
+        first, rest = cut(closed, [False] * len(closed.eqns))
+    done = first(*(constants[number] for number in first.takes))
+
+    def call(argument: Any) -> T:
+        offered = [*constants, argument, *done]
+        return jax.tree.structure(shapes).unflatten(rest(*(offered[number] for number in rest.takes)))
+
+    return call
 
 
 def _with_fixed(part: Part, fixed: dict[int, Any], *others: Any) -> list[Any]:

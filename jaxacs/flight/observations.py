@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -85,21 +84,24 @@ class Layout:
     def filled(self, numbers: Iterable[Any]) -> NumericObservation:
         given = dict(zip(self.paths, numbers, strict=True))
         parts = {name: _mapped(given.get, part, (name,)) for name, part in self.parts.items()}
-        observation = NumericObservation(**{name: parts.pop(name) for name in FIELDS}, layout=self)
-        vars(observation).update(parts)  # where it would keep what it has worked out
-        return observation
+        return NumericObservation(**{name: parts.pop(name) for name in FIELDS}, layout=self, derived=parts)
 
 
 @jax.tree_util.register_pytree_node_class
 @dataclass(frozen=True)
 class NumericObservation(Observation):
-    """An observation that is a pytree. It can also be given what it would otherwise work out."""
+    """An observation that is a pytree. It may be given what it would otherwise work out, as `derived`."""
 
     layout: Layout = field(kw_only=True, repr=False)
+    derived: Mapping[str, Any] = field(kw_only=True, repr=False)
 
-    stored_momentum = functools.cached_property(vars(Observation)["stored_momentum"].fget)  # pyright: ignore
-    momentum_besides_cmgs = functools.cached_property(vars(Observation)["momentum_besides_cmgs"].fget)  # pyright: ignore
-    body_momentum = functools.cached_property(vars(Observation)["body_momentum"].fget)  # pyright: ignore
+    def __getattribute__(self, name: str) -> Any:
+        if name not in DERIVED:
+            return super().__getattribute__(name)
+        if name in self.derived:
+            return self.derived[name]
+        # Nothing is kept, since it may outlive the user's transformation in which it is first read.
+        return getattr(Observation(*(getattr(self, own) for own in FIELDS)), name)
 
     def tree_flatten(self) -> tuple[list[Any], Layout]:
         return self.layout.numbers(self), self.layout

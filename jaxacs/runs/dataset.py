@@ -91,8 +91,8 @@ def dataset(
     if out is None:
         raise InputError("is needed; for columns in memory, give `cases` to `simulate`", "out")
     with plugin_errors(scenario):
+        warn_of(study_warnings(scenario))  # as it is given, since a data set has no requirement to prove
         scenario = sized(scenario, cases, seed)
-        warn_of(study_warnings(scenario))
         name, count = chosen_controllers(scenario, controller)[0], scenario.monte_carlo.cases
         flight, declared = Flight.of(scenario, name), Columns(scenario)
         require_few_samples(flight, selection)

@@ -76,7 +76,8 @@ class Cases(NamedTuple):
 
     def draw(self, number: Any) -> tuple[Mapping[str, Any], Any]:
         """One case's draws, and whether they are possible. One that lies about a nominal value has a slope by that."""
-        study, seed = self.study, self.seed
+        # The XLA of JAX 0.11 can take many minutes to compile the generator for numbers that it knows.
+        study, (seed, number) = self.study, jax.lax.optimization_barrier((self.seed, number))
         if self.listed or not study.dispersions:
             return jax.tree.map(lambda rows: jnp.asarray(rows)[number], self.listed or OrderedDict()), True
         start = self.sobol and self.sobol.point(study, number)

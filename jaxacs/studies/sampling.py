@@ -18,6 +18,7 @@ from jaxacs.core.modelling.model import assign, walk
 from jaxacs.core.timing.noise import stream_number, threefry
 from jaxacs.engine import Engine
 from jaxacs.engine.task import Runner, rows_of
+from jaxacs.engine.transformed import factorised_once
 from jaxacs.flight.controllers.network import WithOwnNetwork
 from jaxacs.studies.monte_carlo import MonteCarlo
 from jaxacs.studies.study import Study
@@ -139,12 +140,12 @@ def draw_case(study: Study, seed: Any, case: jax.Array, start: Point | None) -> 
     It redraws until the case is possible, which truncates the distribution and distorts it in no other way.
     """
 
-    @jax.jit  # so that it is traced once, although its shapes are asked for too
-    def attempt(number: jax.Array) -> tuple[Any, Any, Any]:
+    def one_attempt(number: jax.Array) -> tuple[Any, Any, Any]:
         values = values_at(study, point_of_attempt(study, seed, case, start, number))
         return values, is_admissible(study, values), number + 1
 
-    blank = jax.tree.map(jnp.zeros_like, attempt.eval_shape(jnp.uint32(0)))
+    attempt = factorised_once(one_attempt, jnp.uint32(0))
+    blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(attempt, jnp.uint32(0)))
     values, admissible, attempts = jax.lax.while_loop(
         lambda state: ~state[1] & (state[2] < _MAX_ATTEMPTS), lambda state: attempt(state[2]), blank
     )

@@ -71,10 +71,9 @@ def test_what_the_kernel_cannot_compile_falls_back_with_one_line():
         jaxacs.monte_carlo(study(), engine="kernal")
 
 
-def test_a_users_own_transformations_stay_with_xla():
+def test_tracing_a_users_own_transformations_flies_nothing():
     engine, base = Engine(), study()
     cost = lambda kp: jaxacs.evaluate(base.set("controllers.pd.kp", kp), engine=engine)["itae"]  # noqa: E731
-    assert "scan" in str(jax.make_jaxpr(lambda: cost(4.0))())
     jax.eval_shape(jax.vmap(jax.grad(cost)), jnp.ones(2))
     assert not engine.record.used
     assert isinstance(cost(4.0), jax.Array)

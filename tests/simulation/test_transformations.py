@@ -11,16 +11,18 @@ from numpy.testing import assert_allclose
 import jaxacs
 from jaxacs.flight.controllers.pid import PD
 from jaxacs.models import Demand
-from tests.support import INERTIA, central_difference, scenario
+from tests.support import INERTIA, central_difference, on_xla, scenario
 
 FAULT = '[faults.loss]\ntype = "effectiveness"\nactuator = "x"\nstart = 3.03\neffectiveness = 0.3\n'
 POINT = np.array([9.0, 5.0, 1.1, 3.03, 0.4])
 
 
-def cost_of(base):
+def cost_of(base, engine="auto"):
     def cost(x):
         varied = base.set("controllers.pd.kp", x[0]).set("controllers.pd.kd", x[1]).set("faults.loss.start", x[3])
-        metrics = jaxacs.evaluate(varied.set("truth.spacecraft.inertia", x[2] * INERTIA).set("initial.yaw", x[4]))
+        metrics = jaxacs.evaluate(
+            varied.set("truth.spacecraft.inertia", x[2] * INERTIA).set("initial.yaw", x[4]), engine=engine
+        )
         return sum(metrics[name] for name in ("ise", "iae", "itae", "final_error", "max_error", "effort"))
 
     return jax.jit(cost)
@@ -32,8 +34,11 @@ def cost():
 
 
 @pytest.mark.parametrize("differentiate", [jax.jacfwd, jax.grad])
-def test_gradients_match_finite_differences(cost, differentiate):
-    assert_allclose(jax.jit(differentiate(cost))(POINT), central_difference(cost, POINT), rtol=1e-6)
+@pytest.mark.parametrize("engine", ["kernel", "xla"])
+def test_gradients_match_finite_differences(cost, differentiate, engine):
+    assert_allclose(
+        jax.jit(differentiate(cost_of(scenario(FAULT), engine)))(POINT), central_difference(cost, POINT), rtol=1e-6
+    )
 
 
 def test_an_adaptive_solver_has_the_same_gradient(cost):
@@ -87,7 +92,9 @@ def test_the_gradient_of_a_batch_whose_cases_share_some_of_their_state():
     base = scenario(changes={"controllers.pd.type": "warming_for_test"})
 
     def mean_itae(kp):
-        flights = jax.vmap(lambda yaw: jaxacs.evaluate(base.set("controllers.pd.kp", kp).set("initial.yaw", yaw)))
+        flights = jax.vmap(
+            on_xla(lambda yaw: jaxacs.evaluate(base.set("controllers.pd.kp", kp).set("initial.yaw", yaw)))
+        )
         return flights(jnp.array([0.1, 0.5]))["itae"].mean()
 
     assert_allclose(jax.grad(mean_itae)(4.0), central_difference(mean_itae, 4.0), rtol=1e-6)
@@ -97,7 +104,9 @@ def test_float32_stays_in_float32_and_close_to_float64(cost):
     single = scenario(FAULT, {"simulation.precision": "float32"})
     assert_allclose(cost_of(single)(POINT), cost(POINT), rtol=1e-5)
     program = str(
-        jax.make_jaxpr(jaxacs.evaluate)(jax.tree.map(lambda x: x.astype("f4") if x.dtype == float else x, single))
+        jax.make_jaxpr(on_xla(jaxacs.evaluate))(
+            jax.tree.map(lambda x: x.astype("f4") if x.dtype == float else x, single)
+        )
     )
     assert set(re.findall(r":(f\d\d)\[\S* = (?:mul|add|sub|div)\b", program)) == {"f32"}
 

@@ -24,8 +24,7 @@ def command(
     engine: options.Engine = "auto",
 ) -> None:
     """Fly a campaign's cases for data to train on. Writes flights.parquet, summary.json and scenario.toml."""
-    flags = {"monte_carlo.cases": cases, "monte_carlo.seed": seed}
-    source = options.open_scenario(scenario, assignments, plugin, flags)
+    source = options.open_scenario(scenario, assignments, plugin)
     import jaxacs
     from jaxacs.report.terminal import say
 
@@ -33,6 +32,8 @@ def command(
         source.study,
         controller or None,
         out=options.folder_for(source, "dataset", out),
+        cases=cases,
+        seed=seed,
         columns=column or None,
         every=every,
         force=force,

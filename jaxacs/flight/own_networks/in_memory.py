@@ -16,6 +16,7 @@ from jaxacs.core.errors import InputError
 from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.numerics import cast
 from jaxacs.core.records import Demand, Observation
+from jaxacs.flight.observations import DERIVED
 from jaxacs.flight.own_networks import Network, as_demand, described
 
 
@@ -96,6 +97,9 @@ class InMemory(Network):
 
     def __call__(self, state: Any, observation: Observation, torque: Vec3 | None = None) -> tuple[Any, Demand]:
         leaves, dtype = list(map(self._leaf, self.leaves)), observation.clock.noise.dtype
+        # An observation keeps what it works out, which must not first happen within a branch or a loop of the network.
+        for name in DERIVED:
+            getattr(observation, name)
         network, told = self.structure.unflatten(leaves), [observation] if torque is None else [observation, torque]
         if self.first_state is None:
             output = call_users_network(network, *told)

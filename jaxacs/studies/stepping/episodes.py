@@ -15,7 +15,7 @@ from jaxacs.core.errors import InputError, located, unknown
 from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.modelling.fields import PLAIN_NUMBER
 from jaxacs.core.modelling.forms import Choice
-from jaxacs.core.numerics import cast, select, total
+from jaxacs.core.numerics import cast, select
 from jaxacs.core.records import Delivery, Demand, Observation
 from jaxacs.engine import Engine
 from jaxacs.engine.transformed import over_cases
@@ -27,6 +27,7 @@ from jaxacs.simulation.flight import FLOWN, Flight, draws_for
 from jaxacs.simulation.loop import Almanacs, Loop, LoopState, almanacs_of
 from jaxacs.simulation.recording import as_numbers
 from jaxacs.simulation.run import OK, Score, ScoredLoop
+from jaxacs.simulation.sample import Sample
 from jaxacs.simulation.scoring.metrics import metrics_of
 from jaxacs.studies.cases import Cases
 from jaxacs.studies.study import Study
@@ -135,28 +136,13 @@ class Episodes(eqx.Module):
         terminated = ahead.status != OK
         truncated = (index == periods) & ~terminated
         score = select(terminated | truncated, ahead, progress[1])
-
-        terms = (w * loop.accumulators[name].finish(score.totals[name]) for name, w in self.weights.items())
-        reached = total(terms, jnp.zeros(()))
-        is_known = jnp.isfinite(reached)
-        has_failed = terminated | (truncated & ~is_known)
-        cost = jnp.where(is_known, reached, state.cost) + jnp.where(has_failed, self.failure_cost, 0)
-
-        assert sample.outputs.allocation
-        delivery = sample.outputs.allocation.delivery
-        delivery = delivery._replace(
-            commands=OrderedDict((name, delivery.commands[name]) for name in state.delivery.commands)
-        )
-        after = EnvState(
-            state.case, index, progress[0], score, *cast((cost, delivery), loop.loop.dtype), terminated, truncated
-        )
+        cost = self._cost(loop, score, state.cost, terminated, truncated)
+        reals = cast((cost, _delivery(sample)), loop.loop.dtype)
+        moved = EnvState(state.case, index, progress[0], score, *reals, terminated, truncated)
         was_over = state.terminated | state.truncated
-        after = EnvState(state.case, *select(was_over, state[1:], after[1:]))
-        return (
-            after,
-            select(was_over, observe(sample.observation), observe(next_sample.observation)),
-            state.cost - after.cost,
-        )
+        after = EnvState(state.case, *select(was_over, state[1:], moved[1:]))
+        observed = select(was_over, observe(sample.observation), observe(next_sample.observation))
+        return after, observed, state.cost - after.cost
 
     def metrics(self, state: EnvState) -> dict[str, jax.Array]:
         return self._loop(state.case).finish(state.score, {}).scores
@@ -171,6 +157,13 @@ class Episodes(eqx.Module):
         draws = {path: value.index if isinstance(value, Choice) else value for path, value in state.case.draws.items()}
         return as_numbers(columns | draws, loop.dtype)
 
+    def _cost(self, loop: ScoredLoop, score: Score, before: Any, terminated: Any, truncated: Any) -> jax.Array:
+        """So far. While a metric has no finite value, the cost stays as it was `before`."""
+        reached = sum(w * loop.accumulators[name].finish(score.totals[name]) for name, w in self.weights.items())
+        is_known = jnp.isfinite(reached)
+        has_failed = terminated | (truncated & ~is_known)
+        return jnp.where(is_known, reached, before) + jnp.where(has_failed, self.failure_cost, 0)
+
     def _flight(self, case: Case) -> Flight:
         if case.number is None:
             return self.flight
@@ -178,6 +171,14 @@ class Episodes(eqx.Module):
 
     def _loop(self, case: Case, action: Demand | None = None) -> ScoredLoop:
         return ScoredLoop(Loop(self._flight(case), self.almanacs or case.almanacs, action))
+
+
+def _delivery(sample: Sample) -> Delivery:
+    """As the law outside should hear of it, which knows nothing of the auxiliaries."""
+    allocation = sample.outputs.allocation
+    assert allocation
+    commands = OrderedDict((name, allocation.delivery.commands[name]) for name in sample.observation.vehicle.actuators)
+    return Delivery(commands, allocation.sent, allocation.delivery.load)
 
 
 def _weights(study: Study, flight: Flight, cost: Mapping[str, Any] | None) -> dict[str, Any]:

@@ -19,7 +19,7 @@ from jaxacs.engine.cuda import batch, driver, nvrtc, program, runner
 from jaxacs.engine.cuda.driver import CardError
 from jaxacs.engine.kernel import KernelRunner
 from jaxacs.studies.campaign import Campaign
-from tests.cards import stand_in
+from tests.cards import any_card, stand_in
 from tests.support import CAMPAIGN, scenario, wait_until
 
 STUDY = scenario(changes={"simulation.duration": 100, "monte_carlo.cases": 700}, base=CAMPAIGN)
@@ -274,3 +274,18 @@ def test_the_log_is_told_why(caplog):
         campaign("auto", 8)
     [line] = caplog.messages
     assert line.startswith("Chose kernel: 8 cases should take the CPU")
+
+
+def test_a_users_own_gradient_flies_on_a_card_as_on_the_kernel():
+    base = scenario(base=CAMPAIGN)
+
+    def slope(engine):
+        def loss(kp, cases):
+            return jaxacs.evaluate(base.set("controllers.pd.kp", kp), cases=cases, engine=engine)["itae"].mean()
+
+        return jax.jit(jax.value_and_grad(loss))(4.0, np.arange(40))
+
+    with any_card():
+        engine = Engine("cuda")
+        np.testing.assert_allclose(slope(engine), slope("kernel"), rtol=1e-12)
+        assert list(engine.record.used) == ["cuda"]

@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 import jaxacs
 from jaxacs.core.errors import InputError
-from tests.support import scenario
+from tests.support import on_xla, scenario
 
 ARCSEC = np.radians(1 / 3600)
 SENSORS = """
@@ -127,7 +127,7 @@ def test_gyro_saturates_and_tracker_goes_blind_above_their_rates():
 
 def test_absent_noise_draws_nothing():
     ideal = scenario('[sensors]\ngyro = { type = "gyro", bias = 0.01 }\ntracker = { type = "star_tracker" }')
-    assert "erf_inv" not in jax.jit(jaxacs.evaluate).lower(ideal).as_text()
+    assert "erf_inv" not in on_xla(jaxacs.evaluate).lower(ideal).as_text()
 
 
 def test_latency_is_limited_and_its_rounding_is_announced():
