@@ -62,7 +62,7 @@ def flights(name: str, study: Any, count: int) -> Iterator[Figure]:
 
 def training(name: str, study: Any, controller: str) -> Iterator[Figure]:
     """Both differentiate the same built-in network, by the same cost, over the same cases."""
-    problem = training_problem(study.set("train.controller", controller).set("train.batch", BATCH), None)[0]
+    problem = training_problem(study.set("train.controller", controller).set("train.cases", BATCH), None)[0]
     study, path, cases = study.designed(controller), f"controllers.{controller}.weights", problem.training(0)
     point, cost = problem.space.origin, problem.goal.cost
 

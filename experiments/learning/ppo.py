@@ -6,6 +6,7 @@ from typing import Any
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
+import numpy as np
 from skrl.agents.jax.ppo import PPO
 from skrl.envs.wrappers.jax import wrap_env
 from skrl.memories.jax import RandomMemory
@@ -63,10 +64,21 @@ def as_controller(weights: Any) -> Callable[[Observation], jax.Array]:
     return lambda observation: Network(3).apply({"params": weights}, features(observation))
 
 
+def staggered(envs: Any, steps: int) -> Any:
+    """In skrl's wrapper, with its episodes out of step. Or else each rollout would see one stretch of time alone."""
+    wrapped, turns = wrap_env(envs, "gymnasium", verbose=False), np.arange(envs.num_envs) * steps // envs.num_envs
+    wrapped.reset()
+    for turn in range(steps):
+        if turn in turns:
+            envs.reset(options={"reset_mask": turns == turn})
+        wrapped.step(np.zeros((envs.num_envs, 3), np.float32))
+    return wrapped
+
+
 def trained(scenario: Any, steps: int, base: str | None = None, seed: int = 0, envs: int = ENVS, **changes: Any) -> Any:
     """The policy's weights, after so many steps of each environment."""
     set_seed(seed)
-    env = wrap_env(jaxacs.gym.VectorEnv(scenario, envs, base=base, observe=features), "gymnasium", verbose=False)
+    env = staggered(jaxacs.gym.VectorEnv(scenario, envs, base=base, observe=features), scenario.simulation.periods)
     spaces = {"observation_space": env.observation_space, "action_space": env.action_space}
     models = {"policy": Actor(**spaces), "value": Critic(**spaces)}
     for role, model in models.items():

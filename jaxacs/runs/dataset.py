@@ -108,7 +108,7 @@ def dataset(
             with (
                 feedback.bar("cases", count) as advance,
                 atomically(output.folder.file(FILE)) as temporary,
-                pq.ParquetWriter(temporary, schema, use_dictionary=["case", "t", "status"]) as writer,
+                pq.ParquetWriter(temporary, schema, use_dictionary=["case", "t", "status"]) as writer,  # pyright: ignore
             ):
                 for flights in _flown(scenario, flight, name, selection, engine):
                     writer.write_table(_table(flights, schema))

@@ -87,7 +87,8 @@ class Trajectory(eqx.Module):
         keys: dict[str, Any] = {"t": self.time}
         if self.cases is not None:
             keys = {"case": np.asarray(self.cases, np.int64)[..., None], **keys}
-        columns = {name: np.broadcast_to(values, self._shape).ravel() for name, values in (keys | self.columns).items()}
+        whole = {**keys, **self.columns}
+        columns = {name: np.broadcast_to(values, self._shape).ravel() for name, values in whole.items()}
         return pd.DataFrame({"controller": self.controller, **columns})
 
     def to_xarray(self) -> xarray.Dataset:

@@ -87,5 +87,5 @@ class Cases(NamedTuple):
         return jax.tree.map(_with_slope_of, draws, smooth), is_possible
 
 
-def _with_slope_of(value: jax.Array, smooth: jax.Array) -> jax.Array:
+def _with_slope_of(value: jax.Array, smooth: jax.Array) -> Any:
     return straight_through(value, smooth) if jnp.issubdtype(value.dtype, jnp.floating) else value

@@ -7,9 +7,8 @@ import pytest
 
 import jaxacs
 from jaxacs.models import Column, Controller, Demand
-from jaxacs.simulation.columns import Columns, column_unit
+from jaxacs.simulation.columns import Columns, column_names, column_unit
 from jaxacs.simulation.flight import Flight
-from jaxacs.simulation.scoring.indices.columns import _columns
 from jaxacs.simulation.scoring.metrics import metrics_of
 from tests.support import scenario
 
@@ -29,7 +28,7 @@ WHEEL = '[actuators.w]\ntype = "wheel"\naxis = [1, 0, 0]\ninertia = 0.01\ntachom
 def test_only_plain_numbers_have_no_unit(name):
     study = jaxacs.load(name)
     one_of_each = {law.type: key for key, law in study.controllers.items()}.values()
-    columns = {column for key in one_of_each for column in _columns(Flight.of(study, key))}
+    columns = {column for key in one_of_each for column in column_names(Flight.of(study, key))}
     assert {one for one in columns if not column_unit(study, one)} == set(filter(PLAIN_COLUMNS.fullmatch, columns))
     assert [one for one in columns if not Columns(study).declared(one)] == []
     assert {metric for metric, accumulator in metrics_of(study).items() if not accumulator.unit} <= PLAIN_METRICS

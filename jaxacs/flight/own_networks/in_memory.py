@@ -81,11 +81,11 @@ class InMemory(Network):
             name = jax.tree_util.keystr(keys, simple=True, separator=".")
             while name in arrays:
                 name += "_"
-            is_key = jax.dtypes.issubdtype(leaf.dtype, jax.dtypes.prng_key)
+            is_key = jnp.issubdtype(leaf.dtype, jax.dtypes.prng_key)
             arrays[name] = jax.random.key_data(leaf) if is_key else leaf
             leaves.append(_Slot(name, jax.random.key_impl(leaf) if is_key else None))
         for leaf in jax.tree.leaves(state):
-            if not eqx.is_array_like(leaf) or jax.dtypes.issubdtype(jnp.result_type(leaf), jax.dtypes.prng_key):
+            if not eqx.is_array_like(leaf) or jnp.issubdtype(jnp.result_type(leaf), jax.dtypes.prng_key):
                 raise InputError(f"found {described(leaf)} in it; give a pytree of arrays of numbers", "state")
         return InMemory(arrays, state, structure, tuple(leaves))
 

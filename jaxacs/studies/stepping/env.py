@@ -82,7 +82,7 @@ class Env:
         if _is_key(case):
             case = jax.random.randint(case, (), cases.for_training.start, cases.for_training.stop)
         number = None if case is None else cases.checked(case, "case")
-        if np.shape(number):
+        if number is not None and np.shape(number):
             raise InputError(f"found {np.size(number)} numbers; give one, and use jax.vmap for several", "case")
         with plugin_errors():
             state, observation, is_possible = self._reset(number)
@@ -147,7 +147,7 @@ def _layout_of(episodes: Episodes) -> Layout:
 def _is_key(value: Any) -> bool:
     dtype = getattr(value, "dtype", None)
     is_old_key = dtype == np.uint32 and value.shape == (2,)
-    return is_old_key or (dtype is not None and jax.dtypes.issubdtype(dtype, jax.dtypes.prng_key))
+    return is_old_key or (dtype is not None and jnp.issubdtype(dtype, jax.dtypes.prng_key))
 
 
 def _require_one(state: Any) -> None:

@@ -57,7 +57,7 @@ class EnvState(NamedTuple):
     index: jax.Array
     loop: LoopState
     score: Score
-    cost: jax.Array
+    cost: Any
     delivery: Delivery
     terminated: jax.Array
     truncated: jax.Array
@@ -147,7 +147,7 @@ class Episodes(eqx.Module):
     def metrics(self, state: EnvState) -> dict[str, jax.Array]:
         return self._loop(state.case).finish(state.score, {}).scores
 
-    def truth(self, state: EnvState) -> dict[str, jax.Array]:
+    def truth(self, state: EnvState) -> dict[str, Any]:
         loop = self._loop(state.case).loop
         columns = loop.true_columns(state.loop, state.index)
         for name in loop.actual.actuators:
