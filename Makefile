@@ -21,8 +21,10 @@ test: $(VENV)/.developed
 QUICK := released runs files core report \
 	cli/test_commands.py cli/test_nothing_lost.py \
 	studies/test_verdicts.py studies/test_sampling.py studies/test_statistics.py studies/rare/test_search.py \
+	studies/test_evaluation.py \
 	synthesis/linear/test_margins.py synthesis/robust/test_peers.py synthesis/tube/test_sets.py \
-	engine/test_functions.py engine/test_failing_safe.py engine/test_c.py engine/cuda/test_cards.py \
+	engine/test_functions.py engine/test_failing_safe.py engine/test_c.py engine/test_transformed.py \
+	engine/cuda/test_cards.py \
 	simulation/test_rigid_body.py simulation/test_column_units.py \
 	flight/estimators/test_mekf.py flight/modes flight/allocation/test_steering.py flight/monitors/test_wheel.py \
 	flight/controllers/test_sliding_laws.py flight/test_pid.py flight/test_software.py \

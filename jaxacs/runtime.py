@@ -37,7 +37,7 @@ def configure(*, cpu_options: bool | None = None, cache: bool | None = None) -> 
     Flags already in `XLA_FLAGS`, and a cache folder already chosen for JAX, are kept.
 
     Args:
-        cpu_options: They serve only your own `jit`, `vmap` and `grad` of a flight. On, unless `JAXACS_CPU_OPTIONS=0`.
+        cpu_options: They speed up the loops that XLA compiles for you. On, unless `JAXACS_CPU_OPTIONS=0`.
         cache: Keep compiled flights on disk. On, unless `JAXACS_CACHE=0`.
     """
     import jax

@@ -1,4 +1,4 @@
-"""What each of the XLA options that `configure` sets is worth to a user's own `vmap` and `grad`, under this JAX."""
+"""What each of the XLA options that `configure` sets is worth to a user's `vmap` and `grad` on XLA, under this JAX."""
 
 import json
 import os

@@ -19,7 +19,7 @@ import jaxacs
 from experiments._script import FAULTY_SLEW, begin
 from jaxacs.models import Observation
 
-ENVS, ROLLOUT = 1024, 32
+ENVS, ROLLOUT, FEATURES = 1024, 32, 13
 
 
 def features(observation: Observation) -> jax.Array:
@@ -103,7 +103,7 @@ def trained(scenario: Any, steps: int, base: str | None = None, seed: int = 0, e
 
 def main() -> None:
     out, scenario = begin(__doc__, "ppo"), jaxacs.load(FAULTY_SLEW)
-    scenario = scenario.with_controller("ppo", as_controller(trained(scenario, 6000)))
+    scenario = scenario.with_controller("ppo", as_controller(trained(scenario, 6000, base="pd")), base="pd")
     jaxacs.save(scenario, out / "trained.toml")
     jaxacs.campaign(scenario, controllers=["pd", "ppo"]).show()
 

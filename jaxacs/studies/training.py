@@ -8,6 +8,7 @@ from typing import Any
 from jaxacs.core.errors import InputError, located
 from jaxacs.core.modelling.fields import defaults
 from jaxacs.engine import Engine
+from jaxacs.flight.controllers.network import WithOwnNetwork
 from jaxacs.studies.optimisation.descent import Move, descend
 from jaxacs.studies.optimisation.fitting import Fit
 from jaxacs.studies.optimisation.problem import ClosedLoop, OptimisationProblem
@@ -86,6 +87,12 @@ def training_goal(study: Study, supervised: bool = False) -> tuple[Train, str]:
                 settings = settings.replaced(name, getattr(study.tune, name))
     names, controller = learners(study), settings.trainee(study)
     with located("train"):
+        candidates = study.controllers if controller is None else [controller]
+        if controller not in names and any(
+            isinstance(study.controllers.get(one), WithOwnNetwork) for one in candidates
+        ):
+            remedy = "train it by your own `grad` of `jaxacs.evaluate`"
+            raise InputError(f"a network from `with_controller` is not for this command; {remedy}", "controller")
         if controller is None or controller not in names:
             found = "no controller has networks" if controller is None else f"{controller!r} has no networks"
             remedy = f"choose from: {', '.join(names)}" if names else f"add one of type {_TYPES}"

@@ -139,6 +139,11 @@ def test_a_controller_may_hold_a_module_but_is_not_stored_without_it(tmp_path):
         jaxacs.save(own, tmp_path / "own.toml")
 
 
+def test_train_says_how_such_a_network_is_trained():
+    with pytest.raises(jaxacs.InputError, match="train it by your own `grad`"):
+        jaxacs.train(scenario().with_controller("net", Net()))
+
+
 def branching(observation):
     return jnp.zeros(3) if observation.error.rate.x > 0 else jnp.ones(3)
 
