@@ -136,6 +136,7 @@ class VectorEnv(gymnasium.vector.VectorEnv):
             numbers = self.np_random.integers(among.start, among.stop, which.sum()).astype(np.uint32)
         with plugin_errors():
             observations[which] = self._batch.reset(which, numbers)
+        self.cases = self.cases.copy()  # the user may have kept the last
         self.cases[which], self._have_ended[which] = numbers, False
         return _where(which, case=self.cases.copy())
 

@@ -88,6 +88,7 @@ def trained(scenario: Any, steps: int, base: str | None = None, seed: int = 0, e
         "learning_epochs": 4,
         "mini_batches": 8,
         "learning_rate": 1e-3,
+        "rewards_shaper": lambda rewards, *_: -jnp.log1p(-100 * rewards),  # they span four orders of magnitude
         "time_limit_bootstrap": True,
         "value_preprocessor": RunningStandardScaler,
         "value_preprocessor_kwargs": {"size": 1},

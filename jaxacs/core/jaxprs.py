@@ -1,4 +1,4 @@
-"""All that rests on JAX's internal forms, which change from one release to the next.
+"""Reading JAX's internal forms, which change from one release to the next. Only `primitives` rests on them besides.
 
 `read` gives a jaxpr as plain data that is the same under each release. It drops only those parameters that are named
 here as bookkeeping, so one that a later release adds reaches the compiler, which refuses it.

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import abc
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import jax
@@ -50,8 +51,9 @@ class Operation(abc.ABC):
 
 
 def _evaluate(*operands: Any, operation: Operation) -> Sequence[jax.Array]:
-    if on_host := operation.on_host(jax.default_backend()):
-        return jax.device_put(list(on_host(*map(np.asarray, operands))))
+    devices = {device for x in operands if getattr(x, "committed", False) for device in x.devices()}
+    if len(devices) <= 1 and (on_host := operation.on_host(jax.default_backend())):
+        return jax.device_put(list(on_host(*map(np.asarray, operands))), *devices)
     return operation.in_jax(*operands)
 
 
@@ -59,13 +61,19 @@ def _lower(context: Any, *operands: Any, operation: Operation) -> Any:
     module = context.module_context
     # A call to the host can be neither exported nor divided among devices.
     is_local = not module.lowering_parameters.for_export and getattr(module.axis_context, "num_devices", 0) == 1
-    if is_local and (on_host := operation.on_host(module.platforms[0])):
+    if is_local and _host_has_our_precision() and (on_host := operation.on_host(module.platforms[0])):
         # Not `pure_callback`, which copies its operands through JAX.
         kinds = (context.avals_in, context.avals_out)
         return mlir.emit_python_callback(
             context, on_host, None, list(operands), *kinds, has_side_effect=False, returns_token=False
         )[0]
     return mlir.lower_fun(operation.in_jax)(context, *operands)
+
+
+def _host_has_our_precision() -> bool:
+    """Where 64 bits are on for this thread alone, JAX would cut down the results of a call on any other."""
+    with ThreadPoolExecutor(1) as pool:
+        return not jax.config.read("jax_enable_x64") or pool.submit(jax.config.read, "jax_enable_x64").result()
 
 
 def _batch(operands: Sequence[Any], axes: Sequence[int | None], *, operation: Operation) -> tuple[Any, Any]:

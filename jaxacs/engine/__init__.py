@@ -112,8 +112,8 @@ class Engine:
             if not rows:
                 one = share_out(lambda _: self._on_cpu(program, shared).run([], 1), [None])[0]
                 return rows_of(one, np.zeros(count, int))
-            with _compiling:
-                bind = self._compiled_binder(task, program, shared, self._chosen(task, program, count, count), count)
+            # Not under `_compiling`, whose holder may be waiting for JAX, and JAX for this call.
+            bind = self._compiled_binder(task, program, shared, self._chosen(task, program, count, count), count)
             return _on_all_workers([bind], rows, everything)[0]
 
         return run

@@ -46,7 +46,7 @@ def over_cases(engine: Engine, function: Callable[..., Any], shared: tuple, rows
     elif engine.choice != "xla" and not (_is_being_debugged() or plain_jax.value or is_sharded_by_hand()):
         task = Task.of(function, shared, rows, static)
         whole = _Whole(task) if holds_plugin(task.structure) else _remembered(task)
-        if not whole.has_effects:
+        if not whole.needs_xla:
             results = whole(engine, jax.tree.leaves((shared, rows)), max(count, 1))
             return results if count else jax.tree.map(lambda array: array[0], results)
     return _by_xla(shared, rows, function=function, static=tuple(static.items()))
@@ -81,7 +81,8 @@ class _Whole:
         traced = Traced(task.on_leaves, task.shapes())
         self._constants, self._results = list(traced.jaxpr.consts), traced.results
         self._is_row = [False] * (len(self._constants) + len(task.shared)) + [True] * len(task.row)
-        self.has_effects = bool(traced.jaxpr.effects)
+        has_keys = any(jnp.issubdtype(jax.typeof(x).dtype, jax.dtypes.extended) for x in self._constants)
+        self.needs_xla = bool(traced.jaxpr.effects) or has_keys
         self._set_up, self._rest = _cut_at_factorisations(traced.jaxpr)
         # A network may have closed over the caller's own traced weights, which must be operands too.
         self._fixed = {number: value for number, value in enumerate(self._constants) if not is_traced(value)}
@@ -222,14 +223,14 @@ class _Mapped(Operation):
 
     def on_host(self, platform: str) -> OnHost | None:
         # The compiler is held to JAX for first derivatives only.
-        if self.function.order > 1:
+        if self.function.order > 1 or not self.count:
             return None
         run = self.engine.for_callbacks(self.function.task(self.is_row), self.count, platform)
         order = _shared_first(self.is_row)
         return run and (lambda *operands: run([operands[number] for number in order]))
 
     def batched(self, operands: Sequence[Any], is_batched: Sequence[bool]) -> list[jax.Array]:
-        size = len(_among(operands, is_batched)[0])
+        size = _among(operands, is_batched)[0].shape[0]
 
         def as_rows(operand: Any, is_row: bool, batched: bool, kind: jax.ShapeDtypeStruct) -> Any:
             if not (is_row or batched):

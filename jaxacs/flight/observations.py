@@ -34,8 +34,6 @@ _OF_ANY_SKY = ("sun_direction", "illumination")
 _OF_AN_ORBIT = ("position", "velocity", "nadir_direction", "magnetic_field", "orbit_frame")
 _OF_A_DATE = ("moon_direction", "earth_frame")
 _READINGS = ("attitude", "rate", "magnetic_field")
-# Python branches on these, so they cannot be arrays.
-_STRUCTURE = ("moves", "spans", "one_sided", "latency")
 
 
 @dataclass(frozen=True)
@@ -130,8 +128,7 @@ def _mapped(function: Callable[[Path, Any], Any], value: Any, path: Path) -> Any
     """`value`, with `function` of each number in it."""
 
     def attribute(name: str) -> Any:
-        part = getattr(value, name)
-        return part if name in _STRUCTURE else _mapped(function, part, (*path, name))
+        return _mapped(function, getattr(value, name), (*path, name))
 
     if isinstance(value, int | float | np.number | np.bool_ | np.ndarray | jax.Array):
         return function(path, value)

@@ -104,7 +104,7 @@ def _nominal(scenario: Study, controller: str | None, save: Save, engine: Engine
 
 
 def _batch(scenario: Study, controller: str | None, cases: CaseNumbers, save: Save, engine: Engine) -> Trajectory:
-    if isinstance(cases, int):  # which `campaign` takes for a count
+    if isinstance(cases, int | np.integer):  # which `campaign` takes for a count
         remedy = f"give range({cases}) for so many cases, or [{cases}] for the one with that number"
         raise InputError(f"found {cases}; {remedy}", "cases")
     name, population = scenario.controller_name(controller), Cases.of(scenario)

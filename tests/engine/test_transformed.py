@@ -97,6 +97,19 @@ def test_what_the_kernel_cannot_compile_stays_in_the_callers_program_with_one_li
         jax.jit(lambda x: over_cases(Engine("kernel"), sorting, (), (x,)))(rows)
 
 
+def test_an_empty_batch_a_symbolic_one_and_a_closed_over_key_work_as_in_plain_jax():
+    each = jax.jit(jax.vmap(lambda x: over_cases(Engine(), jnp.sin, (x,), ())))
+    assert each(jnp.zeros(0)).shape == (0,)
+    any_size = jax.ShapeDtypeStruct(jax.export.symbolic_shape("cases"), float)
+    assert_same(jax.export.export(each)(any_size).call(STARTS[0]), np.sin(STARTS[0]))
+
+    def noise(key):
+        network = jax.tree_util.Partial(lambda: jax.random.normal(key))
+        return over_cases(Engine(), lambda drawing: drawing(), (network,), ())
+
+    assert jax.jit(noise)(jax.random.key(1)) == jax.random.normal(jax.random.key(1))
+
+
 def test_an_effect_is_kept():
     seen = []
 

@@ -54,7 +54,6 @@ def _observations(scenario: Study) -> tuple[Layout, list[Any]]:
     def numbers(traced: Flight) -> list[Any]:
         loop = Loop(traced)
         observation = loop.step(loop.start(), jnp.int32(0))[1].observation
-        observation = dataclasses.replace(observation, target=dataclasses.replace(observation.target, moves=True))
         layouts.append(Layout.of(observation, lambda _: True, traced.actual))
         return cast(layouts[0].numbers(observation), loop.dtype)
 

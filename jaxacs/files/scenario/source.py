@@ -104,12 +104,14 @@ class Source:
     def portable(self, folder: Path | None = None, prefix: str = "") -> tuple[str, dict[str, Path]]:
         """The text with its format version, and the data files to copy beside it, under the names that it uses.
 
-        A file that already lies in `folder` keeps its name, and needs no copy. Any other's begins with the `prefix`.
+        A file that already lies in `folder` keeps its name, and needs no copy. With a `prefix` for their names all
+        are copied, so that two scenarios in one folder share none.
         """
         names, copies = {}, {}
         for keys, path in self.files.items():
-            in_place = folder is not None and path.resolve().parent == folder.resolve()
-            name = path.resolve().name if in_place else re.sub(r"[^\w.-]", "_", prefix + ".".join(keys) + path.suffix)
+            name = re.sub(r"[^\w.-]", "_", prefix + ".".join(keys) + path.suffix)
+            in_place = not prefix and folder is not None and path.resolve().parent == folder.resolve()
+            name = path.resolve().name if in_place else name
             while not in_place and name.lower() in map(str.lower, copies):  # as for the controllers "a b" and "A_b"
                 name = f"_{name}"
             names[".".join(keys)] = name

@@ -11,6 +11,8 @@ from jaxacs.core.extremes import clip, maximum, minimum
 
 Program = Callable[..., Sequence[jax.Array]]
 
+# A negative index has already been counted from the end, by operations of its own.
+_CLAMPED = {"allow_negative_indices": False}
 _SAME_IN_LAX = (
     "abs acos acosh add asin asinh atan atan2 atanh cbrt ceil cos cosh div eq erf erf_inv erfc exp exp2 expm1 floor ge "
     "gt is_finite le lgamma log log1p logistic lt mul ne neg pow rem rsqrt select_n sign sin sinh sqrt square "
@@ -102,8 +104,8 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "unstack": lambda x, *, axis: jnp.unstack(x, axis=axis),
     "tile": lambda x, *, reps: jnp.tile(x, reps),
     "pad": lambda x, value, *, padding_config: lax.pad(x, value, padding_config),
-    "dynamic_slice": lambda x, *starts, slice_sizes: lax.dynamic_slice(x, starts, slice_sizes),
-    "dynamic_update_slice": lambda x, update, *starts: lax.dynamic_update_slice(x, update, starts),
+    "dynamic_slice": lambda x, *starts, slice_sizes: lax.dynamic_slice(x, starts, slice_sizes, **_CLAMPED),
+    "dynamic_update_slice": lambda x, update, *starts: lax.dynamic_update_slice(x, update, starts, **_CLAMPED),
     "gather": _gather,
     "scatter": _scatter(lax.scatter),
     "scatter-add": _scatter(lax.scatter_add),
@@ -126,7 +128,6 @@ WITHOUT_EFFECT = (
     "precision",
     "unique_indices",
     "unroll",
-    "update_jaxpr",
     "weak_type",
 )
 """Parameters that are not stored, since no result depends on them. Any other must be taken, or be None."""

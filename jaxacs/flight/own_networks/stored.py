@@ -1,6 +1,7 @@
 """A network as a weights file holds it: its arrays, and as its architecture the operations that it is made of.
 
-So it flies where its code is not, and a file can run nothing but arithmetic. The architecture is JSON:
+So it flies where its code is not, and a file can run nothing but arithmetic. The architecture is JSON, with a
+`type`, a `version`, and the `sha256` of the text of the `network` that ends it:
 
     inputs     each number that it reads of the observation: its path, shape and type
     is_told    whether it is also told the torque, as an approximator is
@@ -11,6 +12,7 @@ So it flies where its code is not, and a file can run nothing but arithmetic. Th
 
 A program has so many `inputs`, then `steps`, then the numbers of its `outputs`. Values are numbered as they come.
 A step is an operation's name, its parameters and the numbers of its operands; or else a `weight` or a `constant`.
+Among parameters, an object is a program, a `type`, or a `number` that is not finite.
 """
 
 from __future__ import annotations
@@ -25,7 +27,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from jaxacs.core.errors import InputError
+from jaxacs.core.errors import InputError, shown
 from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.records import Demand, Observation
 from jaxacs.flight.networks import Weights
@@ -34,11 +36,13 @@ from jaxacs.flight.own_networks import Network, as_demand
 from jaxacs.flight.own_networks.operations import OPERATIONS
 
 TYPE, VERSION = "network", 1
+_NETWORK = '"network": '
 _REMEDY = "restore the file, or save the network again with `jaxacs.save`"
 
 
 def architecture_of(network: Mapping[str, Any]) -> str:
-    return json.dumps({"type": TYPE, "version": VERSION, "sha256": _digest(network), "network": network})
+    text = json.dumps(network, allow_nan=False)
+    return f'{{"type": "{TYPE}", "version": {VERSION}, "sha256": "{_digest(text)}", {_NETWORK}{text}}}'
 
 
 @dataclass(frozen=True)
@@ -64,13 +68,17 @@ class Stored(Network):
     def check(self) -> None:
         """Refuse what is not a whole network, without computing anything."""
         network = self._network
-        precision, count = network["precision"], 3 if self.is_told else 0
         try:
+            precision, state = network["precision"], jax.eval_shape(self.start)
             kinds = [jax.ShapeDtypeStruct(shape, self._type(name, precision)) for _, shape, name in network["inputs"]]
-            told = [jax.ShapeDtypeStruct((), self._type(precision, precision))] * count
+            scalar = jax.ShapeDtypeStruct((), self._type(precision, precision))
             step = functools.partial(self._run, network["step"], precision)
-            jax.eval_shape(step, *jax.eval_shape(self.start), *told, *kinds)
-        except (LookupError, TypeError, ValueError) as error:
+            results = jax.eval_shape(step, *state, *[scalar] * (3 if self.is_told else 0), *kinds)
+            if [x.shape for x in results] != [x.shape for x in state] + [()] * (3 + len(network["commands"])):
+                raise ValueError("it does not give a state, a torque and its commands")
+        except InputError:
+            raise
+        except (AttributeError, LookupError, RecursionError, TypeError, ValueError) as error:
             reason = str(error).partition("\n")[0]
             raise InputError(f"its operations and its arrays do not fit together ({reason}); {_REMEDY}") from None
 
@@ -97,7 +105,11 @@ class Stored(Network):
             if name == "weight":
                 results = jnp.asarray(self.weights[given["name"]]).astype(given["dtype"])
             elif name == "constant":
-                results = jnp.asarray(parameters["value"], given["dtype"]).reshape(given["shape"])
+                results = jnp.asarray(given["value"], given["dtype"]).reshape(given["shape"])
+            elif name not in OPERATIONS:
+                raise InputError(
+                    f"its network has the operation {shown(name)}, which this release lacks; upgrade jaxacs"
+                )
             else:
                 results = OPERATIONS[name](*(values[number] for number in operands), **given)
             values += results if isinstance(results, list | tuple) else [results]
@@ -108,6 +120,8 @@ class Stored(Network):
             return tuple(self._parameter(part, real) for part in value)
         if not isinstance(value, dict):
             return value
+        if "number" in value:
+            return float(value["number"])
         return self._type(value["type"], real) if "type" in value else functools.partial(self._run, value, real)
 
     def _type(self, name: str, real: Any) -> Any:
@@ -125,10 +139,10 @@ def _parsed(architecture: str) -> Mapping[str, Any]:
         raise InputError(f"these are the weights of a controller of type {kind!r}; give this controller that type")
     if version != VERSION:
         raise InputError(f"its network has version {version}, and this release reads {VERSION}; upgrade jaxacs")
-    if header.get("sha256") != _digest(header.get("network")):
+    if header.get("sha256") != _digest(architecture.partition(_NETWORK)[2][:-1]) or "network" not in header:
         raise InputError(f"its operations do not match their checksum, so it is damaged; {_REMEDY}")
     return header["network"]
 
 
-def _digest(network: Any) -> str:
-    return hashlib.sha256(json.dumps(network).encode()).hexdigest()
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()

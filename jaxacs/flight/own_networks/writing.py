@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import enum
 import inspect
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from jaxacs.core.errors import InputError
@@ -18,9 +20,14 @@ from jaxacs.core.numerics import cast
 from jaxacs.core.primitives import cut
 from jaxacs.flight.networks import Weights
 from jaxacs.flight.observations import Layout
+from jaxacs.flight.own_networks import Network
 from jaxacs.flight.own_networks.in_memory import InMemory
 from jaxacs.flight.own_networks.operations import OPERATIONS, WITHOUT_EFFECT
-from jaxacs.flight.own_networks.stored import architecture_of
+from jaxacs.flight.own_networks.stored import Stored, architecture_of
+
+_TRIALS = 16
+# Its layers may be in float32, whatever the loop is in.
+_LEEWAY = 1e-3
 
 
 def as_weights(network: InMemory, layout: Layout, kinds: Sequence[Any], dtype: Any, is_told: bool) -> Weights:
@@ -54,7 +61,28 @@ def as_weights(network: InMemory, layout: Layout, kinds: Sequence[Any], dtype: A
         "start": {"inputs": 0, "steps": [writer.array(x) for x in first], "outputs": list(range(len(first)))},
         "step": writer.program(computation, [*always, *reads.values()], fixed),
     }
-    return Weights(architecture_of(described), writer.arrays)
+    weights = Weights(architecture_of(described), writer.arrays)
+    _require_alike(network, Stored(weights), layout, [*told, *kinds])
+    return weights
+
+
+def _require_alike(network: InMemory, stored: Stored, layout: Layout, kinds: Sequence[Any]) -> None:
+    """Over two samples of random numbers, in case some JAX means by an operation what the stored one does not."""
+    random, told = np.random.default_rng(0), len(kinds) - len(layout.paths)
+    trials = [random.normal(0, 2, (_TRIALS, *kind.shape)) for kind in kinds]
+    trials = [
+        (x if kind.dtype.kind == "f" else abs(x) // 1).astype(kind.dtype) for x, kind in zip(trials, kinds, strict=True)
+    ]
+
+    def outputs(law: Network, numbers: list[Any]) -> jax.Array:
+        given = (layout.filled(numbers[told:]), Vec3(*numbers[:told]) if told else None)
+        demand = law(law(law.start(), *given)[0], *given)[1]
+        return jnp.stack([*demand.torque, *demand.commands.values()])
+
+    both = jax.jit(jax.vmap(lambda numbers: (outputs(network, numbers), outputs(stored, numbers))))
+    meant, found = map(np.asarray, both(trials))
+    if not np.allclose(found, meant, _LEEWAY, _LEEWAY * abs(meant[np.isfinite(meant)]).max(initial=0), equal_nan=True):
+        raise _refusal("an operation that would give other numbers once stored")
 
 
 class _Writer:
@@ -92,7 +120,7 @@ class _Writer:
         array = np.asarray(value)
         kind = {"dtype": self._plain(array.dtype)}
         if array.dtype.kind != "f" or not np.isfinite(array).all() or (name is None and array.size <= 1):
-            return ["constant", kind | {"shape": array.shape, "value": array.ravel().tolist()}, []]
+            return ["constant", kind | {"shape": array.shape, "value": self._plain(list(array.ravel()))}, []]
         name = name or f"array {len(self.arrays)}"
         self.arrays[name] = array.astype(np.float64)
         return ["weight", kind | {"name": name}, []]
@@ -105,7 +133,7 @@ class _Writer:
         taken = _keywords(OPERATIONS[equation.name])
         for key, value in equation.parameters.items():
             if key not in (*taken, *WITHOUT_EFFECT) and value is not None and not _is_redundant(key, value, equation):
-                raise _refusal(f"JAX's operation {equation.name!r} with {key} = {value}")
+                raise _refusal(f"JAX's operation {equation.name!r} with its parameter {key!r}")
         return {key: self._plain(equation.parameters.get(key)) for key in taken}
 
     def _plain(self, value: Any) -> Any:
@@ -117,11 +145,14 @@ class _Writer:
             return [self._plain(part) for part in value]
         if isinstance(value, np.dtype | type):
             return {"type": np.dtype(value).name}
-        return value.item() if isinstance(value, np.generic) else value
+        value = value.item() if isinstance(value, np.generic) else value
+        return {"number": repr(value)} if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def _is_redundant(key: str, value: Any, equation: Equation) -> bool:
-    """Whether it only asks for the type that the operands have anyway."""
+    """Whether it only says what the operation's name and its operands do."""
+    if key == "update_jaxpr":
+        return equation.name != "scatter" or (not value.equations and value.outputs == value.inputs[1:])
     return key in ("preferred_element_type", "out_dtype") and all(x.dtype == value for x in equation.inputs)
 
 

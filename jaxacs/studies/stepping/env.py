@@ -22,6 +22,7 @@ from jaxacs.studies.stepping.episodes import ActionKind, EnvState, Episodes
 from jaxacs.studies.study import Study
 from jaxacs.studies.warning_checks import study_warnings
 
+_FIXED = (("clock", "period"), ("clock", "offset"), ("clock", "spans"), ("target", "moves"))
 NOT_FINITE = "found NaN or an infinity; give finite numbers, and look for the cause in the policy or its training"
 
 
@@ -135,7 +136,7 @@ def _layout_of(episodes: Episodes) -> Layout:
     vehicle = cast(nominal, nominal.simulation.dtype).vehicle
 
     def varies(path: Path) -> bool:
-        return path[0] not in ("vehicle", *DERIVED) and path not in (("clock", "period"), ("clock", "offset"))
+        return path[0] not in ("vehicle", *DERIVED) and path not in _FIXED
 
     def note(observation: Observation) -> None:
         layouts.append(Layout.of(replace(observation, vehicle=vehicle), varies, nominal))

@@ -63,6 +63,7 @@ def arithmetic(x):
 def rearranging(x):
     parts = [*jnp.split(x, 3), jnp.tile(x, 2), jnp.pad(x, 1), jnp.cumsum(x), x.reshape(3, 4).T.ravel(), jnp.roll(x, 1)]
     picked = [x[jnp.array([5, 1])], x[jnp.argmax(x)][None], x.at[jnp.array([1, 2])].set(9.0), x.at[3].add(x[0])]
+    picked += [x[(x[0] * 99).astype(int)][None], jnp.where(x > 0, x, -jnp.inf).max()[None]]
     return jnp.concatenate([*parts, *picked, lax.dynamic_update_slice(x, x[:2], [jnp.argmin(x)]), jnp.eye(2).ravel()])
 
 
@@ -169,6 +170,30 @@ def test_the_same_network_is_the_same_bytes_and_two_scenarios_share_a_folder(tmp
     assert jaxacs.load(tmp_path / "c.toml").get("controllers.net.weights")["mlp.layers.0.weight"].shape == (4, 12)
 
 
+def test_a_copy_keeps_its_network_when_the_original_is_saved_over(tmp_path):
+    latest, best, first = tmp_path / "latest.toml", tmp_path / "best.toml", scenario().with_controller("net", Net(4))
+    jaxacs.save(first, latest)
+    jaxacs.save(loaded := jaxacs.load(latest), latest)
+    jaxacs.save(loaded, best)
+    jaxacs.save(scenario().with_controller("net", Net(8)), latest)
+    jaxacs.save(loaded, tmp_path / "late.toml")
+    assert itae(jaxacs.load(best)) == itae(jaxacs.load(tmp_path / "late.toml")) == itae(first)
+
+
+@pytest.mark.parametrize(
+    ("network", "message"),
+    [
+        (lambda o: o.to_array()[:3].at[1].apply(jnp.tanh), "'scatter' with its parameter 'update_jaxpr'"),
+        (lambda o: o.to_array()[:3] * (1 if o.target.moves else 2), "Python cannot branch here"),
+        (lambda o: jnp.tanh(o.to_array()[:3]), "would give other numbers once stored"),
+    ],
+)
+def test_a_network_that_would_be_another_once_stored_is_refused(network, message, monkeypatch):
+    monkeypatch.setitem(OPERATIONS, "tanh", lambda x: jnp.sin(x))
+    with pytest.raises(jaxacs.InputError, match=message):
+        with_networks_stored(scenario().with_controller("net", network))
+
+
 def test_what_cannot_be_stored_or_read_is_named(tmp_path):
     sorting = scenario().with_controller("net", lambda observation: jnp.sort(observation.to_array())[:3])
     with pytest.raises(jaxacs.InputError, match=r"controllers\.net: the network cannot be stored.*'sort'"):
@@ -188,14 +213,16 @@ def test_what_cannot_be_stored_or_read_is_named(tmp_path):
 def test_a_damaged_or_foreign_network_is_refused():
     stored = with_networks_stored(scenario().with_controller("net", Net()))
     weights = stored.get("controllers.net.weights")
-    network = json.loads(weights.architecture)["network"]
+    whole, network = (json.loads(weights.architecture)["network"] for _ in range(2))
     network["step"]["steps"][0][0] = "system"
     for change, message in [
         ({"architecture": weights.architecture.replace('"tanh"', '"tan"')}, "do not match their checksum"),
         ({"architecture": weights.architecture.replace('"version": 1', '"version": 2')}, "upgrade jaxacs"),
         ({"architecture": weights.architecture[:-9]}, "cannot be read"),
         ({"architecture": '{"type": "neural"}'}, "of type 'neural'"),
-        ({"architecture": architecture_of(network)}, "do not fit together"),
+        ({"architecture": architecture_of(network)}, "operation 'system', which this release lacks"),
+        ({"architecture": architecture_of({})}, "do not fit together"),
+        ({"architecture": architecture_of(whole | {"commands": ["x"]})}, "does not give a state, a torque"),
         ({"arrays": weights.arrays | {"mlp.layers.0.weight": np.zeros((8, 5))}}, "do not fit together"),
     ]:
         with pytest.raises(jaxacs.InputError, match=message):
