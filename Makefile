@@ -39,12 +39,13 @@ lint: $(LINT)/.installed
 	$(LINT)/bin/pyright --pythonpath $(LINT)/bin/python
 	$(LINT)/bin/lint-imports
 
-# Under other versions than the usual: a campaign from a cold cache to its report, and the engine's tests.
+# Under other versions than the usual: a campaign from a cold cache to its report, the engine's tests, and those
+# of users' networks that depend most on JAX's release.
 # `lowest` has the oldest release of each dependency that pyproject.toml allows, and so needs the oldest Python.
 lowest: OTHER_PYTHON ?= python3.11
 lowest: VERSIONS = --resolution lowest-direct
 jax-0.11: OTHER_PYTHON ?= python3.12
-jax-0.11: VERSIONS = "jax==0.11.*" "jaxlib==0.11.*"
+jax-0.11: VERSIONS = "jax==0.11.*" "jaxlib==0.11.*" flax
 lowest jax-0.11: OTHER = build/$@
 lowest jax-0.11: export XDG_CACHE_HOME = $(abspath $(OTHER))/cache
 lowest jax-0.11: $(VENV)/.developed
@@ -55,7 +56,8 @@ lowest jax-0.11: $(VENV)/.developed
 	$(OTHER)/bin/jaxacs mc saturated-vsc --cases 1024 --engine kernel --out $(OTHER)/campaign
 	$(OTHER)/bin/jaxacs export $(OTHER)/campaign
 	$(OTHER)/bin/jaxacs sim saturated-vsc --case 7 --controller pd --out $(OTHER)/case
-	$(OTHER)/bin/pytest -q -o cache_dir=$(OTHER)/pytest -m "not slow" tests/engine
+	$(OTHER)/bin/pytest -q -o cache_dir=$(OTHER)/pytest -m "not slow" tests/engine \
+		tests/flight/own_networks/test_nnx.py tests/released/test_network.py
 
 bench: $(VENV)/.developed
 	$(BIN)/python -m experiments.benchmarks

@@ -45,6 +45,7 @@ _HOMES = {
 
 if TYPE_CHECKING:  # an editor cannot follow `__getattr__`
     from jaxacs import gym as gym
+    from jaxacs import models as models
     from jaxacs.cli.doctor import doctor as doctor
     from jaxacs.core.errors import InputError as InputError
     from jaxacs.core.errors import RunError as RunError
@@ -86,8 +87,8 @@ else:
     def __getattr__(name: str) -> Any:
         if name == "__version__":
             return importlib.import_module("importlib.metadata").version(__name__)
-        if name == "gym":  # which needs an extra, and so is not among the names that `import *` takes
-            return importlib.import_module(f"{__name__}.gym")
+        if name in ("gym", "models"):
+            return importlib.import_module(f"{__name__}.{name}")
         if name not in _HOMES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -58,7 +58,9 @@ class Cases(NamedTuple):
         return range(0 if self.listed else FIRST_TRAINING_CASE, min(self.limit, 2**31 - 1))
 
     def checked(self, numbers: CaseNumbers, path: str = "cases") -> Any:
-        """As an array of 32-bit words, once they are known to be the numbers of cases."""
+        """As an array of 32-bit words, once they are known to be the numbers of cases. A random key picks one."""
+        if jnp.issubdtype(getattr(numbers, "dtype", int), jax.dtypes.prng_key):
+            return self._picked(jnp.asarray(numbers))
         array = np.asarray(numbers) if is_concrete(numbers) else jnp.asarray(numbers)
         if not array.size or array.dtype.kind not in "iu":
             found = shown(numbers) if is_concrete(numbers) else f"an array of {array.dtype}"
@@ -66,6 +68,11 @@ class Cases(NamedTuple):
         last = min(self.limit - 1, np.iinfo(array.dtype).max)
         message = f"found a number that no case has; give numbers from 0 to {self.limit - 1:,}"
         return refused_where((array < 0) | (array > array.dtype.type(last)), array, message, path).astype(np.uint32)
+
+    def _picked(self, keys: jax.Array) -> jax.Array:
+        among = self.for_training
+        numbers = jax.vmap(lambda key: jax.random.randint(key, (), among.start, among.stop))(keys.ravel())
+        return numbers.reshape(keys.shape).astype(np.uint32)
 
     def drawn(self, numbers: Any, engine: Engine) -> Mapping[str, Any]:
         """The draws of cases that have been `checked`, with a row for each."""
@@ -85,6 +92,11 @@ class Cases(NamedTuple):
         draws, is_possible, attempt = draw_case(jax.lax.stop_gradient(study), seed, number, start)
         smooth = values_at(study, point_of_attempt(study, seed, number, start, attempt))
         return jax.tree.map(_with_slope_of, draws, smooth), is_possible
+
+
+def looks_like_old_keys(value: Any) -> bool:
+    """Those of `jax.random.PRNGKey` are plain pairs of words."""
+    return getattr(value, "dtype", None) == np.uint32 and value.shape[-1:] == (2,)
 
 
 def _with_slope_of(value: jax.Array, smooth: jax.Array) -> Any:

@@ -27,7 +27,7 @@ from jaxacs.simulation.results import (
 )
 from jaxacs.simulation.run import Outcome, fly
 from jaxacs.simulation.saving import EveryColumn, Save, Saver, Selection
-from jaxacs.studies.cases import CaseNumbers, Cases
+from jaxacs.studies.cases import CaseNumbers, Cases, looks_like_old_keys
 from jaxacs.studies.study import Study
 from jaxacs.studies.warning_checks import status_warnings, study_warnings
 
@@ -107,6 +107,8 @@ def _batch(scenario: Study, controller: str | None, cases: CaseNumbers, save: Sa
     if isinstance(cases, int | np.integer):  # which `campaign` takes for a count
         remedy = f"give range({cases}) for so many cases, or [{cases}] for the one with that number"
         raise InputError(f"found {cases}; {remedy}", "cases")
+    if looks_like_old_keys(cases):
+        warn_of(["cases: these look like keys of PRNGKey, but are flown as numbers; give keys of jax.random.key"])
     name, population = scenario.controller_name(controller), Cases.of(scenario)
     flight, numbers = Flight.of(scenario, name), population.checked(cases)
     is_transformed, in_a_row = is_jaxs_own(scenario, numbers), numbers.ravel()

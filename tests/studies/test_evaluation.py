@@ -40,6 +40,15 @@ def test_any_shape_of_cases_and_a_vmap_over_them_agree_on_either_engine():
         assert_allclose(each(jnp.arange(6)), flat, rtol=1e-12)
 
 
+def test_a_random_key_picks_a_case_that_no_campaign_flies():
+    base, keys = study(), jax.random.split(jax.random.key(0), 3)
+    flights = jaxacs.simulate(base, cases=keys, columns="wx", every=50)
+    assert len(set(flights.cases.tolist())) == 3 and flights.cases.min() > 100_000_000
+    assert_array_equal(flights.metrics["itae"], jaxacs.evaluate(base, cases=flights.cases.tolist())["itae"])
+    with pytest.warns(jaxacs.ScenarioWarning, match="look like keys of PRNGKey"):
+        jaxacs.evaluate(base, cases=jax.random.PRNGKey(3))
+
+
 def test_a_gradient_runs_on_the_kernel_and_passes_through_the_draws_and_the_kept_columns():
     base, engine = study({"dispersions.controllers.pd.kd": {"type": "uniform", "low": 4, "high": 6}}), Engine()
 

@@ -204,6 +204,8 @@ class Table(Field):
     def check(self, value: Any) -> None:
         if not isinstance(value, Mapping):
             raise InputError(f"found {value!r}; give a table of named entries")
+        if self.family not in (None, float) and any(isinstance(entry, Mapping) for entry in value.values()):
+            raise InputError("found tables as a file has them; give those in the overrides of `load`")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -18,6 +18,7 @@ from jaxacs.core.numerics import cast
 from jaxacs.core.records import Demand, Observation
 from jaxacs.flight.observations import DERIVED
 from jaxacs.flight.own_networks import Network, as_demand, described
+from jaxacs.flight.own_networks.snapshot import snapshot
 
 
 @jax.tree_util.register_static
@@ -72,7 +73,7 @@ class InMemory(Network):
 
     @staticmethod
     def of(network: Callable[..., Any], state: Any) -> InMemory:
-        found, structure = jax.tree.flatten_with_path(network)
+        found, structure = jax.tree.flatten_with_path(snapshot(network))
         arrays, leaves = OrderedDict(), list[_Slot | Static]()
         for keys, leaf in found:
             if not eqx.is_array(leaf):
@@ -87,7 +88,7 @@ class InMemory(Network):
         for leaf in jax.tree.leaves(state):
             if not eqx.is_array_like(leaf) or jnp.issubdtype(jnp.result_type(leaf), jax.dtypes.prng_key):
                 raise InputError(f"found {described(leaf)} in it; give a pytree of arrays of numbers", "state")
-        return InMemory(arrays, state, structure, tuple(leaves))
+        return InMemory(arrays, snapshot(state), structure, tuple(leaves))
 
     def __repr__(self) -> str:
         return f"<Network of {sum(np.size(array) for array in self.arrays.values()):,} weights>"

@@ -79,6 +79,8 @@ def _as_it_is(function: Callable[..., Any]) -> Callable[..., Any]:
 OPERATIONS: dict[str, Callable[..., Any]] = {
     **{name: _as_it_is(getattr(lax, name)) for name in _SAME_IN_LAX.split()},
     **{name: _as_it_is(getattr(lax, f"bitwise_{name}")) for name in ("and", "or", "xor", "not")},
+    # What `searchsorted` and `interp` compare with. They differ from these only at NaN and at the sign of zero.
+    **{f"{name}_to": _as_it_is(getattr(lax, name)) for name in ("eq", "le", "lt")},
     "add_any": lambda x, y: x + y,
     "fma": lambda x, y, z: x * y + z,
     "fmuladd": lambda x, y, z: x * y + z,

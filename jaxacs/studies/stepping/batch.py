@@ -18,6 +18,7 @@ from jaxacs.engine.task import Runner, joined, rows_of
 from jaxacs.engine.threads import at_once, share_out
 from jaxacs.flight.own_networks import described, shape_of
 from jaxacs.flight.own_networks.in_memory import Static, call_users_network
+from jaxacs.flight.own_networks.snapshot import snapshot
 from jaxacs.studies.sampling import NO_VEHICLE
 from jaxacs.studies.stepping.episodes import EnvState, Episodes, Observe
 
@@ -72,7 +73,7 @@ class Batch:
     """So many episodes, all of which must be `reset` before the first `step`."""
 
     def __init__(self, episodes: Episodes, count: int, observe: Observe | None, engine: Engine) -> None:
-        self._shared, self._count, self._engine = (episodes, observe and Static(observe)), count, engine
+        self._shared, self._count, self._engine = (episodes, observe and Static(snapshot(observe))), count, engine
         state, observed, _ = jax.eval_shape(functools.partial(_first, *self._shared), np.uint32(0))
         self.observation_size = observed.size
         self._form = _Form(_Packing.of(state.case), _Packing.of(state[1:]))

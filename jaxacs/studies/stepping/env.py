@@ -17,6 +17,7 @@ from jaxacs.core.records import Demand, Observation
 from jaxacs.engine.transformed import refused_where
 from jaxacs.flight.observations import DERIVED, Layout, Path
 from jaxacs.simulation.plugins.errors import plugin_errors
+from jaxacs.studies.cases import looks_like_old_keys
 from jaxacs.studies.sampling import NO_VEHICLE
 from jaxacs.studies.stepping.episodes import ActionKind, EnvState, Episodes
 from jaxacs.studies.study import Study
@@ -80,8 +81,7 @@ class Env:
                 flies. With none it is the nominal flight.
         """
         cases = self._episodes.cases
-        if _is_key(case):
-            case = jax.random.randint(case, (), cases.for_training.start, cases.for_training.stop)
+        case = jax.random.wrap_key_data(case) if looks_like_old_keys(case) else case
         number = None if case is None else cases.checked(case, "case")
         if number is not None and np.shape(number):
             raise InputError(f"found {np.size(number)} numbers; give one, and use jax.vmap for several", "case")
@@ -143,12 +143,6 @@ def _layout_of(episodes: Episodes) -> Layout:
 
     jax.eval_shape(lambda: episodes.reset(None, note))
     return layouts[0]
-
-
-def _is_key(value: Any) -> bool:
-    dtype = getattr(value, "dtype", None)
-    is_old_key = dtype == np.uint32 and value.shape == (2,)
-    return is_old_key or (dtype is not None and jnp.issubdtype(dtype, jax.dtypes.prng_key))
 
 
 def _require_one(state: Any) -> None:

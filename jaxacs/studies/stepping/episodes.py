@@ -15,7 +15,7 @@ from jaxacs.core.errors import InputError, located, unknown
 from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.modelling.fields import PLAIN_NUMBER
 from jaxacs.core.modelling.forms import Choice
-from jaxacs.core.numerics import cast, select
+from jaxacs.core.numerics import cast, limited, select
 from jaxacs.core.records import Delivery, Demand, Observation
 from jaxacs.engine import Engine
 from jaxacs.engine.transformed import over_cases
@@ -110,7 +110,11 @@ class Episodes(eqx.Module):
             if shape_of(action) != (self.action_size,):
                 remedy = f"give an array with a command for each of {', '.join(nominal.actuators)}, or a Demand"
                 raise InputError(f"found {described(action)}; {remedy}", "action")
-            action = Demand(Vec3.zero(), dict(zip(nominal.actuators, action, strict=True)))
+            commands = dict(zip(nominal.actuators, action, strict=True))
+            if self.controller == _OUTSIDE:  # or else allocation would scale the others down for one that is too great
+                channels = nominal.vehicle.actuators
+                commands = {name: _within(x, channels[name].low, channels[name].high) for name, x in commands.items()}
+            action = Demand(Vec3.zero(), commands)
         with located("action"):
             return as_demand(action, nominal.vehicle, nominal.simulation.dtype)
 
@@ -173,6 +177,11 @@ class Episodes(eqx.Module):
         return ScoredLoop(Loop(self._flight(case), self.almanacs or case.almanacs, action))
 
 
+def _within(command: Any, low: Any, high: Any) -> Any:
+    """An infinite command stays so, to be refused."""
+    return jnp.where(jnp.isinf(command), command, limited(command, low, high))
+
+
 def _delivery(sample: Sample) -> Delivery:
     """As the law outside should hear of it, which knows nothing of the auxiliaries."""
     allocation = sample.outputs.allocation
@@ -182,14 +191,16 @@ def _delivery(sample: Sample) -> Delivery:
 
 
 def _weights(study: Study, flight: Flight, cost: Mapping[str, Any] | None) -> dict[str, Any]:
+    remark = ""
     if cost is None:
+        remark = ". That is the scenario's own cost; give another, or the `base` law that has this metric"
         cost = study.train.cost or (study.tune and study.tune.cost) or _DEFAULT_COST
     if not (isinstance(cost, Mapping) and cost):
         raise InputError(f'found {cost!r}; give weights on metrics, as in {{"itae": 1, "effort": 0.3}}', "cost")
     metrics = metrics_of(flight.actual, FLOWN)
     for name, weight in cost.items():
         if name not in metrics:
-            raise unknown("metric", name, metrics, "cost")
+            raise InputError(unknown("metric", name, metrics).message + remark, "cost")
         with located(f"cost.{name}"):
             PLAIN_NUMBER.check(weight)
     return {name: PLAIN_NUMBER.convert(weight) for name, weight in cost.items()}

@@ -6,7 +6,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from flax import nnx
 from numpy.testing import assert_allclose
 
 import jaxacs
@@ -75,15 +74,6 @@ class Linen(nn.Module):
         return nn.Dense(3, dtype=jnp.float32)(nn.relu(nn.Dense(4)(observation)))
 
 
-class Nnx(nnx.Module):
-    def __init__(self):
-        rngs = nnx.Rngs(0)
-        self.layer, self.dropout = nnx.Linear(12, 3, rngs=rngs), nnx.Dropout(0.5, deterministic=True, rngs=rngs)
-
-    def __call__(self, observation):
-        return self.dropout(self.layer(observation.to_array()))
-
-
 def equinox_bias(bias):
     return eqx.tree_at(lambda net: net.mlp.layers[1].bias, Net(dtype=float), bias), {}
 
@@ -92,18 +82,12 @@ def recurrent_bias(bias):
     return eqx.tree_at(lambda net: net.out.bias, Recurrent(), bias), {"state": jnp.zeros(4)}
 
 
-def nnx_bias(bias):
-    net = Nnx()
-    net.layer.bias = nnx.Param(bias)
-    return net, {}
-
-
 def closed_over_bias(bias):
     weights = Linen().init(jax.random.key(0), jnp.zeros(12))
     return lambda observation: Linen().apply(weights, observation.to_array()) * 1e-4 + bias, {}
 
 
-@pytest.mark.parametrize("make", [equinox_bias, recurrent_bias, nnx_bias, closed_over_bias])
+@pytest.mark.parametrize("make", [equinox_bias, recurrent_bias, closed_over_bias])
 def test_each_kind_of_module_has_its_gradient_on_the_kernel(make):
     base, engine = scenario(base=CAMPAIGN), Engine()
 
@@ -123,6 +107,25 @@ def test_a_float32_network_flies_in_either_precision_and_on_either_engine(unopti
     assert_allclose(itae(single.with_controller("net", Net(), base="pd")), flown, rtol=1e-5)
     slopes = eqx.filter_grad(lambda net: itae(double.with_controller("net", net, base="pd")))(Net())
     assert {leaf.dtype.name for leaf in jax.tree.leaves(slopes)} == {"float32"}
+
+
+GAIN = np.ones(1)
+
+
+def test_a_scenario_keeps_a_function_as_it_was_when_it_was_given(monkeypatch):
+    def scaled(torque):
+        return torque * GAIN[0] * weights["factor"] * factor
+
+    def law(observation):
+        return scaled(proportional_derivative(observation))
+
+    monkeypatch.setitem(globals(), "GAIN", np.ones(1))
+    factor, weights, flown = 1.0, {"factor": jnp.ones(())}, jax.jit(itae)
+    first = scenario().with_controller("net", law)
+    GAIN[0], weights["factor"], factor = 2, jnp.asarray(3.0), 0.25
+    second, stiffer = first.with_controller("net", law), {"controllers.pd.kp": 6, "controllers.pd.kd": 7.5}
+    assert_allclose([itae(first), flown(first)], itae(scenario(), "pd"), rtol=1e-13)
+    assert_allclose(flown(second), itae(scenario(changes=stiffer), "pd"), rtol=1e-13)
 
 
 class WithModule(Controller):
@@ -148,15 +151,6 @@ def branching(observation):
     return jnp.zeros(3) if observation.error.rate.x > 0 else jnp.ones(3)
 
 
-class Counting(nnx.Module):
-    def __init__(self):
-        self.count = nnx.Variable(jnp.zeros(3))
-
-    def __call__(self, observation):
-        self.count[...] += 1
-        return self.count[...]
-
-
 @pytest.mark.parametrize(
     ("network", "options", "message"),
     [
@@ -169,7 +163,6 @@ class Counting(nnx.Module):
         (lambda o: np.tanh(o.to_array())[:3], {}, r"line \d+: NumPy cannot be used here"),
         (Net().mlp, {}, r"cannot be called as a controller .* mlp\(o\.to_array\(\)\)"),
         (Recurrent(), {}, "cannot be called as a controller"),
-        (Counting(), {}, "changes itself when it is called"),
         (lambda state, _: jnp.zeros(3), {"state": 0.0}, "return its next state and its torque"),
         (lambda state, _: (jnp.zeros(3), state), {"state": jnp.zeros(2)}, "return the state first"),
         (lambda state, _: (state + 0.5, jnp.zeros(3)), {"state": 0}, "begin with the same type"),

@@ -76,6 +76,7 @@ LAYERS = {
     "activations": lambda: activations,
     "arithmetic": lambda: arithmetic,
     "rearranging": lambda: rearranging,
+    "a table": lambda: lambda x: jnp.interp(x, jnp.linspace(-2, 2, 9), jnp.arange(9.0) ** 2),
     "loops": lambda: looping,
     "layer norm": lambda: eqx.nn.LayerNorm(12),
     "lstm": lambda: lambda x, cell=eqx.nn.LSTMCell(12, 6, key=KEY): jnp.stack(cell(x, (x[:6], x[6:]))),  # noqa: B008
@@ -113,7 +114,7 @@ def test_no_released_operation_is_lost():
     integer_pow iota is_finite le lgamma log log1p log2 logistic lt max min mul ne neg not one_minus_square or pad pow
     reduce_and reduce_max reduce_min reduce_or reduce_prod reduce_sum rem reshape rev round rsqrt scan scatter
     scatter-add select_n shift_left shift_right_arithmetic shift_right_logical sign sin sinh slice split sqrt square
-    squeeze stack stop_gradient sub tan tanh tile transpose unstack xor"""
+    squeeze stack stop_gradient sub tan tanh tile transpose unstack xor eq_to le_to lt_to"""
     assert set(released.split()) <= set(OPERATIONS)
 
 

@@ -93,6 +93,11 @@ def test_commands_and_a_residual_are_the_same_torque_by_other_ways():
         assert_allclose(-episode(env, policy, None)[2].sum(), expected, rtol=1e-12)
 
 
+def test_a_command_beyond_its_limit_leaves_the_others_alone():
+    env = jaxacs.Env(scenario(changes={"allocation.saturation": "scale"}), action="commands")
+    assert_allclose(list(env.step(env.reset()[0], [500, 1, -2])[0].delivery.commands.values()), [5, 1, -2])
+
+
 def test_the_gradient_of_the_return_by_the_policy_and_by_the_vehicle():
     base = scenario(changes={"simulation.duration": 2})
 
