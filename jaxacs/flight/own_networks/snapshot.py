@@ -34,10 +34,13 @@ class _Functions:
     def copy(self, function: FunctionType) -> FunctionType:
         if function in self._copies:
             return self._copies[function]
-        names, cells = dict(self._module), [CellType() for _ in function.__closure__ or ()]
+        # Not the whole module, which would keep each earlier scenario of a training loop alive.
+        names = {name: value for name, value in self._module.items() if name.startswith("__")}
+        cells = [CellType() for _ in function.__closure__ or ()]
         made = self._copies[function] = FunctionType(function.__code__, names, closure=tuple(cells))
         made.__defaults__, made.__kwdefaults__ = self._value((function.__defaults__, function.__kwdefaults__))
-        names |= {name: self._value(names[name]) for name in set(_names_in(function.__code__)) if name in names}
+        read = self._module.keys() & _names_in(function.__code__)
+        names |= {name: self._value(self._module[name]) for name in read}
         for new, old in zip(cells, function.__closure__ or (), strict=True):
             with contextlib.suppress(ValueError):  # a variable that has no value yet
                 new.cell_contents = self._value(old.cell_contents)

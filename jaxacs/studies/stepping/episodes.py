@@ -11,7 +11,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 
-from jaxacs.core.errors import InputError, located, unknown
+from jaxacs.core.errors import InputError, located, unknown, warn_of
 from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.modelling.fields import PLAIN_NUMBER
 from jaxacs.core.modelling.forms import Choice
@@ -90,7 +90,7 @@ class Episodes(eqx.Module):
             raise InputError('no actuator of this vehicle is allocated a torque; give "commands"', "action")
         weights = _weights(study, flight, cost)
         if failure_cost is None:
-            failure_cost = _cost_of_the_worst_flight(weights, study.simulation.duration)
+            failure_cost = _cost_of_the_worst_flight(weights, flight)
         with located("failure_cost"):
             PLAIN_NUMBER.check(failure_cost)
         almanacs = Almanacs(None, None)
@@ -206,11 +206,14 @@ def _weights(study: Study, flight: Flight, cost: Mapping[str, Any] | None) -> di
     return {name: PLAIN_NUMBER.convert(weight) for name, weight in cost.items()}
 
 
-def _cost_of_the_worst_flight(weights: Mapping[str, Any], duration: float) -> Any:
+def _cost_of_the_worst_flight(weights: Mapping[str, Any], flight: Flight) -> Any:
     """Half a turn off target throughout. Were a failure cheaper than that, a policy could gain by failing early."""
-    worst = dict.fromkeys(("ise", "iae", "settling_time"), duration) | {"itae": duration**2 / 2}
-    worst |= dict.fromkeys(("final_error", "max_error"), math.pi)
-    if not (terms := [abs(weight) * worst[name] for name, weight in weights.items() if name in worst]):
-        remedy = "give what a failed episode is to be charged, which should exceed the cost of any other"
-        raise InputError(f"is needed, since the cost has none of {', '.join(worst)}; {remedy}", "failure_cost")
-    return sum(terms)
+    duration, metrics = flight.actual.simulation.duration, metrics_of(flight.actual, FLOWN)
+    worst = {"rad": math.pi, "s": duration, "s**2": duration**2 / 2}
+    if terms := [
+        abs(weight) * worst[unit] for name, weight in weights.items() if (unit := metrics[name].unit) in worst
+    ]:
+        return sum(terms)
+    found = f"the cost has no angle and no time to bound it, so a failed episode is charged {duration**2:,.0f}"
+    warn_of([f"failure_cost: {found}; give a charge that exceeds the cost of any other"])
+    return duration**2

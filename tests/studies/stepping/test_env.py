@@ -117,6 +117,11 @@ def test_a_failure_terminates_and_costs_more_than_flying_on_could():
     assert_allclose([env.metrics(state)[name] for name in ("status", "failure_time")], [1, 0.4])
 
 
+def test_a_cost_that_nothing_bounds_is_warned_of():
+    with pytest.warns(jaxacs.ScenarioWarning, match="failure_cost: .* charged 100;"):
+        jaxacs.Env(scenario(), cost={"effort": 1})
+
+
 def test_each_key_draws_another_vehicle_beyond_any_campaign():
     env = jaxacs.Env(scenario(base=CAMPAIGN))
     states, observations = jax.vmap(env.reset)(jax.random.split(jax.random.key(0), 8))
@@ -153,7 +158,7 @@ def test_a_bad_action_is_refused_at_once_or_when_the_program_runs():
         ({"base": "pid"}, "unknown controller 'pid'"),
         ({"cost": {"itea": 1}}, "did you mean 'itae'"),
         ({"cost": {"itae": np.nan}}, "cost.itae"),
-        ({"cost": {"effort": 1}}, "failure_cost: is needed"),
+        ({"failure_cost": np.inf}, "failure_cost: found inf"),
     ],
 )
 def test_bad_settings_are_refused(options, message):
