@@ -1,15 +1,10 @@
-"""A function of one case, mapped over many by an engine, as one operation under the caller's `jit`, `vmap` and `grad`.
-
-Each transformation gives another such operation. `vmap` adds cases, and a derivative is one more function of one case.
-"""
+"""Using an engine under the caller's own `jit`, `vmap` and `grad`, or else leaving the work to XLA."""
 
 from __future__ import annotations
 
 import functools
-import itertools
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import equinox as eqx
 import jax
@@ -18,15 +13,15 @@ import numpy as np
 
 from jaxacs.core.errors import InputError
 from jaxacs.core.jaxprs import is_being_transformed, is_traced, read
-from jaxacs.core.numerics import is_concrete, some
-from jaxacs.core.primitives import OnHost, Operation, Part, cut, is_sharded_by_hand
+from jaxacs.core.numerics import is_concrete
+from jaxacs.core.primitives import Part, cut, is_sharded_by_hand
 from jaxacs.engine import Engine
 from jaxacs.engine.compiler.expand import calls_a_library
+from jaxacs.engine.mapped import Kinds, Mapped, OfOneCase
 from jaxacs.engine.plugins import Traced, holds_plugin, jit_with_plugins
 from jaxacs.engine.task import Task, plain_jax
 
 T = TypeVar("T")
-Kinds = tuple[jax.ShapeDtypeStruct, ...]
 
 
 def is_jaxs_own(*arguments: Any) -> bool:
@@ -45,9 +40,9 @@ def over_cases(engine: Engine, function: Callable[..., Any], shared: tuple, rows
             return jax.device_put(results)
     elif engine.choice != "xla" and not (_is_being_debugged() or plain_jax.value or is_sharded_by_hand()):
         task = Task.of(function, shared, rows, static)
-        whole = _Whole(task) if holds_plugin(task.structure) else _remembered(task)
-        if not whole.needs_xla:
-            results = whole(engine, jax.tree.leaves((shared, rows)), max(count, 1))
+        traced = _TracedTask(task) if holds_plugin(task.structure) else _remembered(task)
+        if not traced.needs_xla:
+            results = traced(engine, jax.tree.leaves((shared, rows)), max(count, 1))
             return results if count else jax.tree.map(lambda array: array[0], results)
     return _by_xla(shared, rows, function=function, static=tuple(static.items()))
 
@@ -74,8 +69,8 @@ def _is_being_debugged() -> bool:
     return jax.config.jax_disable_jit or jax.config.jax_debug_nans  # pyright: ignore[reportAttributeAccessIssue]
 
 
-class _Whole:
-    """A task, traced. The kernel would call back to JAX for a factorisation, so the caller's program does those."""
+class _TracedTask:
+    """The kernel would call back to JAX for a factorisation, so the caller's program does those."""
 
     def __init__(self, task: Task) -> None:
         traced = Traced(task.on_leaves, task.shapes())
@@ -87,7 +82,7 @@ class _Whole:
         # A network may have closed over the caller's own traced weights, which must be operands too.
         self._fixed = {number: value for number, value in enumerate(self._constants) if not is_traced(value)}
         self._has_plugin, self._kinds = holds_plugin(task.structure), _kinds(traced.jaxpr.out_avals)
-        self._function: _OfOneCase | None = None
+        self._function: OfOneCase | None = None
 
     def __call__(self, engine: Engine, leaves: Sequence[Any], count: int) -> Any:
         values = [*self._constants, *leaves]
@@ -97,8 +92,8 @@ class _Whole:
         operands, rows = [values[number] for number in taken], tuple(is_row[number] for number in taken)
         if self._function is None:
             call = functools.partial(_with_fixed, self._rest, self._fixed)
-            self._function = _OfOneCase(call, _kinds_of_one(operands, rows), self._kinds, self._has_plugin)
-        return self._results.unflatten(_Mapped(self._function, rows, count, engine)(*operands))
+            self._function = OfOneCase(call, _kinds_of_one(operands, rows), self._kinds, self._has_plugin)
+        return self._results.unflatten(Mapped(self._function, rows, count, engine)(*operands))
 
     def _prepared(self, values: Sequence[Any]) -> tuple[list[Any], bool]:
         """What the factorisations give, and whether that has a row for each case."""
@@ -107,7 +102,7 @@ class _Whole:
         return set_up(*(values[number] for number in self._set_up.takes)), 0 in axes
 
 
-_remembered = functools.lru_cache(maxsize=16)(_Whole)
+_remembered = functools.lru_cache(maxsize=16)(_TracedTask)
 
 
 def _cut_at_factorisations(closed: Any) -> tuple[Part, Part]:
@@ -135,149 +130,6 @@ def _with_fixed(part: Part, fixed: dict[int, Any], *others: Any) -> list[Any]:
     return part(*(fixed[number] if number in fixed else next(rest) for number in part.takes))
 
 
-class _Origin(NamedTuple):
-    """Of a tangent function: its `primal`, and which of that one's inputs it has a tangent for."""
-
-    primal: _OfOneCase
-    varied: tuple[bool, ...]
-
-
-@dataclass(eq=False)
-class _OfOneCase:
-    """A function of arrays. It is a derivative of that `order`. Whatever is made from it is kept with it."""
-
-    call: Callable[..., Sequence[Any]]
-    inputs: Kinds
-    outputs: Kinds
-    has_plugin: bool
-    order: int = 0
-    origin: _Origin | None = None
-    _made: dict[Any, Any] = field(default_factory=dict)
-
-    def tangent(self, varied: tuple[bool, ...]) -> _OfOneCase:
-        """From its inputs and a tangent for each that is `varied`, to those of its real outputs."""
-        count, real = len(self.inputs), tuple(map(_is_real, self.outputs))
-
-        def call(*arguments: Any) -> Sequence[Any]:
-            function, point = self._restricted(arguments[:count], varied, real)
-            return jax.jvp(function, point, list(arguments[count:]))[1]
-
-        inputs, outputs = self.inputs + _among(self.inputs, varied), _among(self.outputs, real)
-        made = _OfOneCase(call, inputs, outputs, self.has_plugin, self.order + 1, _Origin(self, varied))
-        return self._made.setdefault(("tangent", varied), made)
-
-    def cotangent(self, varied: tuple[bool, ...], weighed: tuple[bool, ...]) -> _OfOneCase:
-        """From its inputs and a cotangent for each output that is `weighed`, to those of its `varied` inputs."""
-        count = len(self.inputs)
-
-        def call(*arguments: Any) -> Sequence[Any]:
-            function, point = self._restricted(arguments[:count], varied, weighed)
-            slopes = jax.vjp(function, *point)[1](list(arguments[count:]))
-            # A case that the loss leaves out may have diverged, and zero times its NaN would spoil the sum of all.
-            counts = some(jnp.any(cotangent != 0) for cotangent in arguments[count:])
-            return [jnp.where(counts | jnp.isfinite(slope), slope, 0) for slope in slopes]
-
-        inputs, outputs = self.inputs + _among(self.outputs, weighed), _among(self.inputs, varied)
-        made = _OfOneCase(call, inputs, outputs, self.has_plugin, self.order + 1)
-        return self._made.setdefault(("cotangent", varied, weighed), made)
-
-    def task(self, is_row: tuple[bool, ...]) -> Task:
-        """It takes the shared inputs first."""
-        if ("task", is_row) not in self._made:
-            order = _shared_first(is_row)
-
-            def call(*leaves: Any) -> list[Any]:
-                return list(self.call(*(leaves[place] for place in np.argsort(order))))
-
-            kinds = [self.inputs[number] for number in order]
-            self._made["task", is_row] = Task.of_arrays(call, kinds, is_row.count(False), self.has_plugin)
-        return self._made["task", is_row]
-
-    def _restricted(self, inputs: Sequence[Any], varied: Sequence[bool], wanted: Sequence[bool]) -> tuple[Any, list]:
-        """As a function of the `varied` inputs alone, for the `wanted` outputs; and those inputs."""
-
-        def function(*own: Any) -> list[Any]:
-            return list(_among(self.call(*_merged(varied, own, inputs)), wanted))
-
-        return function, list(_among(inputs, varied))
-
-
-@dataclass(frozen=True, eq=False)
-class _Mapped(Operation):
-    """`function` over `count` cases. Each result, and each operand that `is_row`, has a row for each."""
-
-    function: _OfOneCase
-    is_row: tuple[bool, ...]
-    count: int
-    engine: Engine
-
-    def __repr__(self) -> str:
-        return f"<{self.count} cases, derivative of order {self.function.order}>"
-
-    def result_types(self) -> list[jax.ShapeDtypeStruct]:
-        return [jax.ShapeDtypeStruct((self.count, *kind.shape), kind.dtype) for kind in self.function.outputs]
-
-    def in_jax(self, *operands: Any) -> Sequence[jax.Array]:
-        axes = [0 if is_row else None for is_row in self.is_row]
-        return jax.vmap(self.function.call, axes, axis_size=self.count)(*operands)
-
-    def on_host(self, platform: str) -> OnHost | None:
-        # The compiler is held to JAX for first derivatives only.
-        if self.function.order > 1 or not self.count:
-            return None
-        run = self.engine.for_callbacks(self.function.task(self.is_row), self.count, platform)
-        order = _shared_first(self.is_row)
-        return run and (lambda *operands: run([operands[number] for number in order]))
-
-    def batched(self, operands: Sequence[Any], is_batched: Sequence[bool]) -> list[jax.Array]:
-        size = _among(operands, is_batched)[0].shape[0]
-
-        def as_rows(operand: Any, is_row: bool, batched: bool, kind: jax.ShapeDtypeStruct) -> Any:
-            if not (is_row or batched):
-                return operand
-            grid = jnp.reshape(operand, (size if batched else 1, self.count if is_row else 1, *kind.shape))
-            return jnp.broadcast_to(grid, (size, self.count, *kind.shape)).reshape(size * self.count, *kind.shape)
-
-        is_row = tuple(row or batched for row, batched in zip(self.is_row, is_batched, strict=True))
-        rows = map(as_rows, operands, self.is_row, is_batched, self.function.inputs)
-        results = replace(self, is_row=is_row, count=size * self.count)(*rows)
-        return [result.reshape(size, self.count, *result.shape[1:]) for result in results]
-
-    def pushed_forward(self, operands: Sequence[Any], tangents: Sequence[Any]) -> Sequence[Any]:
-        varied, nothing = _are_given(tangents), [None] * len(self.function.outputs)
-        if not any(varied):
-            return nothing
-        is_row = self.is_row + _among(self.is_row, varied)
-        forward = replace(self, function=self.function.tangent(varied), is_row=is_row)
-        slopes = forward(*operands, *_among(tangents, varied))
-        return _merged(list(map(_is_real, self.function.outputs)), slopes, nothing)
-
-    def pulled_back(self, operands: Sequence[Any], cotangents: Sequence[Any]) -> Sequence[Any]:
-        function, weighed, nothing = self.function, _are_given(cotangents), [None] * len(operands)
-        linear = tuple(operand is None for operand in operands)
-        if not any(weighed):
-            return nothing
-        if function.origin and not any(linear[: len(function.origin.varied)]):
-            # Reverse mode proper: the tangent function is never traced, let alone run.
-            primal, varied = function.origin
-            point = operands[: len(varied)]
-            varied = tuple(_merged(varied, linear[len(varied) :], [False] * len(varied)))
-            weighed = tuple(_merged(list(map(_is_real, primal.outputs)), weighed, [False] * len(primal.outputs)))
-            backward = primal.cotangent(varied, weighed)
-        else:
-            point = [self._zero(number) if operand is None else operand for number, operand in enumerate(operands)]
-            backward = function.cotangent(linear, weighed)
-        given = [cotangent for cotangent in cotangents if cotangent is not None]
-        is_row = self.is_row[: len(point)] + (True,) * len(given)
-        slopes = replace(self, function=backward, is_row=is_row)(*point, *given)
-        own = zip(slopes, _among(self.is_row, linear), strict=True)
-        return _merged(linear, [slope if row else slope.sum(axis=0) for slope, row in own], nothing)
-
-    def _zero(self, number: int) -> jax.Array:
-        kind = self.function.inputs[number]
-        return jnp.zeros((self.count, *kind.shape) if self.is_row[number] else kind.shape, kind.dtype)
-
-
 def _kinds(arrays: Sequence[Any]) -> Kinds:
     return tuple(jax.ShapeDtypeStruct(array.shape, array.dtype) for array in arrays)
 
@@ -285,25 +137,3 @@ def _kinds(arrays: Sequence[Any]) -> Kinds:
 def _kinds_of_one(operands: Sequence[Any], is_row: Sequence[bool]) -> Kinds:
     kinds = zip(map(jax.typeof, operands), is_row, strict=True)
     return tuple(jax.ShapeDtypeStruct(kind.shape[1:] if row else kind.shape, kind.dtype) for kind, row in kinds)
-
-
-def _is_real(kind: jax.ShapeDtypeStruct) -> bool:
-    return jnp.issubdtype(kind.dtype, jnp.inexact)
-
-
-def _are_given(values: Sequence[Any]) -> tuple[bool, ...]:
-    return tuple(value is not None for value in values)
-
-
-def _shared_first(is_row: Sequence[bool]) -> list[int]:
-    return sorted(range(len(is_row)), key=is_row.__getitem__)
-
-
-def _among(values: Sequence[Any], chosen: Sequence[bool]) -> tuple[Any, ...]:
-    return tuple(itertools.compress(values, chosen))
-
-
-def _merged(chosen: Sequence[bool], new: Sequence[Any], old: Sequence[Any]) -> list[Any]:
-    """`old`, with the next of `new` at each place that is `chosen`."""
-    rest = iter(new)
-    return [next(rest) if is_chosen else value for is_chosen, value in zip(chosen, old, strict=True)]
