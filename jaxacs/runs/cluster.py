@@ -32,6 +32,7 @@ class Cluster:
 
     def __init__(self, address: str) -> None:
         try:
+            import dask.config
             import distributed
         except ImportError:
             raise InputError('needs Dask; install jaxacs with its "cluster" extra', "--scheduler") from None
@@ -40,7 +41,9 @@ class Cluster:
         self._log = logging.getLogger("distributed.client")
         self._log_level = self._log.level
         try:
-            self.client = distributed.Client(address, timeout=_CONNECT_SECONDS)
+            # A client makes itself Dask's scheduler for the whole process, and stays so if it fails to connect.
+            with dask.config.set(scheduler=dask.config.get("scheduler", None)):
+                self.client = distributed.Client(address, timeout=_CONNECT_SECONDS)
         except ValueError as error:
             raise InputError(f"found {address!r} ({error}); give tcp://HOST:PORT", "--scheduler") from None
         except OSError:

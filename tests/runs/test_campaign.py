@@ -138,3 +138,12 @@ def test_progress_in_a_notebook_ends_at_the_whole_count(scenario, monkeypatch):
     bars = [text for text in shown if "<progress" in text]
     assert (bars[0].split()[-1], bars[-1].split()[-1]) == ("0/70", "70/70")
     assert json.loads(json.dumps(results.summary, allow_nan=False)) == results.summary
+
+
+def test_a_cluster_that_cannot_be_reached_leaves_the_users_own_dask_as_it_was(scenario):
+    import dask.config
+
+    before = dask.config.get("scheduler", None)
+    with pytest.raises(jaxacs.InputError, match="--scheduler"):
+        jaxacs.campaign(scenario, cases=4, out="out", scheduler="no such thing://")
+    assert dask.config.get("scheduler", None) == before
