@@ -11,7 +11,7 @@ from jaxacs.core.errors import InputError, shown, unknown, warn_of
 from jaxacs.core.records import Vehicle
 from jaxacs.engine import Engine
 from jaxacs.simulation.plugins.errors import plugin_errors
-from jaxacs.studies.stepping.batch import Batch
+from jaxacs.studies.stepping.batch import EpisodeBatch
 from jaxacs.studies.stepping.env import NOT_FINITE
 from jaxacs.studies.stepping.episodes import ActionKind, Episodes, Observe
 from jaxacs.studies.study import Study
@@ -64,7 +64,7 @@ class VectorEnv(gymnasium.vector.VectorEnv):
         with plugin_errors(scenario):
             warn_of(study_warnings(scenario))
             episodes = Episodes.of(scenario, action, base, cost, failure_cost)
-            self._batch = Batch(episodes, int(num_envs), observe, Engine(engine))
+            self._batch = EpisodeBatch(episodes, int(num_envs), observe, Engine(engine))
         self._population, self._dtype = episodes.cases, scenario.simulation.dtype.type
         self.num_envs, self.metadata = int(num_envs), {"autoreset_mode": self._mode, "render_modes": []}
         self.single_observation_space = Box(-np.inf, np.inf, (self._batch.observation_size,), self._dtype)

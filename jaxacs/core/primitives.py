@@ -107,7 +107,7 @@ ad.primitive_jvps[_operation] = _differentiate
 ad.primitive_transposes[_operation] = _transpose
 
 
-class Part(NamedTuple):
+class JaxprPart(NamedTuple):
     """Some equations of a jaxpr. Of the values that it is offered, it `takes` those with these numbers."""
 
     jaxpr: Any
@@ -117,7 +117,7 @@ class Part(NamedTuple):
         return eval_jaxpr(self.jaxpr, [], *taken)
 
 
-def cut(closed: Any, is_apart: Sequence[bool]) -> tuple[Part, Part]:
+def cut(closed: Any, is_apart: Sequence[bool]) -> tuple[JaxprPart, JaxprPart]:
     """From what `jax.make_jaxpr` gives, a part that works out the equations which are set apart, and the rest.
 
     Each is offered the constants and then the inputs. The rest is also offered the first part's results.
@@ -130,7 +130,7 @@ def cut(closed: Any, is_apart: Sequence[bool]) -> tuple[Part, Part]:
     return _part(jaxpr, offered, jaxpr.eqns, crossing), _part(jaxpr, [*offered, *crossing], others, jaxpr.outvars)
 
 
-def _part(jaxpr: Any, offered: Sequence[Any], equations: Sequence[Any], outputs: Sequence[Any]) -> Part:
+def _part(jaxpr: Any, offered: Sequence[Any], equations: Sequence[Any], outputs: Sequence[Any]) -> JaxprPart:
     needed, kept = {x for x in outputs if not isinstance(x, Literal)}, []
     for equation in reversed(equations):
         if equation.effects or needed.intersection(equation.outvars):
@@ -138,7 +138,7 @@ def _part(jaxpr: Any, offered: Sequence[Any], equations: Sequence[Any], outputs:
             kept.append(equation)
     takes = [number for number, variable in enumerate(offered) if variable in needed]
     inputs = [offered[number] for number in takes]
-    return Part(jaxpr.replace(constvars=[], invars=inputs, eqns=kept[::-1], outvars=list(outputs)), takes)
+    return JaxprPart(jaxpr.replace(constvars=[], invars=inputs, eqns=kept[::-1], outvars=list(outputs)), takes)
 
 
 def is_sharded_by_hand() -> bool:

@@ -14,7 +14,7 @@ import numpy as np
 from jaxacs.core.errors import InputError
 from jaxacs.core.jaxprs import is_being_transformed, is_traced, read
 from jaxacs.core.numerics import is_concrete
-from jaxacs.core.primitives import Part, cut, is_sharded_by_hand
+from jaxacs.core.primitives import JaxprPart, cut, is_sharded_by_hand
 from jaxacs.engine import Engine
 from jaxacs.engine.compiler.expand import calls_a_library
 from jaxacs.engine.mapped import Kinds, Mapped, OfOneCase
@@ -105,7 +105,7 @@ class _TracedTask:
 _remembered = functools.lru_cache(maxsize=16)(_TracedTask)
 
 
-def _cut_at_factorisations(closed: Any) -> tuple[Part, Part]:
+def _cut_at_factorisations(closed: Any) -> tuple[JaxprPart, JaxprPart]:
     equations = read(closed).equations
     return cut(closed, [one.name not in ("scan", "while") and calls_a_library(one) for one in equations])
 
@@ -125,7 +125,7 @@ def factorised_once(body: Callable[[Any], T], example: Any) -> Callable[[Any], T
     return call
 
 
-def _with_fixed(part: Part, fixed: dict[int, Any], *others: Any) -> list[Any]:
+def _with_fixed(part: JaxprPart, fixed: dict[int, Any], *others: Any) -> list[Any]:
     rest = iter(others)
     return part(*(fixed[number] if number in fixed else next(rest) for number in part.takes))
 

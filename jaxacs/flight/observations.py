@@ -52,14 +52,14 @@ class _Sky:
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class ObservationLayout:
     """The form of one scenario's observations, in which the numbers at these `paths` can be exchanged."""
 
     parts: Mapping[str, Any]
     paths: Sequence[Path]
 
     @staticmethod
-    def of(observation: Observation, is_open: Callable[[Path], bool], scenario: AnyScenario) -> Layout:
+    def of(observation: Observation, is_open: Callable[[Path], bool], scenario: AnyScenario) -> ObservationLayout:
         """Any number whose path `is_open` can be exchanged. That includes what the observation works out."""
         has_orbit, has_epoch = scenario.orbit is not None, scenario.simulation.epoch is not None
         sky = [*_OF_ANY_SKY, *(_OF_AN_ORBIT if has_orbit else ()), *(_OF_A_DATE if has_epoch else ())]
@@ -74,7 +74,7 @@ class Layout:
             return 0.0  # so that no tracer outlives its trace
 
         names = [*FIELDS, *(name for name in DERIVED if is_open((name,)))]
-        return Layout({name: _mapped(opened, getattr(whole, name), (name,)) for name in names}, paths)
+        return ObservationLayout({name: _mapped(opened, getattr(whole, name), (name,)) for name in names}, paths)
 
     def numbers(self, observation: Observation) -> list[Any]:
         return [number_at(observation, path) for path in self.paths]
@@ -90,7 +90,7 @@ class Layout:
 class NumericObservation(Observation):
     """An observation that is a pytree. It may be given what it would otherwise work out, as `derived`."""
 
-    layout: Layout = field(kw_only=True, repr=False)
+    layout: ObservationLayout = field(kw_only=True, repr=False)
     derived: Mapping[str, Any] = field(kw_only=True, repr=False)
 
     def __getattribute__(self, name: str) -> Any:
@@ -101,11 +101,11 @@ class NumericObservation(Observation):
         # Nothing is kept, since it may outlive the user's transformation in which it is first read.
         return getattr(Observation(*(getattr(self, own) for own in FIELDS)), name)
 
-    def tree_flatten(self) -> tuple[list[Any], Layout]:
+    def tree_flatten(self) -> tuple[list[Any], ObservationLayout]:
         return self.layout.numbers(self), self.layout
 
     @staticmethod
-    def tree_unflatten(layout: Layout, numbers: Iterable[Any]) -> NumericObservation:
+    def tree_unflatten(layout: ObservationLayout, numbers: Iterable[Any]) -> NumericObservation:
         return layout.filled(numbers)
 
 

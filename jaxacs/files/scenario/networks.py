@@ -13,8 +13,8 @@ from jaxacs.core.modelling.model import Model, assign, walk
 from jaxacs.core.numerics import cast
 from jaxacs.flight.controllers.network import WithOwnNetwork
 from jaxacs.flight.controllers.open_loop import NoControl
-from jaxacs.flight.observations import Layout
-from jaxacs.flight.own_networks.in_memory import InMemory
+from jaxacs.flight.observations import ObservationLayout
+from jaxacs.flight.own_networks.in_memory import InMemoryNetwork
 from jaxacs.flight.own_networks.writing import as_weights
 from jaxacs.simulation.flight import Flight
 from jaxacs.simulation.loop import Loop
@@ -28,7 +28,7 @@ def with_networks_stored(scenario: Study) -> Study:
     for path, model in list(walk(scenario)):
         with located(path):
             _require_declared(model)
-        if isinstance(model, WithOwnNetwork) and isinstance(model.weights, InMemory):
+        if isinstance(model, WithOwnNetwork) and isinstance(model.weights, InMemoryNetwork):
             with located(path), plugin_errors():
                 weights = as_weights(model.weights, *_observations(scenario), scenario.simulation.dtype, model.is_told)
             scenario = assign(scenario, f"{path}.weights", weights)
@@ -46,15 +46,15 @@ def _require_declared(model: Model) -> None:
             raise InputError(f"{found}; give a network to `with_controller` by itself, or declare them with `number`")
 
 
-def _observations(scenario: Study) -> tuple[Layout, list[Any]]:
+def _observations(scenario: Study) -> tuple[ObservationLayout, list[Any]]:
     """Every number is open, so that a stored network reads those of whichever vehicle it later flies."""
     flight = Flight.of(scenario.actual().replaced("controllers", OrderedDict(none=NoControl())))
-    layouts = list[Layout]()
+    layouts = list[ObservationLayout]()
 
     def numbers(traced: Flight) -> list[Any]:
         loop = Loop(traced)
         observation = loop.step(loop.start(), jnp.int32(0))[1].observation
-        layouts.append(Layout.of(observation, lambda _: True, traced.actual))
+        layouts.append(ObservationLayout.of(observation, lambda _: True, traced.actual))
         return cast(layouts[0].numbers(observation), loop.dtype)
 
     kinds = jax.eval_shape(numbers, flight)

@@ -20,8 +20,8 @@ from jaxacs.flight.controllers.wrapper import Wrapper
 from jaxacs.flight.freshness import ReadingInterval
 from jaxacs.flight.networks import Weights
 from jaxacs.flight.own_networks import Network
-from jaxacs.flight.own_networks.in_memory import InMemory, with_static_functions
-from jaxacs.flight.own_networks.stored import Stored
+from jaxacs.flight.own_networks.in_memory import InMemoryNetwork, with_static_functions
+from jaxacs.flight.own_networks.stored import StoredNetwork
 
 
 class WithOwnNetwork(Wrapper):
@@ -29,20 +29,20 @@ class WithOwnNetwork(Wrapper):
 
     is_told: ClassVar[bool] = False
 
-    weights: Weights | InMemory = stored("A network's safetensors file, which `jaxacs.save` wrote.", "weights")
+    weights: Weights | InMemoryNetwork = stored("A network's safetensors file, which `jaxacs.save` wrote.", "weights")
 
     @property
     def network(self) -> Network:
-        return self.weights if isinstance(self.weights, InMemory) else Stored(self.weights)
+        return self.weights if isinstance(self.weights, InMemoryNetwork) else StoredNetwork(self.weights)
 
     def check(self, scenario: AnyScenario) -> None:
         with located("weights"):
-            if not isinstance(self.weights, Weights | InMemory):
+            if not isinstance(self.weights, Weights | InMemoryNetwork):
                 raise InputError(f"found {shown(self.weights)}; give a network to `with_controller`")
             for name, array in self.weights.arrays.items():
                 if np.isnan(array).any():
                     raise InputError(f"array {name!r} holds NaN; go back to weights from before it arose")
-            if isinstance(network := self.network, Stored):
+            if isinstance(network := self.network, StoredNetwork):
                 network.check()
                 if network.is_told != self.is_told:
                     other = NetworkController if self.is_told else NetworkApproximator
@@ -133,7 +133,7 @@ def as_controller(given: Any, state: Any, base: Controller | None, gives: str) -
         raise InputError(f"found {shown(given)}; {remedy}", "controller")
     if not isinstance(base, Controller | None):
         raise InputError(f"found {shown(base)}; give a Controller, or the name of one of the scenario's", "base")
-    network, base = InMemory.of(given, state), base and with_static_functions(base)
+    network, base = InMemoryNetwork.of(given, state), base and with_static_functions(base)
     if gives == "torque":
         return NetworkController(weights=network, base=base or NoControl())
     if base is None:

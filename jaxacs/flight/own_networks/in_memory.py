@@ -61,7 +61,7 @@ class _Slot(NamedTuple):
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, repr=False)
-class InMemory(Network):
+class InMemoryNetwork(Network):
     """Its `arrays` are by their paths in the user's pytree. It is called with a state unless the first is None."""
 
     holds_users_code = True
@@ -72,7 +72,7 @@ class InMemory(Network):
     leaves: tuple[_Slot | Static, ...] = field(metadata={"static": True})
 
     @staticmethod
-    def of(network: Callable[..., Any], state: Any) -> InMemory:
+    def of(network: Callable[..., Any], state: Any) -> InMemoryNetwork:
         found, structure = jax.tree.flatten_with_path(snapshot(network))
         arrays, leaves = OrderedDict(), list[_Slot | Static]()
         for keys, leaf in found:
@@ -88,7 +88,7 @@ class InMemory(Network):
         for leaf in jax.tree.leaves(state):
             if not eqx.is_array_like(leaf) or jnp.issubdtype(jnp.result_type(leaf), jax.dtypes.prng_key):
                 raise InputError(f"found {described(leaf)} in it; give a pytree of arrays of numbers", "state")
-        return InMemory(arrays, snapshot(state), structure, tuple(leaves))
+        return InMemoryNetwork(arrays, snapshot(state), structure, tuple(leaves))
 
     def __repr__(self) -> str:
         return f"<Network of {sum(np.size(array) for array in self.arrays.values()):,} weights>"

@@ -46,7 +46,7 @@ def architecture_of(network: Mapping[str, Any]) -> str:
 
 
 @dataclass(frozen=True)
-class Stored(Network):
+class StoredNetwork(Network):
     weights: Weights
 
     @property

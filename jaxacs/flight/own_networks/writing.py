@@ -19,18 +19,20 @@ from jaxacs.core.jaxprs import Computation, Equation, Variable, read
 from jaxacs.core.numerics import cast
 from jaxacs.core.primitives import cut
 from jaxacs.flight.networks import Weights
-from jaxacs.flight.observations import Layout
+from jaxacs.flight.observations import ObservationLayout
 from jaxacs.flight.own_networks import Network
-from jaxacs.flight.own_networks.in_memory import InMemory
+from jaxacs.flight.own_networks.in_memory import InMemoryNetwork
 from jaxacs.flight.own_networks.operations import OPERATIONS, WITHOUT_EFFECT
-from jaxacs.flight.own_networks.stored import Stored, architecture_of
+from jaxacs.flight.own_networks.stored import StoredNetwork, architecture_of
 
 _TRIALS = 16
 # Its layers may be in float32, whatever the loop is in.
 _LEEWAY = 1e-3
 
 
-def as_weights(network: InMemory, layout: Layout, kinds: Sequence[Any], dtype: Any, is_told: bool) -> Weights:
+def as_weights(
+    network: InMemoryNetwork, layout: ObservationLayout, kinds: Sequence[Any], dtype: Any, is_told: bool
+) -> Weights:
     """For observations of this `layout`, whose numbers have these `kinds`, in a loop of that precision."""
     network, commands = cast(network, dtype), list[str]()
     first, structure = jax.tree.flatten(network.start())
@@ -44,7 +46,7 @@ def as_weights(network: InMemory, layout: Layout, kinds: Sequence[Any], dtype: A
 
     closed = jax.make_jaxpr(step)(network.arrays, first, told, list(kinds))
     _, part = cut(closed, [False] * len(closed.eqns))
-    computation, writer = read(part.jaxpr), _Writer()
+    computation, writer = read(part.jaxpr), _ProgramWriter()
     taken = dict(zip(part.takes, computation.inputs, strict=True))
 
     # What it is offered: whatever it closed over, its own arrays, its state and any torque, and the observation.
@@ -62,11 +64,13 @@ def as_weights(network: InMemory, layout: Layout, kinds: Sequence[Any], dtype: A
         "step": writer.program(computation, [*always, *reads.values()], fixed),
     }
     weights = Weights(architecture_of(described), writer.arrays)
-    _require_alike(network, Stored(weights), layout, [*told, *kinds])
+    _require_alike(network, StoredNetwork(weights), layout, [*told, *kinds])
     return weights
 
 
-def _require_alike(network: InMemory, stored: Stored, layout: Layout, kinds: Sequence[Any]) -> None:
+def _require_alike(
+    network: InMemoryNetwork, stored: StoredNetwork, layout: ObservationLayout, kinds: Sequence[Any]
+) -> None:
     """Over two samples of random numbers, in case some JAX means by an operation what the stored one does not."""
     random, told = np.random.default_rng(0), len(kinds) - len(layout.paths)
     trials = [random.normal(0, 2, (_TRIALS, *kind.shape)) for kind in kinds]
@@ -85,7 +89,7 @@ def _require_alike(network: InMemory, stored: Stored, layout: Layout, kinds: Seq
         raise _refusal("an operation that would give other numbers once stored")
 
 
-class _Writer:
+class _ProgramWriter:
     """Writes programs, and gathers the `arrays` that they name."""
 
     def __init__(self) -> None:

@@ -69,7 +69,7 @@ class Transitions(NamedTuple):
     truncated: np.ndarray
 
 
-class Batch:
+class EpisodeBatch:
     """So many episodes, all of which must be `reset` before the first `step`."""
 
     def __init__(self, episodes: Episodes, count: int, observe: Observe | None, engine: Engine) -> None:

@@ -15,7 +15,7 @@ from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.numerics import cast, is_concrete
 from jaxacs.core.records import Demand, Observation
 from jaxacs.engine.transformed import refused_where
-from jaxacs.flight.observations import DERIVED, Layout, Path
+from jaxacs.flight.observations import DERIVED, ObservationLayout, Path
 from jaxacs.simulation.plugins.errors import plugin_errors
 from jaxacs.studies.cases import looks_like_old_keys
 from jaxacs.studies.sampling import NO_VEHICLE
@@ -130,16 +130,16 @@ class Env:
         return self._layout.filled(cast(self._layout.numbers(observation), self._scenario.simulation.dtype))
 
 
-def _layout_of(episodes: Episodes) -> Layout:
+def _layout_of(episodes: Episodes) -> ObservationLayout:
     """What is the same in every case and at every sample stays out of the pytree, and so out of a `vmap`."""
-    nominal, layouts = episodes.flight.nominal, list[Layout]()
+    nominal, layouts = episodes.flight.nominal, list[ObservationLayout]()
     vehicle = cast(nominal, nominal.simulation.dtype).vehicle
 
     def varies(path: Path) -> bool:
         return path[0] not in ("vehicle", *DERIVED) and path not in _FIXED
 
     def note(observation: Observation) -> None:
-        layouts.append(Layout.of(replace(observation, vehicle=vehicle), varies, nominal))
+        layouts.append(ObservationLayout.of(replace(observation, vehicle=vehicle), varies, nominal))
 
     jax.eval_shape(lambda: episodes.reset(None, note))
     return layouts[0]
