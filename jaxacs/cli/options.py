@@ -40,6 +40,9 @@ Results = Annotated[Path, typer.Argument(metavar="DIR", help="The folder that `j
 Assignments = Annotated[
     list[str] | None, typer.Option("--set", metavar="PATH=VALUE", help="Change a value. Repeatable.")
 ]
+CaseCount = Annotated[int | None, typer.Option(metavar="N", help="How many cases.")]
+Seed = Annotated[int | None, typer.Option(metavar="S", help="Picks the draws and the noise.")]
+Controller = Annotated[str | None, typer.Option(metavar="NAME", help="Default: the first.")]
 Controllers = Annotated[
     list[str] | None, typer.Option("--controller", metavar="NAME", help="Only this controller. Repeatable.")
 ]

@@ -110,8 +110,7 @@ class Engine:
         def run(leaves: Sequence[Any]) -> Any:
             shared, rows = leaves[: len(task.shared)], tuple(leaves[len(task.shared) :])
             if not rows:
-                one = share_out(lambda _: self._on_cpu(program, shared).run([], 1), [None])[0]
-                return rows_of(one, np.zeros(count, int))
+                return rows_of(self._alone(program, shared), np.zeros(count, int))
             # Not under `_compiling`, whose holder may be waiting for JAX, and JAX for this call.
             bind = self._compiled_binder(task, program, shared, self._chosen(task, program, count, count), count)
             return _on_all_workers([bind], rows, everything)[0]
@@ -127,8 +126,7 @@ class Engine:
         if (program := self._program(task)) is None:
             self.record.note("xla", next(iter(jax.device_put(0).devices())).device_kind)
             return None
-        runner = self._on_cpu(program, jax.tree.leaves(shared))
-        return rows_of(share_out(lambda _: runner.run([], 1), [None])[0], 0)
+        return rows_of(self._alone(program, jax.tree.leaves(shared)), 0)
 
     def uses(self, function: Callable[..., Any], shared: tuple, rows: tuple, **static: Any) -> tuple:
         """The arguments, with whether any result follows from it in place of each array.
@@ -190,6 +188,11 @@ class Engine:
         chosen, reason = self._chooser.choose(task, program.kernel, batch, total)
         self.record.explain(f"Chose {chosen}: {reason}.")
         return chosen
+
+    def _alone(self, program: Program, shared: Sequence[Any]) -> Any:
+        """The one row of results of a program that takes no rows."""
+        runner = self._on_cpu(program, shared)
+        return share_out(lambda _: runner.run([], 1), [None])[0]
 
     def _on_cpu(self, program: Program, shared: Sequence[Any]) -> KernelRunner:
         self.record.note("kernel", "cpu")

@@ -13,7 +13,6 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from jaxacs.core.errors import InputError, warn_of
-from jaxacs.core.modelling.metric import SPIN_RATE
 from jaxacs.engine import Engine
 from jaxacs.files.json_files import as_stored
 from jaxacs.files.text import atomically
@@ -25,9 +24,9 @@ from jaxacs.simulation.flight import Flight, draws_for
 from jaxacs.simulation.on_request import ON_REQUEST
 from jaxacs.simulation.plugins.errors import plugin_errors
 from jaxacs.simulation.results import Trajectory, as_trajectory, require_few_samples
+from jaxacs.simulation.run import fly_case
 from jaxacs.simulation.saving import Selection
 from jaxacs.studies.campaign import sized, split
-from jaxacs.studies.evaluation import fly_drawn
 from jaxacs.studies.sampling import Sampler
 from jaxacs.studies.study import Study
 from jaxacs.studies.warning_checks import status_warnings, study_warnings
@@ -96,10 +95,7 @@ def dataset(
         name, count = chosen_controllers(scenario, controller)[0], scenario.monte_carlo.cases
         flight, declared = Flight.of(scenario, name), Columns(scenario)
         require_few_samples(flight, selection)
-        described = {
-            column: {"unit": declared[column].unit.replace(SPIN_RATE, "rad/s"), "description": declared[column].doc}
-            for column in selection.columns or ()
-        }
+        described = {column: declared.explained(column) for column in selection.columns or ()}
         schema, statuses = _schema(described, scenario.simulation.dtype), collections.Counter[str]()
         with output_in(out, scenario, force) as output:
             assert output
@@ -129,7 +125,7 @@ def _flown(study: Study, flight: Flight, name: str, selection: Selection, engine
     for cases in split([range(study.monte_carlo.cases)], size):
         numbers = np.asarray(cases, np.uint32)
         rows = (draws_for(draw(cases), name), numbers)
-        outcome = engine.map(fly_drawn, shared, rows, min(size, study.monte_carlo.cases), save=selection, reverse=False)
+        outcome = engine.map(fly_case, shared, rows, min(size, study.monte_carlo.cases), save=selection)
         yield as_trajectory(outcome, flight, name, selection, numbers)
 
 

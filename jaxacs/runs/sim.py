@@ -8,8 +8,6 @@ from pathlib import Path
 
 from jaxacs.codegen.library import open_library
 from jaxacs.core.errors import warn_of
-from jaxacs.core.modelling.columns import Column
-from jaxacs.core.modelling.metric import SPIN_RATE
 from jaxacs.engine import Engine
 from jaxacs.files.csv.writing import write_csv
 from jaxacs.files.ephemerides.export import Export
@@ -113,7 +111,7 @@ def sim(
             checks = {name: check_flight(flown, flight, engine)._asdict() for name, flight in checked.items()}
             scores = {name: _described(flight) | {"step_check": checks.get(name)} for name, flight in flights.items()}
             declared = Columns(asked)
-            columns = {name: _explained(declared[name]) for flight in flights.values() for name in flight.columns}
+            columns = {name: declared.explained(name) for flight in flights.values() for name in flight.columns}
             findings = {"controllers": scores, "columns": columns}
 
             def warnings() -> Iterator[str]:
@@ -141,7 +139,3 @@ def sim(
 
 def _described(flight: Trajectory) -> dict:
     return {"status": flight.status, "failure_time": flight.failure_time, "metrics": flight.metrics}
-
-
-def _explained(column: Column) -> dict[str, str]:
-    return {"unit": column.unit.replace(SPIN_RATE, "rad/s"), "description": column.doc}

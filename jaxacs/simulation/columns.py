@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxacs.core.modelling.columns import Column, under
+from jaxacs.core.modelling.metric import SPIN_RATE
 from jaxacs.core.modelling.model import Model, walk
 from jaxacs.engine.plugins import is_ours
 from jaxacs.flight.modes import references_of
@@ -38,6 +39,11 @@ class Columns:
 
     def declared(self, name: str) -> Column | None:
         return self._declared.get(name) or self._declared.get(_PART.sub("", name))
+
+    def explained(self, name: str) -> dict[str, str]:
+        """As a summary.json has it."""
+        doc, unit = self[name]
+        return {"unit": unit.replace(SPIN_RATE, "rad/s"), "description": doc}
 
     def _of_the_loop(self) -> Iterator[tuple[str, Column]]:
         """What the loop records of every model of a family."""

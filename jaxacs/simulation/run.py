@@ -127,9 +127,17 @@ def fly(
     return loop.finish(score, saver.finish(kept, rows, stretches))
 
 
-def fly_case(flight: Flight, seed: Any, draws: Mapping[str, Any], case: jax.Array) -> Outcome:
+def fly_case(
+    flight: Flight,
+    seed: Any,
+    draws: Mapping[str, Any],
+    case: jax.Array,
+    *,
+    save: Save = ErrorHistory,
+    reverse: bool = False,
+) -> Outcome:
     """One case of a campaign, for an engine to fly many of."""
-    return fly(flight.drawn(draws, seed, case), save=ErrorHistory, reverse=False)
+    return fly(flight.drawn(draws, seed, case), save=save, reverse=reverse)
 
 
 def without_history(outcome: Outcome, _: range) -> Outcome:

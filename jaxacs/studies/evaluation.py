@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import collections
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import jax
 import numpy as np
@@ -25,7 +24,7 @@ from jaxacs.simulation.results import (
     trajectory_of,
     unused_in_flights,
 )
-from jaxacs.simulation.run import Outcome, fly
+from jaxacs.simulation.run import fly_case
 from jaxacs.simulation.saving import EveryColumn, Save, Saver, Selection
 from jaxacs.studies.cases import CaseNumbers, Cases, looks_like_old_keys
 from jaxacs.studies.study import Study
@@ -90,10 +89,6 @@ def evaluate(
     return {**ending.metrics, "status": ending.status_code, "failure_time": ending.failure_time}
 
 
-def fly_drawn(flight: Flight, seed: Any, draws: Mapping[str, Any], case: Any, *, save: Save, reverse: bool) -> Outcome:
-    return fly(flight.drawn(draws, seed, case), save=save, reverse=reverse)
-
-
 def _nominal(scenario: Study, controller: str | None, save: Save, engine: Engine) -> tuple[Flight, Trajectory]:
     warn_of(known_warnings(scenario))
     flight = Flight.of(scenario, controller)
@@ -118,7 +113,7 @@ def _batch(scenario: Study, controller: str | None, cases: CaseNumbers, save: Sa
 
     engine = engine_for(flight, engine)
     shared, rows = (flight, population.seed), (draws_for(population.drawn(in_a_row, engine), name), in_a_row)
-    outcome = over_cases(engine, fly_drawn, shared, rows, save=save, reverse=is_transformed)
+    outcome = over_cases(engine, fly_case, shared, rows, save=save, reverse=is_transformed)
     if numbers.ndim != 1:
         outcome = jax.tree.map(lambda rows: rows.reshape((*numbers.shape, *rows.shape[1:])), outcome)
     flights = as_trajectory(outcome, flight, name, save, numbers)

@@ -16,7 +16,7 @@ def command(
         str | None, typer.Option(metavar="double|float", help="Default: simulation.precision.")
     ] = None,
     assignments: options.Assignments = None,
-    controller: Annotated[str | None, typer.Option(metavar="NAME", help="Default: the first.")] = None,
+    controller: options.Controller = None,
     plugin: options.Plugins = None,
     out: options.Out = None,
     force: options.Force = False,

@@ -9,15 +9,15 @@ from jaxacs.cli import options
 
 def command(
     scenario: options.Scenario,
-    cases: Annotated[int | None, typer.Option(metavar="N", help="How many cases.")] = None,
-    seed: Annotated[int | None, typer.Option(metavar="S", help="Picks the draws and the noise.")] = None,
+    cases: options.CaseCount = None,
+    seed: options.Seed = None,
     column: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME", help="Keep this column. Repeatable. Default: those for an approximator."),
     ] = None,
     every: Annotated[int, typer.Option(metavar="N", min=1, help="Keep one sample in N.")] = 1,
     assignments: options.Assignments = None,
-    controller: Annotated[str | None, typer.Option(metavar="NAME", help="Default: the first.")] = None,
+    controller: options.Controller = None,
     plugin: options.Plugins = None,
     out: options.Out = None,
     force: options.Force = False,

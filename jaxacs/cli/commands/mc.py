@@ -11,8 +11,8 @@ from jaxacs.core.errors import InputError
 
 def command(
     scenario: options.Scenario,
-    cases: Annotated[int | None, typer.Option(metavar="N", help="How many cases.")] = None,
-    seed: Annotated[int | None, typer.Option(metavar="S", help="Picks the draws and the noise.")] = None,
+    cases: options.CaseCount = None,
+    seed: options.Seed = None,
     chunk: Annotated[
         int | None, typer.Option(metavar="N", min=1, max=1_000_000, help="Cases in each stored piece.")
     ] = None,

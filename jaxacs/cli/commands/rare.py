@@ -13,7 +13,7 @@ def command(
     runs: Annotated[int, typer.Option(metavar="N", help="The most flights to spend.")] = 1_000_000,
     tolerance: Annotated[float, typer.Option(help="Stop once the interval is within this share.")] = 0.1,
     gradient: Annotated[bool, typer.Option(help="Make a second estimate, by importance sampling.")] = True,
-    seed: Annotated[int | None, typer.Option(metavar="S", help="Picks the draws and the noise.")] = None,
+    seed: options.Seed = None,
     resume: Annotated[bool, typer.Option("--resume", help="Finish the search in DIR.")] = False,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Fly on this Dask cluster.")] = None,
     assignments: options.Assignments = None,

@@ -17,7 +17,7 @@ def command(
     gradient: Annotated[bool, typer.Option(help="Climb by gradient, or by random moves.")] = True,
     seed: Annotated[int | None, typer.Option(help="Picks the starts and the noise.")] = None,
     assignments: options.Assignments = None,
-    controller: Annotated[str | None, typer.Option(metavar="NAME", help="Default: the first.")] = None,
+    controller: options.Controller = None,
     plugin: options.Plugins = None,
     out: options.Out = None,
     force: options.Force = False,
