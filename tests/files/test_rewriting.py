@@ -1,5 +1,6 @@
 """A scenario that was changed in Python is stored as text that reads back to the same numbers."""
 
+import equinox as eqx
 import jax
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from jaxacs.core.modelling.fields import Number, declared
 from jaxacs.core.modelling.forms import Choice
 from jaxacs.core.modelling.model import Model, walk
 from jaxacs.files.scenario.rewriting import source_of
-from jaxacs.flight.controllers.pid import PID
+from jaxacs.flight.controllers.pid import PD, PID
 from tests.support import CAMPAIGN, scenario
 
 
@@ -100,3 +101,17 @@ def test_data_that_differs_from_its_file_is_refused_by_name(tmp_path):
     (tmp_path / "scan.csv").write_text(rows.format(0.8, 0.6))
     with pytest.raises(jaxacs.InputError, match=r"reference\.file: .* cannot hold"):
         read_back(loaded)
+
+
+class WithTable(PD):
+    type = "with_table_for_test"
+    factors: np.ndarray = eqx.field(default_factory=lambda: np.array([1.0, 0.5]), kw_only=True)
+
+
+def test_a_plugins_undeclared_array_is_stored_as_long_as_its_class_gives_it_again(tmp_path):
+    study = scenario(changes={"controllers.pd.type": "with_table_for_test"}).set("controllers.pd.kp", 6.0)
+    jaxacs.save(study, tmp_path / "own.toml")
+    assert jaxacs.load(tmp_path / "own.toml").controllers["pd"].factors.tolist() == [1, 0.5]
+    other = study.with_controller("pd", study.controllers["pd"].replaced("factors", np.ones(2)))
+    with pytest.raises(jaxacs.InputError, match=r"cannot hold the arrays in WithTable\.factors"):
+        jaxacs.save(other, tmp_path / "other.toml")

@@ -4,6 +4,7 @@ import dataclasses
 from collections import OrderedDict
 from typing import Any
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 
@@ -22,6 +23,9 @@ from jaxacs.simulation.plugins.contracts import plugin_classes
 from jaxacs.simulation.plugins.errors import plugin_errors
 from jaxacs.studies.study import Study
 
+# An array may follow from a direction, which is normalised again.
+_ROUNDING = 1e-12
+
 
 def with_networks_stored(scenario: Study) -> Study:
     """A copy in which each network is as its weights file will hold it."""
@@ -36,14 +40,22 @@ def with_networks_stored(scenario: Study) -> Study:
 
 
 def _require_declared(model: Model) -> None:
-    """Numbers in any other field would be left out in silence, and the class's defaults flown in their place."""
+    """Arrays in any other field are left out of the file, so the class must give the same ones again."""
     if not plugin_classes(model):
         return
-    keys = set(map(attribute_of, declared(model)))
-    for field in dataclasses.fields(model):
-        if field.init and field.name not in keys and any(map(jnp.ndim, jax.tree.leaves(getattr(model, field.name)))):
-            found = f"a scenario file cannot hold the arrays in {type(model).__name__}.{field.name}"
+    keys = {attribute_of(key): getattr(model, key) for key in declared(model)}
+    for name in (field.name for field in dataclasses.fields(model) if field.init and field.name not in keys):
+        if any(map(jnp.ndim, jax.tree.leaves(getattr(model, name)))) and not _is_given_again(model, keys, name):
+            found = f"a scenario file cannot hold the arrays in {type(model).__name__}.{name}"
             raise InputError(f"{found}; give a network to `with_controller` by itself, or declare them with `number`")
+
+
+def _is_given_again(model: Model, keys: dict[str, Any], name: str) -> bool:
+    try:
+        again = type(model)(**keys)
+    except TypeError:  # the field has no default
+        return False
+    return bool(eqx.tree_equal(getattr(again, name), getattr(model, name), rtol=_ROUNDING))
 
 
 def _observations(scenario: Study) -> tuple[ObservationLayout, list[Any]]:
