@@ -153,6 +153,10 @@ class Description(Model):
         """The paths at which each case of a campaign has a value of its own."""
         return []
 
+    def asks_for_margins(self, controller: str) -> bool:
+        """Whether that controller's stability margins are among each case's metrics."""
+        return False
+
     def epochs(self) -> list[Any]:
         """Dates between the least and the greatest of which every flight begins."""
         return [self.simulation.epoch, self.truth.get(EPOCH, self.simulation.epoch)]

@@ -13,6 +13,7 @@ from jaxacs.flight.controllers import Controller
 from jaxacs.flight.software import Software
 from jaxacs.simulation.flight_code.library import Compiled, Library, standing_for
 from jaxacs.simulation.scenario import Scenario
+from jaxacs.simulation.scoring.margins import MarginAnalysis
 
 FLOWN = "flown"
 _ONBOARD = ("estimator", "monitors", "reference", "controllers", "auxiliaries", "allocation", "steering", "modulators")
@@ -22,12 +23,13 @@ class Flight(NamedTuple):
     """The scenario as designed and as it really is, each with one controller.
 
     Names of controllers and the tables of studies are left out, so that flights that differ only in those
-    share one compilation. A `library` flies in place of the onboard software.
+    share one compilation. A `library` flies in place of the onboard software. Any `margins` add to its metrics.
     """
 
     nominal: Scenario
     actual: Scenario
     library: Library | None = None
+    margins: MarginAnalysis | None = None
 
     @staticmethod
     def of(scenario: Scenario, controller: str | None = None) -> Flight:
@@ -35,7 +37,7 @@ class Flight(NamedTuple):
         if scenario.library and name == scenario.library.name:
             return Flight.of(scenario, scenario.library.controller)._replace(library=scenario.library)
         designed = scenario.dated().designed(name)
-        return Flight(_alone(designed, name), _alone(designed.actual(), name))
+        return Flight(_alone(designed, name), _alone(designed.actual(), name), margins=scenario.margin_analysis(name))
 
     @property
     def controller(self) -> Controller:

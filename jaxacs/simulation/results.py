@@ -24,7 +24,7 @@ from jaxacs.simulation.flight import FLOWN, Flight
 from jaxacs.simulation.run import Outcome, fly, status_names
 from jaxacs.simulation.saving import EveryColumn, Save, Saver, Selection
 from jaxacs.simulation.scenario import Scenario
-from jaxacs.simulation.scoring.metrics import metrics_of
+from jaxacs.simulation.scoring.metrics import possible_metrics
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -116,7 +116,8 @@ def as_trajectory(outcome: Outcome, flight: Flight, controller: str, save: Save,
     if outcome.columns:
         declared = Columns(flight.actual)
         column_units = tuple((name, declared[name].unit) for name in outcome.columns)
-        metric_units = tuple((name, metric.unit) for name, metric in metrics_of(flight.actual, FLOWN).items())
+        metrics = possible_metrics(flight.actual, FLOWN)
+        metric_units = tuple((name, metrics[name].unit) for name in outcome.metrics)
     return Trajectory(
         outcome.columns,
         outcome.metrics,

@@ -16,6 +16,7 @@ from jaxacs.simulation.loop import Loop, LoopState
 from jaxacs.simulation.recompute import recomputed, recomputed_step
 from jaxacs.simulation.sample import Sample
 from jaxacs.simulation.saving import ErrorHistory, Save, Saver
+from jaxacs.simulation.scoring.margins import MARGINS
 from jaxacs.simulation.scoring.metrics import metrics_of
 
 OK, DIVERGED = 0, 1
@@ -27,7 +28,7 @@ def status_names(controller: Controller) -> tuple[str, ...]:
 
 
 class Outcome(NamedTuple):
-    """A flight's metrics, which are NaN if it diverged; when it failed, NaN if it did not; and what was saved."""
+    """A flight's metrics, NaN but for any margins if it diverged; when it failed, or else NaN; and what was saved."""
 
     metrics: Mapping[str, jax.Array]
     status: jax.Array
@@ -124,7 +125,12 @@ def fly(
     else:
         (carry, rows), stretches = jax.lax.scan(period, carry, jnp.arange(samples, dtype=jnp.int32)), None
     (_, score), kept = carry
-    return loop.finish(score, saver.finish(kept, rows, stretches))
+    outcome = loop.finish(score, saver.finish(kept, rows, stretches))
+    if flight.margins is None or (only is not None and not any(name in only for name in MARGINS)):
+        return outcome
+    margins = flight.margins.metrics(flight)
+    added = {name: margins[name] for name in MARGINS if name not in outcome.metrics}
+    return outcome._replace(metrics=OrderedDict({**outcome.metrics, **added}))
 
 
 def fly_case(

@@ -24,6 +24,7 @@ from jaxacs.simulation.checks.double_counting import double_counting_warnings
 from jaxacs.simulation.checks.idealisations import sensing_warnings
 from jaxacs.simulation.description import NOMINAL, TRUTH, Description, Provenance
 from jaxacs.simulation.flight_code.library import Library
+from jaxacs.simulation.scoring.margins import MarginAnalysis
 from jaxacs.simulation.scoring.metrics import metric_name_warnings
 
 
@@ -121,6 +122,10 @@ class Scenario(Description):
         yield from double_counting_warnings(self)
         yield from metric_name_warnings(self)
         yield from calendar.cautions(self)
+
+    def margin_analysis(self, controller: str) -> MarginAnalysis | None:
+        """What works out that controller's margins in each case, if anything asks for them."""
+        return None
 
     def designed(self, *names: str) -> Self:
         """A copy in which the named controllers, or all, are laws ready to fly rather than specifications."""

@@ -7,7 +7,6 @@ from dataclasses import replace
 from typing import Any
 
 import jax.numpy as jnp
-import numpy as np
 
 from jaxacs.core.extremes import maximum, minimum
 from jaxacs.core.geometry.gimbal import Gimbal
@@ -22,7 +21,6 @@ from jaxacs.core.modelling.model import Model
 from jaxacs.core.numerics import Scalar, limited, safe_sqrt, total
 from jaxacs.core.records import Channel, Delivery, Demand, Diagnosis, Observation, Vehicle
 from jaxacs.flight.allocation import Allocator
-from jaxacs.flight.allocation.envelope import CmgCluster
 
 Rates = Mapping[str, Scalar]
 # Below about this m², null motion fades out, since the null space is no longer well defined.
@@ -76,13 +74,12 @@ class Steering(Model):
         rates = self._within_limits(rates, effects, observation)
         return Delivery(rates, demand.torque - asked + _torque(effects, rates) / scale, load)
 
-    def linearised(self, cluster: CmgCluster) -> tuple[np.ndarray, np.ndarray]:
-        """The gimbal rates and the torque for a small demand, at the initial angles and with no dither. On the host."""
-        effects, square = cluster.effects(cluster.initial_angles), np.mean(np.sum(cluster.at_zero**2, axis=1))
-        gram = effects.T @ effects / square
-        damping = self.damping * np.exp(-np.linalg.det(gram) / self.threshold**2)
-        rates = effects @ np.linalg.inv(gram + damping * np.eye(3)) / square
-        return rates, effects.T @ rates
+    def linearised(self, gimbals: Mapping[str, Gimbal], effectiveness: Mapping[str, Scalar], torque: Vec3) -> Delivery:
+        """For a small demand, at the initial angles and with no dither."""
+        scale = 1 / rms_momentum(gimbals.values())
+        effects = {name: one.at(one.initial_angle)[1] * (-scale * effectiveness[name]) for name, one in gimbals.items()}
+        rates = self.replaced("dither", 0.0)._inverse(effects, torque * scale, 0.0)
+        return Delivery(rates, _torque(effects, rates) / scale, 0.0)
 
     def _inverse(self, effects: Mapping[str, Vec3], torque: Vec3, time: Scalar) -> Rates:
         gram, (cosine, sine) = gram_of(effects.values()), cos_sin(self.dither_frequency * time)

@@ -19,6 +19,7 @@ from jaxacs.simulation.description import Description
 from jaxacs.simulation.sample import Sample, latest_angle, wider
 from jaxacs.simulation.scoring.accumulators import Accumulator, reduction, summed
 from jaxacs.simulation.scoring.events import MODE_CHANGES, detection_metrics, mode_changes, mode_metrics
+from jaxacs.simulation.scoring.margins import MARGINS
 
 
 def _integral(doc: str, unit: str, integrand: Callable[[Sample], Scalar]) -> Accumulator:
@@ -75,6 +76,22 @@ def declared_metrics(scenario: Description, controller: str | None = None) -> di
 
 def metrics_of(scenario: Description, controller: str | None = None) -> dict[str, Accumulator]:
     """Every metric that one controller is scored by, or that any of them is."""
+    has_margins = any(map(scenario.asks_for_margins, _flown(scenario, controller)))
+    return (possible_metrics if has_margins else flown_metrics)(scenario, controller)
+
+
+def possible_metrics(scenario: Description, controller: str | None = None) -> dict[str, Accumulator]:
+    """With the margins, whether or not anything asks for them. A scenario's own metric of such a name keeps it."""
+    flown = flown_metrics(scenario, controller)
+    return flown | {name: margin for name, margin in MARGINS.items() if name not in flown}
+
+
+def is_margin(scenario: Description, metric: str) -> bool:
+    return metric in MARGINS and metric not in flown_metrics(scenario)
+
+
+def flown_metrics(scenario: Description, controller: str | None = None) -> dict[str, Accumulator]:
+    """Those that come of flying."""
     laws = list(_flown(scenario, controller).values())
     own = {
         name: index.accumulator(scenario) for name, index in scenario.indices.items() if any(map(index.scores, laws))

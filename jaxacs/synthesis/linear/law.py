@@ -1,27 +1,23 @@
 """A controller as it flies, linearised over one sample by automatic differentiation."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-import scipy
 from jax.flatten_util import ravel_pytree
 
 from jaxacs.core.errors import RunError
+from jaxacs.core.extremes import maximum
 from jaxacs.core.geometry.rotations import Quaternion
 from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.modelling.model import walk
-from jaxacs.core.numerics import cast
+from jaxacs.core.numerics import cast, every
 from jaxacs.core.records import Delivery, Estimate, Observation
-from jaxacs.engine.plugins import jit_with_plugins
 from jaxacs.flight.controllers.neural_adaptive import NeuralAdaptive
-from jaxacs.flight.modes import modes_of
 from jaxacs.simulation.flight import Flight
 from jaxacs.simulation.loop import Loop
-from jaxacs.simulation.scenario import Scenario
-from jaxacs.synthesis.linear.plant import on_the_host
 from jaxacs.synthesis.linear.system import System
 
 MAX_STATES = 400
@@ -35,36 +31,40 @@ _CYCLES = 3
 _DIRECTION = np.array([0.9, -0.7, 0.8, 0.5, 0.6, -1.0])
 
 
-def linearise_cycle(scenario: Scenario, controller: str | None, fresh: Mapping[str, np.ndarray]) -> list[System]:
+class LinearLaw(NamedTuple):
     """The discrete systems from the angles and rates relative to the reference to the demanded torque.
 
-    There is one for each sample of a cycle in which the readings of some quantities are `fresh` or held. They are
-    taken with no error and the controller's first state, at the end of the flight. `RunError` says why a law has none.
+    Their `cycle` has one for each sample. They stand for the law only if it `is_finite` and `is_linear`.
     """
-    simulation = scenario.simulation.replaced("precision", "float64")
-    flight = Flight.of(scenario.replaced("simulation", simulation), controller)
-    if modes_of(flight.controller):
-        raise RunError("it has modes, and margins are those of one law; give that law to a controller of its own")
+
+    cycle: System
+    is_finite: jax.Array
+    is_linear: jax.Array
+
+
+def linear_law(flight: Flight, fresh: Mapping[str, np.ndarray]) -> LinearLaw:
+    """Over a cycle in which the readings of some quantities are `fresh` or held.
+
+    It is taken with no error and the controller's first state, at the end of the flight. `RunError` says why a law of
+    this kind has none.
+    """
     if any(isinstance(law, NeuralAdaptive) for _, law in walk(flight.controller)):
         raise RunError("the gains of its adaptation change all through the flight")
     try:
-        a, b, c, d, probed = on_the_host(lambda: jax.device_get(_slopes(flight, dict(fresh))))
+        a, b, c, d, probed = _slopes(flight, {quantity: jnp.asarray(flags) for quantity, flags in fresh.items()})
     except (TypeError, ValueError, NotImplementedError) as error:
         raise RunError(f"JAX cannot differentiate it ({str(error).splitlines()[0]})") from error
-    if not all(np.isfinite(matrix).all() for matrix in (a, b, c, d)):
-        raise RunError("it has no finite slope at zero error")
+    is_finite = every(jnp.isfinite(matrix).all() for matrix in (a, b, c, d))
     # A state that the torque does not depend on here, such as an adaptive gain, may do as it likes.
-    seen = _reachable(a.swapaxes(1, 2), c.swapaxes(1, 2)).T
-    predicted, shown = np.hstack([seen @ b, d]) @ _DIRECTION, scipy.linalg.block_diag(seen, np.eye(3))
-    missed = np.linalg.norm(probed @ shown.T - predicted[:, None], axis=-1)
-    if not missed.max() <= _AGREEMENT * np.linalg.norm(predicted, axis=-1).max():
-        raise RunError("it is not linear near zero error")
+    seen = _reachable(a.swapaxes(1, 2), c.swapaxes(1, 2))
+    a, b, c = _within(seen, a, b, c)
+    predicted, (states, torques) = jnp.hstack([b, d]) @ _DIRECTION, jnp.split(probed, [len(seen)], axis=2)
+    missed = jnp.concatenate([states @ seen.T, torques], axis=2) - predicted[:, None]
+    is_linear = (missed**2).sum(axis=2).max() <= _AGREEMENT**2 * (predicted**2).sum(axis=1).max()
     # Many weights that integrate one error would otherwise be as many poles on the unit circle.
-    kept = seen.T @ _reachable(seen @ a @ seen.T, seen @ b)
-    return list(map(System, kept.T @ a @ kept, kept.T @ b, c @ kept, d))
+    return LinearLaw(System(*_within(_reachable(a, b), a, b, c), d), is_finite, is_linear)
 
 
-@jit_with_plugins
 def _slopes(flight: Flight, cycle: Mapping[str, jax.Array]) -> tuple[jax.Array, ...]:
     """For each sample of the cycle: A, B, C and D, and the slope that a small error to either side really gives."""
     loop = Loop(flight)
@@ -121,14 +121,32 @@ def _slopes(flight: Flight, cycle: Mapping[str, jax.Array]) -> tuple[jax.Array, 
     return tuple(jnp.split(each, _CYCLES)[-1] for each in found)
 
 
-def _reachable(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """An orthonormal basis of the states that the inputs can reach, with an A and a B for each sample of a cycle."""
-    order = a.shape[1]
-    basis, new, floor = np.zeros((order, 0)), np.hstack(list(b)), _ROUNDING * max(abs(b).max(initial=0), 1)
-    while new.size and basis.shape[1] < order:
-        for _ in range(2):  # once leaves rounding of the size that is being tested for
-            new = new - basis @ (basis.T @ new)
-        directions, sizes, _ = np.linalg.svd(new, full_matrices=False)
-        found = directions[:, sizes > floor]
-        basis, new, floor = np.hstack([basis, found]), np.hstack(list(a @ found)), _ROUNDING * max(abs(a).max(), 1)
-    return basis
+def _within(basis: jax.Array, a: jax.Array, b: jax.Array, c: jax.Array) -> tuple[jax.Array, ...]:
+    return basis[None] @ a @ basis.T[None], basis[None] @ b, c @ basis.T[None]
+
+
+def _reachable(a: jax.Array, b: jax.Array) -> jax.Array:
+    """Orthonormal rows that span the states that the inputs can reach, and then rows of zeros.
+
+    There is an A and a B for each sample of a cycle. This is Gram and Schmidt's method, with the longest vector first.
+    """
+    samples, order, _ = a.shape
+    if not order:
+        return jnp.eye(0)
+    a, b = (matrix / jax.lax.stop_gradient(maximum(abs(matrix).max(), 1)) for matrix in (a, b))
+    inputs = b.swapaxes(1, 2).reshape(-1, order)
+
+    def extend(found: tuple[jax.Array, jax.Array], row: jax.Array) -> tuple[Any, jax.Array]:
+        basis, candidates = found
+        new = candidates[(candidates**2).sum(axis=1).argmax()]
+        new = new - basis @ new @ basis  # once leaves rounding of the size that is being tested for
+        is_new = new @ new > _ROUNDING**2
+        new = jnp.where(is_new, new, 0) / jnp.sqrt(jnp.where(is_new, new @ new, 1))
+        basis, images = basis.at[row].set(new), a @ new
+        candidates = candidates - jnp.outer(candidates @ new, new)
+        images = images - images @ basis.T @ basis
+        return (basis, jax.lax.dynamic_update_slice_in_dim(candidates, images, row * samples, 0)), is_new
+
+    start = jnp.zeros((order, order)), jnp.vstack([jnp.zeros((order * samples, order)), inputs])
+    (basis, _), are_new = jax.lax.scan(extend, start, jnp.arange(order))
+    return jnp.where(are_new.all(), jnp.eye(order), basis)  # the law's own states are the better scaled

@@ -1,34 +1,36 @@
-"""Stability margins of the sampled loop."""
+"""Stability margins of the sampled loop, for one vehicle."""
 
-import itertools
-from collections.abc import Callable, Sequence
+import functools
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
-from jaxacs.core.errors import InputError, warn_of
+from jaxacs.core.errors import InputError, RunError, unknown, warn_of
 from jaxacs.core.numerics import is_concrete
+from jaxacs.engine import Engine
+from jaxacs.engine.transformed import over_cases
+from jaxacs.flight.modes import modes_of
+from jaxacs.simulation.flight import Flight
 from jaxacs.simulation.plugins.errors import plugin_errors
 from jaxacs.simulation.results import known_warnings
 from jaxacs.simulation.scenario import Scenario
-from jaxacs.synthesis.linear.law import linearise_cycle
+from jaxacs.synthesis.linear.loop import HEALTHY, LinearLoop, in_mode
 from jaxacs.synthesis.linear.omissions import generalities, omissions
-from jaxacs.synthesis.linear.periodic import dominant_frequency, lifted
-from jaxacs.synthesis.linear.plant import TRACED, linearise
-from jaxacs.synthesis.linear.sensing import freshness, linearise_sensing
-from jaxacs.synthesis.linear.system import System, frequency_grid, largest_gain
+from jaxacs.synthesis.linear.periodic import waves
+from jaxacs.synthesis.linear.plant import TRACED, on_the_host
+from jaxacs.synthesis.linear.system import System, frequency_grid
+from jaxacs.synthesis.linear.timing import Timing
+from jaxacs.synthesis.stability.figures import figures_of
 
-# How far the grid of frequencies reaches below the Nyquist frequency.
-_DECADES = 8
 _POINTS_PER_DECADE = 60
-# A pole nearer than this to the unit circle is on it, but for rounding.
-_MARGINAL = 1e-12
-# An integrator's S(0) = 0 comes out as a factor below this.
-_NO_GAIN = 1e-9
-_ON_THE_AXIS = 1e-4
+# The frequency response starts this far below the lowest crossover.
+_BELOW_CROSSOVER = 100
+_BESIDE = ("common_delay", "joint_disk", "joint_peak_s", "joint_peak_t", "disk", "peak_s", "peak_t")
 
 
-class _Figures(NamedTuple):
+class _Released(NamedTuple):
     stable: bool
     gain_low: np.ndarray
     gain_high: np.ndarray
@@ -39,29 +41,72 @@ class _Figures(NamedTuple):
     joint_modulus: float
 
 
-class Margins(_Figures):
-    """Of the loop broken at the demanded torque about x, y or z, with the other two closed. Each is an array of three.
+class Margins(_Released):
+    """How much the loop can bear at the demanded torque. An unstable one has no margins, so all are then NaN.
 
-    The loop stays stable with that torque multiplied by any factor between `gain_low` and `gain_high`, turned by
-    less than `phase` (rad), or late by less than `delay` (s). `modulus` is the least distance of the loop gain
-    from −1, and `crossover` (rad/s) where the phase margin is. `joint_modulus` is 1/‖S‖∞ with all three broken
-    at once. An unstable loop has no margins, so all are then NaN.
+    With all three axes changed at once, which is what to trust on a coupled vehicle:
 
-    It unpacks as those figures. Beside them, `left_out` names what the scenario holds and they do not account for,
-    and `growth` is the fastest rate (1/s) at which any motion grows: below zero if the loop is stable.
+    - `common_delay` (s) is the least delay, the same on each, that makes it unstable.
+    - `joint_disk` is the disk margin α, for a change of gain and phase that may differ from axis to axis.
+    - `joint_peak_s` and `joint_peak_t` are ‖S‖∞ and ‖T‖∞, and `joint_modulus` is 1/‖S‖∞.
+
+    With the loop broken about x, y or z, and the other two closed, each is an array of three:
+
+    - It stays stable with that torque multiplied by any factor between `gain_low` and `gain_high`, turned by less
+      than `phase` (rad), or late by less than `delay` (s). `crossover` (rad/s) is where the phase margin is.
+    - `disk`, `peak_s`, `peak_t` and `modulus` are as above.
+    - `response` has a column with the loop gain L of each, at the `frequencies` (rad/s).
+
+    `left_out` names what the scenario holds and they do not account for, and `growth` is the fastest rate (1/s) at
+    which any motion grows. It unpacks as `stable`, `gain_low`, `gain_high`, `phase`, `delay`, `modulus`, `crossover`
+    and `joint_modulus`.
     """
 
+    common_delay: float
+    joint_disk: float
+    joint_peak_s: float
+    joint_peak_t: float
+    disk: np.ndarray
+    peak_s: np.ndarray
+    peak_t: np.ndarray
     left_out: tuple[str, ...] = ()
     growth: float = np.nan
+    _sensitivity: System
+    _period: float
+
+    @functools.cached_property
+    def frequencies(self) -> np.ndarray:
+        """Up to the Nyquist frequency, and closer together about each resonance of the closed or an open loop."""
+        whole, axes = self._sensitivity, len(self.phase)
+        samples, nyquist = len(whole.d) // axes, np.pi / self._period
+        opened = (whole.channels(slice(k, None, axes), slice(k, None, axes)).inverse() for k in range(axes))
+        poles = np.log(np.concatenate([one.poles() for one in (whole, *opened)]) + 1e-300j)
+        aliases = np.add.outer(poles, 2j * np.pi * np.arange(samples // 2 + 1)).ravel() / (samples * self._period)
+        lowest = np.nanmin([*self.crossover, nyquist / (10 if self.stable else 100)]) / _BELOW_CROSSOVER
+        return frequency_grid(lowest, nyquist, _POINTS_PER_DECADE, aliases)
+
+    @functools.cached_property
+    def response(self) -> np.ndarray:
+        """If sensors are slower than the controller, it is what a sine sweep would measure at the sine's frequency."""
+        axes, angles = len(self.phase), self.frequencies * self._period
+        samples = len(self._sensitivity.d) // axes
+        sines, columns = waves(angles, samples), []
+        for axis in range(axes):
+            alone = self._sensitivity.channels(slice(axis, None, axes), slice(axis, None, axes))
+            columns.append(np.einsum("fi,fij,fj->f", sines.conj(), alone.at(np.exp(1j * samples * angles)), sines))
+        return 1 / np.transpose(columns) - 1
 
     def _asdict(self) -> dict[str, Any]:
-        return {**super()._asdict(), "left_out": self.left_out}
+        beside = {name: getattr(self, name) for name in _BESIDE}
+        return {"stable": self.stable, **beside, **super()._asdict(), "left_out": self.left_out}
 
     def __repr__(self) -> str:
-        return f"{super().__repr__()[:-1]}, left_out={self.left_out!r})"
+        return f"Margins({', '.join(f'{name}={value!r}' for name, value in self._asdict().items())})"
 
 
-def margins(scenario: Scenario, controller: str | None = None) -> Margins:
+def margins(
+    scenario: Scenario, controller: str | None = None, *, mode: str | None = None, fault: str | None = None
+) -> Margins:
     """The margins of one controller, about the reference and with its sample and hold.
 
     The vehicle is that of `linearise`, seen through the sensors and the settled estimator. Whatever else may
@@ -70,102 +115,75 @@ def margins(scenario: Scenario, controller: str | None = None) -> Margins:
     Args:
         scenario: From `load`, with any changes.
         controller: By default the first.
+        mode: Which of its modes, if it has any.
+        fault: Take the loop as it is after this one. By default it is healthy.
     """
     with plugin_errors(scenario):
-        found = quiet_margins(scenario, controller)
-    warn_of([*known_warnings(scenario), *margin_warnings(scenario)])
+        found = quiet_margins(scenario, controller, mode, fault)
+    own = in_mode(scenario, scenario.controller_name(controller), mode)
+    warn_of([*known_warnings(scenario), *margin_warnings(own, with_faults=fault is not None)])
     return found
 
 
-def margin_warnings(scenario: Scenario) -> list[str]:
-    left_out = "; ".join(omissions(scenario))
+def margin_warnings(scenario: Scenario, with_faults: bool = False) -> list[str]:
+    left_out = "; ".join(omissions(scenario, with_faults))
     return [f"the margins leave out: {left_out}"] if left_out else []
 
 
-def quiet_margins(scenario: Scenario, controller: str | None = None) -> Margins:
+def quiet_margins(
+    scenario: Scenario, controller: str | None = None, mode: str | None = None, fault: str | None = None
+) -> Margins:
     """`margins`, for a caller that gives the `margin_warnings` itself."""
+    found = margins_of(sensitivity_of(scenario, controller, mode, fault), scenario.simulation.control_period)
+    own = in_mode(scenario, scenario.controller_name(controller), mode)
+    found.left_out = (*omissions(own, fault is not None), *generalities(own))
+    return found
+
+
+def sensitivity_of(scenario: Scenario, controller: str | None, mode: str | None, fault: str | None = None) -> System:
+    """`RunError` says why a law has none."""
     if not is_concrete(scenario):
         raise InputError(TRACED)
-    cycle, plant = linearise_cycle(scenario, controller, freshness(scenario)), linearise(scenario)
-    plant = plant._replace(c=np.eye(6, plant.order), d=np.zeros((6, 3)))
-    laws = [law @ sensing for law, sensing in zip(itertools.cycle(cycle), linearise_sensing(scenario))]
-    found = margins_of(plant, laws, scenario.simulation.control_period)
-    found.left_out = (*omissions(scenario), *generalities(scenario))
+    name, faults = scenario.controller_name(controller), list(scenario.faults)
+    modes = modes_of(scenario.controllers[name])
+    if modes and mode is None:
+        raise RunError(f"it has modes, and margins are those of one law; name one of {', '.join(modes)} as the `mode`")
+    for what, chosen, known in (("mode", mode, modes), ("fault", fault, faults)):
+        if chosen is not None and chosen not in known:
+            raise unknown(what, chosen, known, what)
+    flight = Flight.of(scenario, name)._replace(library=None, margins=None)
+    number = np.int32(HEALTHY if fault is None else faults.index(fault)) if faults else None
+    system, is_finite, is_linear = _now(_linearised, flight, number, timing=Timing.of(scenario), mode=mode)
+    if not is_finite:
+        raise RunError("it has no finite slope at zero error")
+    if not is_linear:
+        raise RunError("it is not linear near zero error")
+    if not all(np.isfinite(matrix).all() for matrix in system):
+        raise InputError("the vehicle's equations have no finite derivative")
+    # Of a law with many weights, most are left as states that nothing reads.
+    read = system.a.any(axis=0) | system.c.any(axis=0)
+    return System(system.a[read][:, read], system.b[read], system.c[:, read], system.d)
+
+
+def margins_of(sensitivity: System, period: float, axes: int = 3) -> Margins:
+    """From S over a cycle of samples, each with a channel for so many `axes`."""
+    figures = _now(figures_of, sensitivity, np.float64(period), axes=axes)
+    if np.isnan(figures.growth) or (figures.stable and np.isnan([figures.common_delay, *figures.phase]).any()):
+        raise RunError("the search for its poles or its crossovers did not converge")
+    known = {name: np.where(figures.stable, value, np.nan)[()] for name, value in figures._asdict().items()}
+    known |= {"stable": bool(figures.stable), "modulus": 1 / known["peak_s"], "joint_modulus": 1 / known["joint_peak_s"]}
+    found = Margins._make(known[name] for name in Margins._fields)
+    vars(found).update({name: known[name] for name in _BESIDE}, _sensitivity=sensitivity, _period=period)
+    found.growth = float(figures.growth)
     return found
 
 
-def margins_of(plant: System, laws: System | Sequence[System], period: float) -> Margins:
-    """For a continuous plant with no feedthrough, under a discrete law that feeds its outputs back as they are.
-
-    Several `laws` take the samples in turn.
-    """
-    held, axes = plant.sampled(period), plant.b.shape[1]
-    loops = [law @ held for law in ([laws] if isinstance(laws, System) else laws)]
-    sensitivity = lifted([System(a + b @ c, b, c, np.eye(axes)) for a, b, c, _ in loops])
-    poles, cycle = sensitivity.poles(), period * len(loops)
-    found = Margins._make([False, *np.full((6, axes), np.nan), np.nan])
-    if abs(poles).max() < 1 - _MARGINAL:
-        corners = np.log(np.concatenate([poles, lifted(loops).poles()]) + 1e-300j) / cycle
-        grid = frequency_grid(np.pi / cycle / 10**_DECADES, np.pi / cycle, _POINTS_PER_DECADE, corners)
-        alone = (sensitivity.channels(slice(k, None, axes), slice(k, None, axes)) for k in range(axes))
-        figures = np.array([_one_loop(one, period, grid) for one in alone]).T
-        found = Margins._make([True, *figures, _modulus(sensitivity, cycle, grid)])
-    found.growth = float(np.log(max(abs(poles).max(), 1e-300)) / cycle)
-    return found
+def _linearised(flight: Flight, fault: Any, *, timing: Timing, mode: str | None) -> Sequence[Any]:
+    loop = LinearLoop.of(flight, timing, mode)
+    return loop.sensitivity(fault), loop.law.is_finite, loop.law.is_linear
 
 
-def _one_loop(sensitivity: System, period: float, grid: np.ndarray) -> tuple[Any, ...]:
-    """From S = 1/(1 + L), which unlike L is finite everywhere: L is real where S is, and |L| = 1 where Re S = ½.
-
-    Over a cycle of several samples S is a matrix, each of whose eigenvalues counts as such an S.
-    """
-    cycle = period * len(sensitivity.d)
-
-    def loci(frequencies: Any) -> Any:
-        values = np.linalg.eigvals(sensitivity.at(np.exp(1j * cycle * np.asarray(frequencies))))
-        return np.where(abs(values - 1) < _NO_GAIN, 1, values)  # where L vanishes, rounding would cross for ever
-
-    on_grid = loci(grid)
-    real = loci([0, *_roots(loci, np.imag, grid, on_grid), grid[-1]])
-    real = real.real[(abs(real.imag) <= _ON_THE_AXIS * abs(real) * abs(real - 1) + _NO_GAIN) & (real != 1)]
-    factors = real / (real - 1)
-    aliases = _roots(loci, lambda values: values.real - 0.5, grid, on_grid)
-    leads, crossovers = np.reshape([_crossover(sensitivity, alias, period) for alias in aliases], (-1, 2)).T
-    return (
-        factors[(factors > _NO_GAIN) & (factors < 1)].max(initial=0),
-        factors[factors > 1].min(initial=np.inf),
-        abs(leads).min(initial=np.inf),
-        (leads % (2 * np.pi) / crossovers).min(initial=np.inf),
-        _modulus(sensitivity, cycle, grid),
-        crossovers[abs(leads).argmin()] if len(crossovers) else np.nan,
-    )
-
-
-def _crossover(sensitivity: System, alias: float, period: float) -> tuple[float, float]:
-    """The phase to spare where |L| = 1, and the frequency of the motion there."""
-    values, motions = np.linalg.eig(sensitivity.at(np.exp(1j * period * len(sensitivity.d) * alias))[0])
-    nearest = abs(np.real(values) - 0.5).argmin()
-    frequency = dominant_frequency(motions[:, nearest], alias, period)
-    return np.angle(1 - 1 / values[nearest]) * np.sign(frequency), abs(frequency)
-
-
-def _roots(loci: Callable[[Any], np.ndarray], part: Callable, grid: np.ndarray, on_grid: np.ndarray) -> np.ndarray:
-    """Where `part` of any of the loci changes sign. Sorted, the parts are continuous however the loci are ordered."""
-    from scipy.optimize.elementwise import find_root
-
-    def ranked(frequencies: np.ndarray, ranks: np.ndarray) -> np.ndarray:
-        return np.sort(part(loci(frequencies)))[np.arange(len(ranks)), ranks.astype(int)]
-
-    changes, ranks = np.nonzero(np.diff(np.sort(part(on_grid)) > 0, axis=0))
-    if not len(changes):
-        return np.zeros(0)
-    return find_root(ranked, (grid[changes], grid[changes + 1]), args=(ranks,), maxiter=30).x
-
-
-def _modulus(sensitivity: System, cycle: float, grid: np.ndarray) -> float:
-    return 1 / _peak(lambda frequencies: largest_gain(sensitivity.at(np.exp(1j * cycle * frequencies))), grid)
-
-
-def _peak(function: Callable[[np.ndarray], np.ndarray], grid: np.ndarray) -> float:
-    top = int(function(grid).argmax())
-    return float(function(np.linspace(grid[max(top - 1, 0)], grid[min(top + 1, len(grid) - 1)], 101)).max())
+def _now(function: Any, *arguments: Any, **static: Any) -> Any:
+    """Its result in NumPy. No flight is slowed by an engine that cannot serve, so nobody is told of that."""
+    engine = Engine(tell=lambda _: None)
+    return on_the_host(lambda: jax.device_get(over_cases(engine, function, arguments, (), **static)))

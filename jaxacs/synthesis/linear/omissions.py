@@ -6,21 +6,24 @@ from collections.abc import Iterator
 import jax
 import numpy as np
 
+from jaxacs.core.modelling.fields import declared
+from jaxacs.core.timing.signals import Signal
 from jaxacs.flight.estimators.mekf import MEKF
 from jaxacs.flight.guidance.nadir import Nadir
 from jaxacs.simulation.scenario import Scenario
-from jaxacs.synthesis.linear.sensing import DIRECTIONS, intervals
+from jaxacs.synthesis.linear.timing import DIRECTIONS, Timing
 
 # The types that the linear model accounts for. Any other, a plugin's too, is reported.
 _NO_STIFFNESS = ("constant", "signal", "rate_step")
 _SENSORS = ("rate", "attitude", "gyro", "star_tracker", "magnetometer", "sun_sensor", "horizon_sensor")
 
 
-def omissions(scenario: Scenario) -> Iterator[str]:
+def omissions(scenario: Scenario, with_faults: bool = False) -> Iterator[str]:
     """A phrase for each thing that may change the loop's answer to a small error."""
     actual = scenario.actual()
-    for table in ("modulators", "auxiliaries", "faults"):
+    for table in ("modulators", "auxiliaries"):
         yield from (f"{table}.{name}" for name in getattr(actual, table))
+    yield from _fault_omissions(actual) if with_faults else (f"faults.{name}" for name in actual.faults)
     about_nadir = ("gravity_gradient",) if isinstance(actual.reference, Nadir) else ()
     for name, disturbance in actual.disturbances.items():
         if disturbance.type not in _NO_STIFFNESS + about_nadir:
@@ -58,6 +61,18 @@ def generalities(scenario: Scenario) -> Iterator[str]:
         yield "the filter's gate and restarts"
 
 
+def _fault_omissions(actual: Scenario) -> Iterator[str]:
+    for name, fault in actual.faults.items():
+        if any(isinstance(getattr(fault, key), Signal) for key in declared(fault)):
+            yield f"how faults.{name} changes with time, as it is taken at its end"
+    if any(fault.strikes == "actuators" for fault in actual.faults.values()):
+        yield from (f"what monitors.{name} finds out" for name in actual.monitors)
+        if actual.allocation.detection_delay is not None:
+            yield "the time until allocation is told of a fault"
+        if any(channel.one_sided for channel in actual.vehicle.actuators.values()):
+            yield "that a thruster cannot pull in place of one that has failed"
+
+
 def _nonlinearities(actual: Scenario) -> Iterator[str]:
     owners: dict[str, list[str]] = {}
     for name, part in (*actual.actuators.items(), *actual.sensors.items()):
@@ -78,7 +93,7 @@ def _sensing_omissions(scenario: Scenario, actual: Scenario) -> Iterator[str]:
         if actual.estimator.gyro_scale_error is not None:
             yield "estimator.gyro_scale_error"
     period = actual.simulation.control_period
-    for name, interval in intervals(scenario).items():
+    for name, interval in Timing.of(scenario).intervals:
         sensor = actual.sensors[name]
         if sensor.type not in _SENSORS:
             yield f"all of sensors.{name} but its period and latency"

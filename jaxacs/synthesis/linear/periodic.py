@@ -1,26 +1,44 @@
-"""Discrete systems that change from sample to sample and repeat, as a loop does whose sensors read at several rates."""
+"""Sampling, and discrete systems that change from sample to sample and repeat, as with sensors at several rates."""
 
-from collections.abc import Sequence
+from typing import Any
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 
 from jaxacs.synthesis.linear.system import System
 
-
-def lifted(cycle: Sequence[System]) -> System:
-    """The constant system that takes a whole cycle in one step, with each sample's inputs and outputs end to end."""
-    order, inputs = cycle[0].b.shape
-    both = np.eye(order + inputs * len(cycle))
-    state, outputs = both[:order], []
-    for (a, b, c, d), given in zip(cycle, np.split(both[order:], len(cycle)), strict=True):
-        outputs.append(c @ state + d @ given)
-        state = a @ state + b @ given
-    (a, b), (c, d) = (np.hsplit(rows, [order]) for rows in (state, np.vstack(outputs)))
-    return System(a, b, c, d)
+# So short a part of the period needs four terms of the series, for poles of up to 10⁴ rad in a period.
+_HALVINGS = 24
 
 
-def dominant_frequency(samples: np.ndarray, alias: float, period: float) -> float:
-    """Of all the frequencies that look like `alias` once in a cycle, the strongest in a cycle of complex `samples`."""
-    count = len(samples)
-    harmonic = abs(np.fft.fft(samples * np.exp(-1j * alias * period * np.arange(count)))).argmax()
-    return float(np.angle(np.exp(1j * (alias * period + 2 * np.pi * harmonic / count)))) / period
+def sampled(system: System, period: float) -> System:
+    """`System.sampled` for the kernel, which has no factorisations. It squares exp(A) − I, which loses no digits."""
+    order, inputs = system.b.shape
+    small = jnp.vstack([jnp.hstack([system.a, system.b]), jnp.zeros((inputs, order + inputs))]) * (period / 2**_HALVINGS)
+    first, _ = jax.lax.scan(lambda tail, term: (small + small @ tail / term, None), small, np.array([4.0, 3, 2]))
+    change = jax.lax.fori_loop(0, _HALVINGS, lambda _, change: 2 * change + change @ change, first)
+    return system._replace(a=change[:order, :order] + jnp.eye(order), b=change[:order, order:])
+
+
+def lifted(cycle: System) -> System:
+    """The constant system that takes a whole cycle in one step, with each sample's inputs and outputs end to end.
+
+    The matrices of `cycle` have the samples on their first axis.
+    """
+    samples, order, inputs = cycle.b.shape
+    if samples == 1:
+        return jax.tree.map(lambda matrix: matrix[0], cycle)
+
+    def sample(state: jax.Array, step: tuple[System, Any]) -> tuple[jax.Array, jax.Array]:
+        (a, b, c, d), given = step
+        return a @ state + b @ given, c @ state + d @ given
+
+    both = jnp.eye(order + inputs * samples)
+    state, outputs = jax.lax.scan(sample, both[:order], (cycle, both[order:].reshape(samples, inputs, -1)))
+    return System.partitioned(jnp.vstack([state, jax.lax.collapse(outputs, 0, 2)]), order)
+
+
+def waves(angles: Any, samples: int) -> np.ndarray:
+    """A row for each frequency, in rad per sample: a complex sine of unit norm, over one cycle."""
+    return np.exp(1j * np.outer(angles, np.arange(samples))) / np.sqrt(samples)

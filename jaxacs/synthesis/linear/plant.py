@@ -1,7 +1,7 @@
 """The scenario's own equations of motion, linearised by automatic differentiation."""
 
 from collections import OrderedDict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple, TypeVar, get_args
 
@@ -12,15 +12,16 @@ import numpy as np
 from jax.flatten_util import ravel_pytree
 
 from jaxacs.core.errors import InputError, unknown
+from jaxacs.core.extremes import maximum
 from jaxacs.core.geometry.rotations import Quaternion
 from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.modelling.forms import INERTIA
-from jaxacs.core.numerics import cast, is_concrete
+from jaxacs.core.numerics import Scalar, cast, is_concrete
 from jaxacs.core.records import Target
 from jaxacs.core.timing.clock import Clock
 from jaxacs.core.timing.noise import Noise
 from jaxacs.engine.plugins import jit_with_plugins
-from jaxacs.flight.allocation.envelope import CmgCluster
+from jaxacs.flight.allocation.least_commands import least_commands
 from jaxacs.flight.allocation.steering import Steering
 from jaxacs.flight.controllers.euler import Frame
 from jaxacs.flight.guidance import Reference
@@ -28,6 +29,7 @@ from jaxacs.flight.guidance.inertial import Hold
 from jaxacs.flight.guidance.nadir import Nadir
 from jaxacs.simulation.calendar import almanac_of
 from jaxacs.simulation.checks.across_tables import require_names
+from jaxacs.simulation.flight import Flight
 from jaxacs.simulation.scenario import Scenario
 from jaxacs.simulation.settings import Simulation
 from jaxacs.synthesis.linear.system import System
@@ -48,6 +50,19 @@ TRACED = (
     "this is worked out on the host, so it cannot follow traced values; under jit, vmap or grad start from "
     'scenario.designed(), and to tune a design use method = "cmaes"'
 )
+# In seconds. A lag of zero has no state-space form.
+_SHORTEST_LAG = 1e-7
+
+
+class Authority(NamedTuple):
+    """By actuator, the share of a command that takes effect: as it is, and as allocation believes."""
+
+    true: Mapping[str, Scalar]
+    believed: Mapping[str, Scalar]
+
+    @staticmethod
+    def full(actuators: Iterable[str]) -> "Authority":
+        return Authority(*[dict.fromkeys(actuators, 1.0)] * 2)
 
 
 class _Holding(NamedTuple):
@@ -105,26 +120,34 @@ def with_inertias(
     disturbances: Sequence[str] | None = None,
 ) -> list[System]:
     """`linearise` for each of these inertia matrices, where None is the scenario's own."""
-    holding = _known(_holding(scenario.actual(), about, disturbances))
-    actuation = _actuation(_known(scenario.actuators), holding.actuators, _known(scenario.steering))
+    holding = _known(_holding(scenario.actual().dated(), about, disturbances))
+    onboard = _known((scenario.actuators, scenario.steering, Authority.full(scenario.actuators)))
 
     def model(inertia: Any) -> System:
         held = holding.spacecraft.inertia if inertia is None else INERTIA.hold(np.asarray(inertia))
         varied = holding._replace(spacecraft=holding.spacecraft.replaced("inertia", held))
-        a, b = jax.device_get(_jacobians(jax.tree.map(np.asarray, varied), momentum=momentum))
-        if not (np.isfinite(a).all() and np.isfinite(b).all()):
+        plant = jax.device_get(_compiled_plant(jax.tree.map(np.asarray, varied), *onboard, momentum=momentum))
+        if not all(np.isfinite(matrix).all() for matrix in plant):
             raise InputError("the vehicle's equations have no finite derivative" if is_concrete(scenario) else TRACED)
-        series = System(a, b, np.eye(3, len(a)), np.zeros((3, b.shape[1]))) @ actuation
-        order = np.roll(np.arange(series.order), -actuation.order)  # the angles first, and the lags last
-        return System(series.a[order][:, order], series.b[order], series.c[:, order], series.d)
+        return jax.tree.map(np.array, plant)
 
     return on_the_host(lambda: [model(inertia) for inertia in inertias])
 
 
-def steady_view(scenario: Scenario, directions: Sequence[str]) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """The rate of the reference that `linearise` holds, and these vectors of the surroundings in its axes."""
-    holding = _known(_holding(scenario.actual(), "reference", ()))
-    return on_the_host(lambda: jax.device_get(_view(holding, directions=tuple(directions))))
+def linear_plant(flight: Flight, authority: Authority) -> System:
+    """`linearise` as a JAX function of one flight, whose outputs are the angles and then their derivatives."""
+    holding = _holding(flight.actual, "reference", None)
+    plant = _plant(holding, flight.nominal.actuators, flight.actual.steering, authority, momentum=False)
+    return plant._replace(c=jnp.eye(6, plant.order), d=jnp.zeros((6, 3)))
+
+
+def steady_view(actual: Scenario, directions: Sequence[str]) -> tuple[jax.Array, dict[str, jax.Array]]:
+    """The rate of the reference that `linear_plant` holds, and these vectors of the surroundings in its axes."""
+    holding = cast(_holding(actual, "reference", ()), jnp.float64)
+    body = holding.body()
+    surroundings, target = body.surroundings(holding.clock), holding.reference.target(holding.clock, body.surroundings)
+    seen = {name: target.attitude.to_body(getattr(surroundings, name)).to_array() for name in directions}
+    return cast(target.rate, jnp.float64).to_array(), seen
 
 
 def on_the_host(work: Callable[[], T]) -> T:
@@ -160,7 +183,7 @@ def _holding(scenario: Scenario, about: Frame, disturbances: Sequence[str] | Non
         disturbances = list(steady) if isinstance(reference, Nadir) else []
     require_names(tuple(disturbances), scenario, "disturbances")
     actuators = OrderedDict((name, actuator.for_linear_model()) for name, actuator in scenario.actuators.items())
-    orbit = _known(scenario.dated().orbit)
+    orbit = scenario.orbit
     return _Holding(
         scenario.spacecraft.replaced("inertia_variation", None),
         actuators,
@@ -174,32 +197,43 @@ def _holding(scenario: Scenario, about: Frame, disturbances: Sequence[str] | Non
     )
 
 
-def _actuation(nominal: Mapping[str, Actuator], actual: Mapping[str, Actuator], steering: Steering) -> System:
-    """From demanded torque to each actuator's output: steering, the least commands for the rest, and then any lag."""
-    torques = (actuator.channel().torque for actuator in nominal.values())
-    effects = np.array([[0, 0, 0] if torque is None else list(torque) for torque in torques], float).reshape(-1, 3)
-    lags = [getattr(actuator, "time_constant", None) or 0.0 for actuator in actual.values()]
-    rates, steered = np.zeros_like(effects), np.zeros((3, 3))
-    if gyros := {k: one.gimbal for k, one in enumerate(nominal.values()) if isinstance(one, ControlMomentGyro)}:
-        rates[list(gyros)], steered = steering.linearised(CmgCluster.of(gyros.values()))
-    if not np.isfinite([*effects.flat, *lags, *rates.flat]).all():
-        raise InputError(TRACED)
-    allocation = System.gain(rates + np.linalg.pinv(effects.T, rtol=1e-6) @ (np.eye(3) - steered))
-    return System.diagonal(*(System.ratio([1], [lag, 1]) for lag in lags)) @ allocation if lags else allocation
+def _plant(
+    holding: _Holding, nominal: Mapping[str, Actuator], steering: Steering, authority: Authority, *, momentum: bool
+) -> System:
+    holding, nominal, steering = cast((holding, nominal, steering), jnp.float64)
+    a, b = _jacobians(holding, momentum)
+    effective = b * jnp.array([authority.true[name] for name in nominal], float)[None]
+    actuation = _lags(holding.actuators) @ _allocation(nominal, steering, authority.believed)
+    series = System(a, effective, jnp.eye(3, len(a)), jnp.zeros((3, len(nominal)))) @ actuation
+    order = np.roll(np.arange(series.order), -actuation.order)  # the angles first, and the lags last
+    return System(series.a[order][:, order], series.b[order], series.c[:, order], series.d)
 
 
-@jit_with_plugins
-def _view(holding: _Holding, *, directions: tuple[str, ...]) -> tuple[jax.Array, dict[str, jax.Array]]:
-    holding = cast(holding, jnp.float64)
-    body = holding.body()
-    surroundings, target = body.surroundings(holding.clock), holding.reference.target(holding.clock, body.surroundings)
-    seen = {name: target.attitude.to_body(getattr(surroundings, name)).to_array() for name in directions}
-    return cast(target.rate, jnp.float64).to_array(), seen
+_compiled_plant = jit_with_plugins(_plant)
 
 
-@jit_with_plugins
-def _jacobians(holding: _Holding, *, momentum: bool) -> tuple[jax.Array, jax.Array]:
-    holding = cast(holding, jnp.float64)
+def _allocation(nominal: Mapping[str, Actuator], steering: Steering, believed: Mapping[str, Scalar]) -> System:
+    """From demanded torque to each actuator's command: steering, and the least commands for the rest."""
+    demand, commands = Vec3.from_array(jnp.eye(3)), dict[str, Any]()
+    if gimbals := {name: one.gimbal for name, one in nominal.items() if isinstance(one, ControlMomentGyro)}:
+        rates, steered, _ = steering.linearised(gimbals, believed, demand)
+        demand, commands = demand - steered, dict(rates)
+    torques = {name: actuator.channel().torque for name, actuator in nominal.items()}
+    if effects := {name: torque * believed[name] for name, torque in torques.items() if torque is not None}:
+        commands |= zip(effects, least_commands(list(effects.values()), [False] * len(effects), demand), strict=True)
+    rows = jnp.array([commands.get(name, jnp.zeros(3)) for name in nominal]).reshape(-1, 3)
+    return System.gain(np.zeros(rows.shape))._replace(d=rows)
+
+
+def _lags(actuators: Mapping[str, Actuator]) -> System:
+    """From each actuator's command to its output."""
+    lags = [getattr(actuator, "time_constant", None) for actuator in actuators.values()]
+    lagging = np.eye(len(lags))[[lag is not None for lag in lags]]
+    rates = jnp.diag(jnp.array([1 / maximum(lag, _SHORTEST_LAG) for lag in lags if lag is not None]))
+    return System(-rates, lagging, lagging.T @ rates, np.eye(len(lags)) - lagging.T @ lagging)
+
+
+def _jacobians(holding: _Holding, momentum: bool) -> tuple[jax.Array, jax.Array]:
     body, clock, actuators, appendages = holding.body(), holding.clock, holding.actuators, holding.appendages
     target: Target = holding.reference.target(clock, body.surroundings)
     resting = {name: part.initial_motion() for name, part in body.attachments.items()}

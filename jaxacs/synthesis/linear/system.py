@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
+from jaxacs.core.numerics import namespace
+
 _MAX_NORM_ITERATIONS = 50
 _NORM_TOLERANCE = 1e-7
 # The most complex numbers that one batch of a frequency response may hold.
@@ -16,15 +18,20 @@ _BATCH = 2_000_000
 class System(NamedTuple):
     """ẋ = a x + b u;  y = c x + d u. It unpacks as (a, b, c, d), and `second @ first` puts two in series."""
 
-    a: np.ndarray
-    b: np.ndarray
-    c: np.ndarray
-    d: np.ndarray
+    a: Any
+    b: Any
+    c: Any
+    d: Any
 
     @staticmethod
     def gain(matrix: Any) -> System:
         d = np.atleast_2d(np.asarray(matrix, dtype=float))
         return System(np.zeros((0, 0)), np.zeros((0, d.shape[1])), np.zeros((d.shape[0], 0)), d)
+
+    @staticmethod
+    def partitioned(matrix: Any, order: int) -> System:
+        """From [[a, b], [c, d]]."""
+        return System(matrix[:order, :order], matrix[:order, order:], matrix[order:, :order], matrix[order:, order:])
 
     @staticmethod
     def ratio(numerator: Any, denominator: Any) -> System:
@@ -44,9 +51,10 @@ class System(NamedTuple):
         return len(self.a)
 
     def __matmul__(self, first: System) -> System:
-        a = np.block([[first.a, np.zeros((first.order, self.order))], [self.b @ first.c, self.a]])
+        xp = namespace(self, first)
+        a = xp.block([[first.a, np.zeros((first.order, self.order))], [self.b @ first.c, self.a]])
         return System(
-            a, np.vstack([first.b, self.b @ first.d]), np.hstack([self.d @ first.c, self.c]), self.d @ first.d
+            a, xp.vstack([first.b, self.b @ first.d]), xp.hstack([self.d @ first.c, self.c]), self.d @ first.d
         )
 
     def plus(self, other: System) -> System:

@@ -1,0 +1,163 @@
+"""Gain, phase and delay margins, from where the eigenvalues of L meet the real axis and the unit circle.
+
+They are sought on S = 1/(1 + L), which unlike L is finite everywhere: L is real where S is, and |L| = 1 where Re S = ½.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxacs.core.extremes import clip, minimum
+from jaxacs.core.numerics import select, straight_through
+from jaxacs.synthesis.stability.complex_arrays import Complex
+from jaxacs.synthesis.stability.schur import Schur
+from jaxacs.synthesis.stability.sensitivity import Sensitivity
+
+# An eigenvalue that stays at 0 or 1 would cross the real axis for ever by rounding, so a line just below stands in.
+_ROUNDING = 1e-9
+# A crossing is pinned down to this share of a step. One step of Newton's method then squares the error.
+_FINEST = 1e-5
+# Each step covers this share of the way to where the next crossing is expected.
+_APPROACH = 0.95
+# Integrators make S small near zero frequency, where it is swept by ratios. The first step is this share of the usual.
+_FIRST = 1e-3
+_MOST_STEPS = 200_000
+_GAIN_LOW, _GAIN_HIGH, _PHASE, _DELAY = range(4)
+
+
+class Crossings(NamedTuple):
+    """Of one change made at all the channels alike. `delay` is in samples, and `crossover` in rad per sample."""
+
+    gain_low: jax.Array
+    gain_high: jax.Array
+    phase: jax.Array
+    delay: jax.Array
+    crossover: jax.Array
+
+
+class _Least(NamedTuple):
+    """For each of the four margins: its least so far, and the angle, eigenvalue and harmonic at which that was."""
+
+    margin: jax.Array
+    angle: jax.Array
+    value: Complex
+    harmonic: jax.Array
+
+
+class _Sweep(NamedTuple):
+    """`heights` are the eigenvalues' above the real axis and beyond Re S = ½, in rising order, at `angle`."""
+
+    angle: Any
+    heights: jax.Array
+    step: Any
+    count: Any
+    least: _Least
+
+
+def crossings(sensitivity: Sensitivity, samples: int) -> Crossings:
+    """Of a stable loop whose cycle has so many `samples`."""
+    least = _searched(jax.lax.stop_gradient(sensitivity), samples)
+
+    def refined(found: tuple[_Least, Any]) -> tuple[jax.Array, Complex]:
+        (margin, angle, value, _), is_gain = found
+        moved, slope = sensitivity.perturbed(angle, *Schur.of(sensitivity.at(angle)).eigenvectors(value))
+        value = value.map(straight_through, moved)
+        height, rise = select(is_gain, (value.imag, slope.imag), (value.real - 0.5, slope.real))
+        is_met = jnp.isfinite(margin) & (rise != 0) & (angle > 0) & (angle < np.pi)
+        newton = jnp.where(is_met, -height, 0) / jnp.where(is_met, rise, 1)
+        return angle + newton, value + slope * newton
+
+    angles, values = jax.lax.map(refined, (least, np.arange(4) < _PHASE))
+    frequencies = _frequency(angles, least.harmonic, samples)
+    margins = jnp.diagonal(_margins(values, frequencies))
+    margins = jnp.where(jnp.isfinite(least.margin), margins, least.margin)
+    crossover = jnp.where(jnp.isfinite(margins[_PHASE]), abs(frequencies[_PHASE]), jnp.nan)
+    return Crossings(1 / margins[_GAIN_LOW], margins[_GAIN_HIGH], margins[_PHASE], margins[_DELAY], crossover)
+
+
+def _margins(values: Complex, frequencies: jax.Array) -> jax.Array:
+    """A row for each margin: what it would be if these eigenvalues of S lay where it is read."""
+    rest = values.real - 1
+    fall = rest / jnp.where(values.real < 0, values.real, -1)
+    rise = values.real / jnp.where(rest > 0, rest, 1)
+    lead = jnp.arctan2(jnp.where(frequencies < 0, -values.imag, values.imag), values.squared_modulus() - values.real)
+    delay = jnp.where(lead < 0, lead + 2 * np.pi, lead) / jnp.where(frequencies == 0, 1, abs(frequencies))
+    return jnp.stack([fall, rise, abs(lead), delay])
+
+
+def _frequency(angle: Any, harmonic: jax.Array, samples: int) -> jax.Array:
+    """In rad per sample, from −π to π: one of those that look like `angle` once in a cycle."""
+    return (angle + 2 * np.pi * jnp.where(2 * harmonic < samples, harmonic, harmonic - samples)) / samples
+
+
+def _searched(sensitivity: Sensitivity, samples: int) -> _Least:
+    """One sweep from 0 to π. Its steps close in on each crossing, and only the shortest may pass one."""
+
+    def advance(now: _Sweep) -> _Sweep:
+        angle, is_first = minimum(now.angle + now.step, np.pi), now.count == 0
+        form, step = Schur.of(sensitivity.at(angle)), angle - now.angle
+        values, usual = form.eigenvalues, sensitivity.step(angle)
+        longest = minimum(usual, angle / 2 + _FIRST * usual)
+        order = _ranks(unsorted := jnp.stack([values.imag + _ROUNDING, values.real - 0.5]))
+        heights = jnp.where(order, unsorted[:, :, None], 0).sum(axis=1)
+        has_crossed, rates = ((heights > 0) != (now.heights > 0)) & ~is_first, (heights - now.heights) / step
+        is_too_long = has_crossed.any() & (step > 2 * _FINEST * longest)
+
+        # Near zero frequency an eigenvalue leaves the real axis so slowly that it meets that line, but no axis.
+        is_steep = jnp.stack([abs(rates[0]) * angle > 100 * _ROUNDING, jnp.ones(len(values), bool)])
+        is_real, is_unit = (order & (has_crossed & is_steep)[:, None]).any(axis=2)
+        is_real |= (is_first | (angle == np.pi)) & (abs(values.imag) < _ROUNDING)
+        least = jax.lax.cond(
+            (is_real | is_unit).any() & ~is_too_long,
+            lambda: _with_crossings(now.least, form, angle, is_real, is_unit, samples),
+            lambda: now.least,
+        )
+        ahead = jnp.where(heights * rates < 0, -heights / rates, jnp.inf).min()
+        following = clip(_APPROACH * ahead, _FINEST * longest, longest)
+        return select(
+            is_too_long,
+            now._replace(step=step / 2, count=now.count + 1),
+            _Sweep(angle, heights, following, now.count + 1, least),
+        )
+
+    zeros = jnp.zeros(4)
+    nothing = _Least(zeros + jnp.inf, zeros + 1, Complex(zeros + 0.5, zeros + 1), jnp.zeros(4, int))
+    start = _Sweep(jnp.where(sensitivity.is_stable, 0.0, np.pi), jnp.zeros((2, len(sensitivity.c))), 0.0, 0, nothing)
+    end = jax.lax.while_loop(lambda now: (now.angle < np.pi) & (now.count < _MOST_STEPS), advance, start)
+    is_complete = (end.angle == np.pi) & jnp.isfinite(end.heights).all()
+    return end.least._replace(margin=jnp.where(is_complete, end.least.margin, jnp.nan))
+
+
+def _ranks(rows: jax.Array) -> jax.Array:
+    """Whether each element has each place in its row's rising order. So sorted, heights change continuously."""
+    size, own, other = rows.shape[1], rows[:, :, None], rows[:, None, :]
+    places = ((other < own) | (other == own) & np.tri(size, k=-1, dtype=bool)[None]).sum(axis=2)
+    return places[:, :, None] == np.arange(size)[None, None]
+
+
+def _with_crossings(least: _Least, form: Schur, angle: Any, is_real: Any, is_unit: Any, samples: int) -> _Least:
+    values, harmonics = form.eigenvalues, _strongest_harmonics(form, angle, samples)
+    # An integrator's S(0) = 0 and a strictly proper loop's S = 1 come out only nearly so.
+    counts = jnp.stack([is_real & (values.real < -_ROUNDING), is_real & (values.real > 1 + _ROUNDING), is_unit, is_unit])
+    margins = jnp.where(counts, _margins(values, _frequency(angle, harmonics, samples)), jnp.inf)
+    which = margins.argmin(axis=1)
+    new = _Least(margins.min(axis=1), jnp.full(4, angle), values[which], harmonics[which])
+    return select(new.margin < least.margin, new, least)
+
+
+def _strongest_harmonics(form: Schur, angle: Any, samples: int) -> jax.Array:
+    """In a periodic loop each motion mixes several frequencies. A delay is taken to act on the strongest."""
+    if samples == 1:
+        return jnp.zeros(len(form.t), int)
+    times = np.arange(samples)
+    waves = Complex.on_the_circle(-(angle + 2 * np.pi * times[:, None]) * times[None] / samples)
+
+    def strongest(value: Complex) -> jax.Array:
+        motion = form.eigenvectors(value)[1].map(lambda part: part.reshape(samples, -1))
+        return (waves @ motion).squared_modulus().sum(axis=1).argmax()
+
+    return jax.lax.map(strongest, form.eigenvalues)
