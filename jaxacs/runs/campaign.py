@@ -21,7 +21,7 @@ from jaxacs.runs.feedback import Feedback
 from jaxacs.runs.output import FilePath, chosen_controllers, output_in, refuse_both
 from jaxacs.simulation.plugins.errors import plugin_errors
 from jaxacs.studies import sensitivity as sobol
-from jaxacs.studies.campaign import Campaign, check_chunk, sized
+from jaxacs.studies.campaign import Campaign, check_chunk, sized, with_margins
 from jaxacs.studies.results import Results
 from jaxacs.studies.step_check import check_campaign
 from jaxacs.studies.study import Study
@@ -44,6 +44,7 @@ def campaign(
     resume: bool = False,
     report: bool = True,
     sensitivity: int | None = None,
+    margins: bool = False,
     flight_code: FilePath | None = None,
     chunk: int | None = None,
     scheduler: str | None = None,
@@ -62,6 +63,7 @@ def campaign(
         resume: Finish, repair or extend the campaign in `out`.
         report: Fly a few cases again for the report's plots over time, and write report.html in `out`.
         sensitivity: Add Sobol indices, from so many cases for each dispersion.
+        margins: Add each case's stability margins to its metrics, as a requirement on one does.
         flight_code: A compiled library that flies too. It runs in this process, which ends if it crashes.
         chunk: The most cases in each piece that is flown and stored.
         scheduler: The address of a Dask cluster to fly on. It needs `out`.
@@ -77,6 +79,7 @@ def campaign(
     feedback, engine = Feedback.of(progress), Engine.of(engine, is_client=bool(scheduler))
     with plugin_errors(scenario):
         scenario, code = sized(scenario, cases, seed), None if flight_code is None else Path(flight_code)
+        scenario = with_margins(scenario) if margins else scenario
         warn_of(study_warnings(scenario))
         if sensitivity is not None:
             with located("sensitivity"):

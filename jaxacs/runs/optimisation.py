@@ -17,7 +17,7 @@ from jaxacs.files.json_files import as_stored
 from jaxacs.files.readers.recordings import read_telemetry
 from jaxacs.files.readers.weights import save_weights
 from jaxacs.report.terminal import say_engine
-from jaxacs.report.terminal.optimisation import show_changes, show_findings, show_margins
+from jaxacs.report.terminal.optimisation import show_changes, show_findings, show_margins, show_margins_held_out
 from jaxacs.runs.feedback import Feedback
 from jaxacs.runs.output import FilePath, Output, Result, output_in, within
 from jaxacs.runs.storage.checkpoint import Checkpoint
@@ -49,6 +49,8 @@ class Tuned(Result, Optimised):
     def _show_values(self) -> None:
         show_changes(self._given, self, self.summary["parameters"], "tuned.toml")
         show_margins(self.margins)
+        if self.margins_held_out:
+            show_margins_held_out(self.margins_held_out, self._given)
 
     def _write(self, output: Output) -> None:
         from jaxacs.report.convergence import plot_convergence  # Matplotlib is slow to import
@@ -113,6 +115,7 @@ def tune(
             "differentiation": problem.mode if settings.method == "gradient" else None,
             "parameters": _changes(scenario, found, settings.ranges(scenario)),
         }
+        summary["margins_held_out"] = found.margins_held_out and found.margins_held_out._asdict()
         summary |= _margins(found.margins) | engine.summary | _findings(found)
         result = Tuned(**vars(found), summary=as_stored(summary), _given=scenario)
         result._write_to(output)

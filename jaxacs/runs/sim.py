@@ -105,7 +105,7 @@ def sim(
             asked = scenario.with_library(library)
             asked = asked if case is None else case_of(asked, case, engine=engine)
             flown = asked.designed(*names)
-            setups = {name: Flight.of(flown, name) for name in names}
+            setups = {name: Flight.scored(flown, name) for name in names}
             flights = {name: trajectory_of(setup, name, engine) for name, setup in setups.items()}
             checked = flights if flown.simulation.step_check else {}
             checks = {name: check_flight(flown, flight, engine)._asdict() for name, flight in checked.items()}

@@ -5,12 +5,15 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from jaxacs.core.errors import warn_of
 from jaxacs.engine import Engine
 from jaxacs.files.json_files import as_stored
 from jaxacs.files.scenario.source import units_as_written
 from jaxacs.report.terminal.worst_case import show_worst_case
 from jaxacs.runs.feedback import Feedback
 from jaxacs.runs.output import FilePath, Output, Result, output_in, within
+from jaxacs.simulation.scoring.metrics import is_margin
+from jaxacs.studies.campaign import with_margins
 from jaxacs.studies.study import Study
 from jaxacs.studies.warning_checks import with_warnings
 from jaxacs.studies.worst_case import WorstCase, check_search, search
@@ -60,7 +63,7 @@ def worst_case(
         starts: How many points to climb from.
         steps: In each of the two climbs.
         quantile: How far to follow a normal distribution that has no bound.
-        lowest: Low is bad, for this metric.
+        lowest: Low is bad, for this metric. For a stability margin that goes without saying.
         gradient: Climb by gradient, if the metric has one, and otherwise by random moves.
         out: A folder for the results.
         force: Replace any results that `out` already holds.
@@ -71,6 +74,10 @@ def worst_case(
     engine = Engine.of(engine)
     with within(scenario):
         name = check_search(scenario, metric, controller, starts, steps, quantile)
+    if is_margin(scenario, metric):
+        if not scenario.has_margins:
+            warn_of(scenario.margins.warnings(scenario, name))
+        scenario, lowest = with_margins(scenario), True
     with output_in(out, scenario, force) as output, within(scenario):
         if output:
             output.folder.reserve(REPLAY, "summary.json")

@@ -153,8 +153,9 @@ class Description(Model):
         """The paths at which each case of a campaign has a value of its own."""
         return []
 
-    def asks_for_margins(self, controller: str) -> bool:
-        """Whether that controller's stability margins are among each case's metrics."""
+    @property
+    def has_margins(self) -> bool:
+        """Whether stability margins are among each case's metrics."""
         return False
 
     def epochs(self) -> list[Any]:

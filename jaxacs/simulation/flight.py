@@ -37,7 +37,13 @@ class Flight(NamedTuple):
         if scenario.library and name == scenario.library.name:
             return Flight.of(scenario, scenario.library.controller)._replace(library=scenario.library)
         designed = scenario.dated().designed(name)
-        return Flight(_alone(designed, name), _alone(designed.actual(), name), margins=scenario.margin_analysis(name))
+        return Flight(_alone(designed, name), _alone(designed.actual(), name))
+
+    @staticmethod
+    def scored(scenario: Scenario, controller: str | None = None) -> Flight:
+        """With its margins, if the scenario asks for them."""
+        name = scenario.controller_name(controller)
+        return Flight.of(scenario, name)._replace(margins=scenario.margin_analysis(name))
 
     @property
     def controller(self) -> Controller:

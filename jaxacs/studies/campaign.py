@@ -28,6 +28,7 @@ from jaxacs.simulation.plugins.errors import plugin_errors
 from jaxacs.simulation.run import Outcome, fly_case, status_names
 from jaxacs.simulation.saving import snapshot_samples
 from jaxacs.simulation.scoring.metrics import metrics_of
+from jaxacs.studies.margins import why_no_margins
 from jaxacs.studies.requirements import with_time_shares
 from jaxacs.studies.results import Results
 from jaxacs.studies.sampling import Sampler
@@ -71,6 +72,7 @@ class Campaign:
         self.metrics = {
             key: accumulator for name in self.controllers for key, accumulator in metrics_of(self.study, name).items()
         }
+        self._flights = {name: Flight.scored(self.study, name) for name in self.controllers}
         self.engine, self._cases, self._chunk = Engine.of(engine), cases or study.monte_carlo.cases, chunk
         self.draw = Sampler(self.study, self.engine)
         self._runners, self._compiling = dict[str, Runner](), threading.Lock()
@@ -104,14 +106,16 @@ class Campaign:
             seed, batch = np.uint32(self.study.monte_carlo.seed), min(self._chunk or self._cases, self._cases)
             for name in [name for name in self.controllers if name not in self._runners]:
                 row = (draws_for(self.draw(range(1)), name), np.zeros(1, np.uint32))
-                shared = (Flight.of(self.study, name), seed)
+                shared = (self._flights[name], seed)
                 self._runners[name] = self.engine.bind(fly_case, shared, row, batch, self._cases)
 
     def warnings(self) -> list[str]:
         """Of its draws, and of what it does not test, as far as that is known once it is compiled."""
-        flights = {name: Flight.of(self.study, name) for name in self.controllers}
         found = warnings_of_draws(self._as_given, self.draw)
-        found += unused_in_campaign(self._as_given, flights, self.draw(range(1)), self.engine)
+        found += unused_in_campaign(self._as_given, self._flights, self.draw(range(1)), self.engine)
+        for name in self.controllers if self.study.has_margins else ():
+            if reason := why_no_margins(self.study, name):
+                found.append(f"controller {name!r} has no margins, as {reason}")
         for name, requirement in self.study.requirements.items():
             if not any(map(requirement.binds, self.controllers)):
                 found.append(f"requirements.{name}: it binds none of the controllers that fly, so it is not tested")
@@ -226,6 +230,11 @@ def sized(scenario: Study, cases: int | None = None, seed: int | None = None) ->
         if value is not None and not is_its_own:
             scenario = scenario.set(f"monte_carlo.{name}", value)
     return scenario
+
+
+def with_margins(scenario: Study) -> Study:
+    """With the margins among the metrics of every case."""
+    return scenario if scenario.has_margins else scenario.set("margins.every_case", True)
 
 
 def check_chunk(chunk: int | None) -> None:

@@ -91,7 +91,7 @@ def evaluate(
 
 def _nominal(scenario: Study, controller: str | None, save: Save, engine: Engine) -> tuple[Flight, Trajectory]:
     warn_of(known_warnings(scenario))
-    flight = Flight.of(scenario, controller)
+    flight = Flight.scored(scenario, controller)
     trajectory = trajectory_of(flight, scenario.controller_name(controller), engine, save)
     if not is_jaxs_own(flight):
         warn_of(flight_warnings(scenario, flight, trajectory, is_whole=save is EveryColumn))
@@ -105,7 +105,7 @@ def _batch(scenario: Study, controller: str | None, cases: CaseNumbers, save: Sa
     if looks_like_old_keys(cases):
         warn_of(["cases: these look like keys of PRNGKey, but are flown as numbers; give keys of jax.random.key"])
     name, population = scenario.controller_name(controller), Cases.of(scenario)
-    flight, numbers = Flight.of(scenario, name), population.checked(cases)
+    flight, numbers = Flight.scored(scenario, name), population.checked(cases)
     is_transformed, in_a_row = is_jaxs_own(scenario, numbers), numbers.ravel()
     warn_of(known_warnings(scenario) if is_transformed else study_warnings(scenario))
     if isinstance(save, Selection):

@@ -15,7 +15,7 @@ from jaxacs.simulation.checks.across_tables import require_names
 from jaxacs.simulation.checks.coverage import ColumnByName
 from jaxacs.simulation.flight_code.library import standing_for
 from jaxacs.simulation.scoring.indices import IntervalIndex
-from jaxacs.simulation.scoring.metrics import metrics_of
+from jaxacs.simulation.scoring.metrics import is_margin, metrics_of, possible_metrics
 from jaxacs.studies.verdicts import Claim
 
 # The shares within 1, 2 and 3σ, as they are rounded. ECSS calls such a share the "confidence level".
@@ -25,7 +25,7 @@ _USUAL_PROBABILITY = 0.99
 
 def metric_unit(scenario: AnyScenario, metric: Any, path: str = "") -> str:
     """The unit of a metric, once it is known that the scenario has it."""
-    metrics = metrics_of(scenario)
+    metrics = possible_metrics(scenario)
     if not isinstance(metric, str) or metric not in metrics:
         raise unknown("metric", metric, metrics, path)
     return metrics[metric].unit
@@ -68,6 +68,8 @@ class Requirement(Model):
             if self.binds(name) and self.metric not in metrics_of(scenario, name):
                 remedy = "list in `controllers` only those that have it"
                 raise InputError(f"controller {name!r} has no metric {self.metric!r}; {remedy}", "metric")
+        if is_margin(scenario, self.metric) and self.side == "at_most":
+            raise InputError('a margin is the better the larger it is; add side = "at_least"', "side")
         index = scenario.indices.get(self.metric)
         over_time = isinstance(index, IntervalIndex) and index.statistic == "max" and self.side == "at_most"
         if self.interpretation != "ensemble" and not over_time:

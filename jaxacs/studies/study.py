@@ -17,8 +17,11 @@ from jaxacs.simulation.checks.across_tables import require_names
 from jaxacs.simulation.description import EPOCH, Provenance
 from jaxacs.simulation.scenario import Scenario
 from jaxacs.simulation.scoring.indices.columns import check_columns
+from jaxacs.simulation.scoring.margins import MarginAnalysis
+from jaxacs.simulation.scoring.metrics import is_margin
 from jaxacs.studies.distributions import Distribution, Subject
 from jaxacs.studies.identification.table import Identify
+from jaxacs.studies.margins import MarginSettings, case_margins
 from jaxacs.studies.monte_carlo import MonteCarlo
 from jaxacs.studies.optimisation.tables import Train, Tune
 from jaxacs.studies.requirements import Requirement
@@ -37,6 +40,7 @@ class Study(Scenario):
         "How the truth varies from case to case, by path.", Distribution, _subject_unit, by_path=True
     )
     monte_carlo: MonteCarlo = part("The campaign's size and seed.", MonteCarlo, default=MonteCarlo())
+    margins: MarginSettings = part("Stability margins as metrics.", MarginSettings, default=MarginSettings())
     requirements: Mapping[str, Requirement] = table("What a campaign must show.", Requirement)
     tune: Tune | None = part("What `jaxacs tune` optimises.", Tune, default=None)
     train: Train = part("How `jaxacs train` fits networks.", Train, default=Train())
@@ -65,6 +69,17 @@ class Study(Scenario):
 
     def drawn(self) -> list[str]:
         return [*self.dispersions, *(self.monte_carlo.cases_from or ())]
+
+    @property
+    def has_margins(self) -> bool:
+        return self.margins.every_case or any(is_margin(self, one.metric) for one in self.requirements.values())
+
+    def margin_analysis(self, controller: str) -> MarginAnalysis | None:
+        stated = self.requirements.items()
+        binding = (
+            f"requirements.{name}" for name, one in stated if is_margin(self, one.metric) and one.binds(controller)
+        )
+        return case_margins(self, controller, next(binding, None)) if self.has_margins else None
 
     def epochs(self) -> list[Any]:
         epochs = super().epochs()

@@ -10,6 +10,7 @@ import numpy as np
 from jaxacs.core.modelling.model import unit_at
 from jaxacs.simulation.checks.coverage import ColumnByName
 from jaxacs.simulation.checks.idealisations import idealisations
+from jaxacs.simulation.scoring.metrics import is_margin
 from jaxacs.studies.bounds import Tally
 from jaxacs.studies.campaign import Campaign
 from jaxacs.studies.requirements import leeway, shortfalls
@@ -99,7 +100,8 @@ def _score(campaign: Campaign, results: Results, controller: str, check: StepChe
     diverged, metrics = results.has_status("diverged", controller), {}
     for name, accumulator in campaign.metrics.items():
         values = np.where(results.tested(name, controller), column(name), np.nan)
-        metrics[name] = statistics(values, diverged, _is_low_bad(results, name, column, accumulator.low_is_bad))
+        lost = diverged & (not is_margin(campaign.study, name))  # a margin is known whatever becomes of the flight
+        metrics[name] = statistics(values, lost, _is_low_bad(results, name, column, accumulator.low_is_bad))
     missed, warnings = campaign.coverage(controller, column)
     return {
         "statuses": results.statuses(controller),

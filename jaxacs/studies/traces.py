@@ -11,7 +11,7 @@ from jaxacs.simulation.flight import Flight, draws_for
 from jaxacs.simulation.run import OK
 from jaxacs.simulation.scoring.indices.statistics import Span
 from jaxacs.simulation.scoring.indices.windows import RelativeIndex
-from jaxacs.simulation.scoring.metrics import metrics_of
+from jaxacs.simulation.scoring.metrics import flown_metrics
 from jaxacs.simulation.settings import Simulation
 from jaxacs.simulation.tracing import Trace, stretch_edges, trace_case
 from jaxacs.simulation.tracing.jitter import excerpt_around, jitter_indices
@@ -48,7 +48,7 @@ def spectrum(error: np.ndarray, spacing: float) -> dict[str, np.ndarray]:
 
 def _of_controller(campaign: Campaign, results: Results, controller: str) -> dict[str, Any]:
     """The bands are of the first cases; their envelope takes in the worst of each requirement too."""
-    study, own = campaign.study, metrics_of(campaign.study, controller)
+    study, own = campaign.study, flown_metrics(campaign.study, controller)
     required = {name: r.metric for name, r in study.requirements.items() if r.metric in own}
     jitters = jitter_indices(study, own)
     metrics, flight = tuple(dict.fromkeys([*required.values(), *jitters])), Flight.of(study, controller)

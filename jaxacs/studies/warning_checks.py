@@ -96,7 +96,7 @@ def unused_by_tracing(study: Study) -> list[str]:
     """As `unused_in_campaign`, with nothing compiled; but none if a design is needed, which may take minutes."""
     if any(map(needs_design, study.controllers.values())):
         return []
-    flights = {name: Flight.of(study, name) for name in study.controllers}
+    flights = {name: Flight.scored(study, name) for name in study.controllers}
     shapes = jax.eval_shape(lambda: _any_draws(study, study.drawn()))
     draws = jax.tree.map(lambda shape: np.zeros((1, *shape.shape), shape.dtype), shapes)
     return unused_in_campaign(study, flights, draws, Engine("xla"))

@@ -19,7 +19,8 @@ from jaxacs.simulation.checks.coverage import untested_warnings
 from jaxacs.simulation.flight import Flight
 from jaxacs.simulation.results import MAX_RECORDED_SAMPLES, Trajectory, trajectory_of
 from jaxacs.simulation.saving import EveryColumn, Saver
-from jaxacs.simulation.scoring.metrics import metrics_of
+from jaxacs.simulation.scoring.metrics import is_margin, metrics_of, possible_metrics
+from jaxacs.studies.margins import case_margins
 from jaxacs.studies.monte_carlo import MonteCarlo
 from jaxacs.studies.optimisation.ascent import Ascent, Climbers
 from jaxacs.studies.optimisation.cube import Cube
@@ -100,7 +101,8 @@ def search(
     cube = Cube(bare(scenario), quantile, starts, scenario.monte_carlo.seed, engine)
     seed = np.uint32(scenario.monte_carlo.seed)
     smooth = gradient and metrics_of(scenario, name)[metric].smooth and len(cube.choices) < len(cube.low)
-    ascent = Ascent(engine, cube, Flight.of(scenario, name), name, metric, -1 if lowest else 1, smooth, seed)
+    searched = Flight.scored(scenario, name) if is_margin(scenario, metric) else Flight.of(scenario, name)
+    ascent = Ascent(engine, cube, searched, name, metric, -1 if lowest else 1, smooth, seed)
 
     points = cube.scattered(starts * SCREENED_FOR_EACH_START)
     screened = ascent.placed(points, np.arange(len(points), dtype=np.uint32))
@@ -143,8 +145,8 @@ def search(
 def check_search(study: Study, metric: str, controller: str | None, starts: int, steps: int, quantile: float) -> str:
     """The controller's name, once it is known that the search can be attempted."""
     name = study.controller_name(controller)
-    if metric not in metrics_of(study, name):
-        raise unknown("metric", metric, metrics_of(study, name))
+    if metric not in possible_metrics(study, name):
+        raise unknown("metric", metric, possible_metrics(study, name))
     if not study.dispersions:
         raise InputError("found none, so there is nothing to search; add a [dispersions] table", "dispersions")
     for path, value, bounds in (
@@ -154,11 +156,15 @@ def check_search(study: Study, metric: str, controller: str | None, starts: int,
     ):
         with located(path):
             bounds.check(value)
+    if is_margin(study, metric):
+        case_margins(study, name, needed_by="metric")
     return name
 
 
 def _warnings_due(study: Study, controller: str, metric: str, lowest: bool, status: str) -> Iterator[str]:
-    if status != "ok":
+    if status != "ok" and is_margin(study, metric):
+        yield f"when this draw is flown, its status is {status!r}"
+    elif status != "ok":
         yield f"the search stopped at this draw: its status, {status!r}, is worse than any value"
     low_is_bad = {one.side == "at_least" for one in study.requirements.values() if one.metric == metric}
     if not low_is_bad and metrics_of(study, controller)[metric].low_is_bad:
@@ -228,4 +234,4 @@ def replayed(scenario: Study, controller: str, metric: str, engine: Engine) -> t
 def _as_sim_flies(scenario: Study, controller: str, engine: Engine) -> Trajectory:
     """By the very program that `sim` runs, if it can: a chattering loop magnifies another's rounding."""
     fits = scenario.simulation.periods < MAX_RECORDED_SAMPLES
-    return trajectory_of(Flight.of(scenario, controller), controller, engine, EveryColumn if fits else Saver)
+    return trajectory_of(Flight.scored(scenario, controller), controller, engine, EveryColumn if fits else Saver)

@@ -20,6 +20,7 @@ def command(
     sensitivity: Annotated[
         int | None, typer.Option(metavar="N", min=100, max=1_000_000, help="Add Sobol indices, from N cases a factor.")
     ] = None,
+    margins: Annotated[bool, typer.Option("--margins", help="Add each case's stability margins.")] = False,
     resume: Annotated[bool, typer.Option("--resume", help="Finish, repair or extend the campaign in DIR.")] = False,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Write the draws; estimate time and disk.")] = False,
     no_report: Annotated[bool, typer.Option("--no-report", help="Leave out report.html.")] = False,
@@ -42,6 +43,7 @@ def command(
         leave_accelerators_alone()
     table = cases_from and cases_from.absolute()
     flags = {"monte_carlo.cases": cases, "monte_carlo.seed": seed, "monte_carlo.cases_from": table}
+    flags["margins.every_case"] = margins or None
     source = options.open_scenario(scenario, assignments, plugin, flags, removed=["monte_carlo.cases"] if table else [])
     import jaxacs
     from jaxacs.cli import REQUIREMENT_FAILED

@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 from jaxacs.core.modelling.model import unit_at
 from jaxacs.report.quantities import digits, labelled, listed, unit_for
 from jaxacs.report.terminal import say, show_table
 from jaxacs.report.terminal.margins import margin_rows
-from jaxacs.simulation.scoring.metrics import metrics_of
+from jaxacs.simulation.scoring.metrics import possible_metrics
 from jaxacs.studies.optimisation.fitting import RESIDUAL, RESIDUAL_UNIT
 from jaxacs.studies.optimisation.margins import TunedMargins
 from jaxacs.studies.optimisation.risk import CONFIDENCE, PairedComparison
 from jaxacs.studies.optimisation.search import Optimised
 from jaxacs.studies.study import Study
+from jaxacs.studies.verdicts import Verdict
 
 _VERDICTS = {
     "improved": "Improved.",
@@ -44,8 +46,17 @@ def show_margins(found: TunedMargins | str) -> None:
     show_table("Margins of the nominal loop", ["", "before", "in tuned.toml"], [stable, *rows])
 
 
+def show_margins_held_out(proof: Verdict, study: Any) -> None:
+    least, verdict = study.tune.margins, proof.verdict.replace("_", " ").upper()
+    kept = f"{proof.cases - proof.failures:,} of {proof.cases:,} held-out cases keep the margins"
+    shown = f"at least {math.floor(proof.lower_bound * 1e4) / 100:g} % at {100 * least.confidence:g} % confidence"
+    say(f"{kept}: {shown}, where {100 * least.probability:g} % is required. {verdict}.\n")
+
+
 def show_findings(result: Optimised) -> None:
-    units = {name: metric.unit for name, metric in metrics_of(result.scenario).items()} | {RESIDUAL: RESIDUAL_UNIT}
+    units = {name: metric.unit for name, metric in possible_metrics(result.scenario).items()} | {
+        RESIDUAL: RESIDUAL_UNIT
+    }
     risk = "mean" if result.goal.risk == "mean" else f"CVaR at {result.goal.level:g}"
     cases = "windows" if RESIDUAL in result.held_out.metrics else "cases"
     _show(f"{result.controller}: {risk} over {result.held_out.cases:,} held-out {cases}", result.held_out, units)
@@ -64,6 +75,6 @@ def _show(title: str, comparison: PairedComparison, units: Mapping[str, str]) ->
         rows.append([labelled(name, units[name]), *(digits(risk, units[name]) for risk in risks)])
     show_table(title, ["", "before", "best found"], rows)
     if math.isfinite(comparison.change):
-        share = f" ({comparison.change / before.cost:+.1%})" if before.cost else ""
+        share = f" ({comparison.change / abs(before.cost):+.1%})" if before.cost else ""
         interval = f"{CONFIDENCE:.0%} paired interval {comparison.interval[0]:+.4g} to {comparison.interval[1]:+.4g}"
         say(f"Change in cost: {comparison.change:+.4g}{share}, {interval}.")

@@ -76,8 +76,7 @@ def declared_metrics(scenario: Description, controller: str | None = None) -> di
 
 def metrics_of(scenario: Description, controller: str | None = None) -> dict[str, Accumulator]:
     """Every metric that one controller is scored by, or that any of them is."""
-    has_margins = any(map(scenario.asks_for_margins, _flown(scenario, controller)))
-    return (possible_metrics if has_margins else flown_metrics)(scenario, controller)
+    return (possible_metrics if scenario.has_margins else flown_metrics)(scenario, controller)
 
 
 def possible_metrics(scenario: Description, controller: str | None = None) -> dict[str, Accumulator]:

@@ -17,6 +17,7 @@ from jaxacs.simulation.run import OK, fly
 from jaxacs.studies.optimisation.cube import Cube, values_along
 from jaxacs.studies.optimisation.problem import differentiating, score
 from jaxacs.studies.study import Study
+from jaxacs.synthesis.linear.cases import margins_of_case
 
 _FIRST_STRIDE = 0.08
 _LONGEST_STRIDE = 0.3
@@ -43,7 +44,10 @@ class Climbers(NamedTuple):
 
 @dataclass
 class Ascent:
-    """`sign` is −1 where low is bad. It counts its `runs`, and those of them that were differentiated."""
+    """`sign` is −1 where low is bad. It counts its `runs`, and those of them that were differentiated.
+
+    The `flight` has its margins only if the `metric` is one. Then nothing is flown.
+    """
 
     engine: Engine
     cube: Cube
@@ -60,6 +64,8 @@ class Ascent:
         """The metric for each row of `draws`; NaN where the flight fails."""
         self.runs += len(cases)
         rows = (draws_for(draws, self.controller), cases)
+        if self.flight.margins:
+            return self.engine.map(margins_of_case, (self.flight, self.seed), rows, self.cube.batch)[self.metric]
         [metrics] = score(self.engine, [self.flight], self.seed, rows, self.cube.batch)
         return metrics[self.metric]
 
@@ -119,7 +125,10 @@ def slopes_at(
         return {path: value for path, value in values_along(study, at).items() if not isinstance(value, Choice)}
 
     def flown(numbers: Mapping[str, jax.Array]) -> tuple[jax.Array, jax.Array]:
-        outcome = fly(flight.drawn(draws_for({**draws, **numbers}, controller), seed, case), only=[metric])
+        own = draws_for({**draws, **numbers}, controller)
+        if flight.margins:
+            return (margins_of_case(flight, seed, own, case)[metric],) * 2  # pyright: ignore[reportReturnType]
+        outcome = fly(flight.drawn(own, seed, case), only=[metric])
         return outcome.metrics[metric], jnp.where(outcome.status == OK, outcome.metrics[metric], jnp.nan)
 
     numbers, pull_back = jax.vjp(numbers_at, point)

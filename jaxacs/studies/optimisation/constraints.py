@@ -1,4 +1,4 @@
-"""Keeping a search inside limits that are worked out rather than flown, and that have no gradient of their own."""
+"""Keeping a search inside limits that are worked out rather than flown."""
 
 from collections.abc import Callable
 from typing import Any
@@ -7,9 +7,9 @@ import numpy as np
 
 Shortfalls = Callable[[np.ndarray], np.ndarray]
 """For a point, how far it falls short of each limit, relative to that limit. It meets those at or below zero."""
+Slopes = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+"""For a point, the shortfalls that matter near it, and a row with the gradient of each."""
 
-# Well above the six digits to which values are rounded.
-_DIFFERENCE = 1e-3
 # A correction aims this far inside each limit.
 _SPARE = 2e-3
 # The most that one correction moves any coordinate.
@@ -23,7 +23,12 @@ _LEAST_WEIGHT = 1e-2
 
 
 def projected(
-    shortfalls: Shortfalls, point: np.ndarray, last: np.ndarray, weights: np.ndarray, bounds: tuple[Any, Any]
+    shortfalls: Shortfalls,
+    slopes: Slopes,
+    point: np.ndarray,
+    last: np.ndarray,
+    weights: np.ndarray,
+    bounds: tuple[Any, Any],
 ) -> np.ndarray:
     """The point near `point` that meets the limits, or else one towards `last` if that did, or else the best try.
 
@@ -31,19 +36,14 @@ def projected(
     """
     ease, trial = 1 / np.maximum(weights / (weights.max() or 1), _LEAST_WEIGHT), point
     for _ in range(_LINEARISATIONS):
-        if ((short := shortfalls(trial)) <= 0).all():
+        if (shortfalls(trial) <= 0).all():
             return trial
-        trial = _corrected(trial, short, _slopes(shortfalls, trial, short, bounds[1]), ease, bounds)
+        trial = _corrected(trial, *slopes(trial), ease, bounds)
     if (shortfalls(last) > 0).any():
         return trial
     # A phase margin can fall off a cliff, where a mode's peak first reaches a gain of one.
     retreat = (trial, *(last + (point - last) / 2**count for count in range(1, _HALVINGS + 1)))
     return next((nearer for nearer in retreat if (shortfalls(nearer) <= 0).all()), last)
-
-
-def _slopes(shortfalls: Shortfalls, point: np.ndarray, short: np.ndarray, high: np.ndarray) -> np.ndarray:
-    steps = np.where(point + _DIFFERENCE <= high, _DIFFERENCE, -_DIFFERENCE)
-    return np.array([shortfalls(point + step) - short for step in np.diag(steps)]).T / steps[None]
 
 
 def _corrected(

@@ -74,7 +74,9 @@ def descend(
         }
         rate = learning_rate * (_LAST_RATE + (1 - _LAST_RATE) * math.cos(math.pi / 2 * step / steps.stop) ** 2)
         wanted = np.clip(point - rate * direction, *problem.space.bounds)
-        point = projected(problem.shortfalls, wanted, point, np.sqrt(square), problem.space.bounds)
+        point = projected(
+            problem.shortfalls, problem.shortfall_slopes, wanted, point, np.sqrt(square), problem.space.bounds
+        )
         yield Move(point, memory, record | statistics)
 
 

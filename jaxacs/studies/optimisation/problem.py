@@ -18,7 +18,9 @@ from jaxacs.core.errors import InputError, RunError
 from jaxacs.engine import Engine
 from jaxacs.simulation.flight import Flight, draws_for
 from jaxacs.simulation.run import OK, fly, fly_case, without_history
-from jaxacs.simulation.scoring.metrics import metrics_of
+from jaxacs.simulation.scoring.margins import MarginAnalysis
+from jaxacs.simulation.scoring.metrics import flown_metrics, is_margin, possible_metrics
+from jaxacs.studies.margins import MarginSettings, case_margins
 from jaxacs.studies.monte_carlo import MonteCarlo
 from jaxacs.studies.optimisation.risk import CandidateScore, Metrics, terms_of
 from jaxacs.studies.optimisation.spaces import Space
@@ -65,6 +67,10 @@ class OptimisationProblem(abc.ABC):
         """How far `point` falls short of each limit that needs no flight, relative to that limit."""
         return np.zeros(0)
 
+    def shortfall_slopes(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Those of the `shortfalls` that matter near `point`, and a row with the gradient of each."""
+        return np.zeros(0), np.zeros((0, len(point)))
+
     def penalised(self, standing: CandidateScore, point: np.ndarray) -> CandidateScore:
         """The `standing` of the flights at `point`, with its `shortfalls` counted too."""
         return standing._replace(excess=standing.excess + float(self.shortfalls(point).max(initial=0)))
@@ -98,7 +104,8 @@ class ClosedLoop(OptimisationProblem):
         flights = [self._flight(point) for point in points]
         sound = [flight for flight in flights if flight]
         flown = iter(score(self.engine, sound, self.seed, self.cases(cases), self.goal.batch))
-        undesigned = dict.fromkeys(metrics_of(self.study, self.controller), np.full(len(cases), np.nan))
+        metrics = (possible_metrics if self._margins else flown_metrics)(self.study, self.controller)
+        undesigned = dict.fromkeys(metrics, np.full(len(cases), np.nan))
         return [next(flown) if flight else undesigned for flight in flights]
 
     def gradients(self, point: np.ndarray, cases: range) -> tuple[np.ndarray, np.ndarray]:
@@ -107,7 +114,7 @@ class ClosedLoop(OptimisationProblem):
         with differentiating(self.controller, "`jaxacs tune --method cmaes`"):
             return self.engine.map(
                 _gradients,
-                (bare(self.study), self.space, point, dict(self.goal.cost), self.seed),
+                (bare(self.study), self.space, point, dict(self.goal.cost), self._margins, self.seed),
                 self.cases(cases),
                 self.goal.batch,
                 controller=self.controller,
@@ -128,14 +135,21 @@ class ClosedLoop(OptimisationProblem):
     def _sampler(self) -> Sampler:
         return Sampler(bare(self.study, self.study.monte_carlo.seed), self.engine)
 
+    @functools.cached_property
+    def _margins(self) -> MarginAnalysis | None:
+        """If the cost or a requirement has any."""
+        if costed := next((name for name in self.goal.cost if is_margin(self.study, name)), None):
+            return case_margins(self.study, self.controller, f"cost.{costed}", tuned=dict(self.space.shapes))
+        return self.study.margin_analysis(self.controller)
+
     def _flight(self, point: np.ndarray) -> Flight | None:
         """None for a candidate that breaks a model's own rules, or for which no design exists."""
-        candidate = self.space.applied(self.study, point)
+        candidate, margins = self.space.applied(self.study, point), self._margins
         if candidate is self.study:
-            return Flight.of(candidate, self.controller)
+            return Flight.of(candidate, self.controller)._replace(margins=margins)
         try:
             self.space.check(candidate)
-            return Flight.of(candidate, self.controller)
+            return Flight.of(candidate, self.controller)._replace(margins=margins)
         except (InputError, RunError):
             return None
 
@@ -143,7 +157,7 @@ class ClosedLoop(OptimisationProblem):
 def bare(study: Study, seed: int = 0) -> Study:
     """The study with independent draws, and without the settings that would compile it anew to no purpose."""
     tables = {"monte_carlo": MonteCarlo(seed=seed), "requirements": OrderedDict(), "tune": None, "train": Train()}
-    for name, table in tables.items():
+    for name, table in (tables | {"margins": MarginSettings()}).items():
         study = study.replaced(name, table)
     return study
 
@@ -174,6 +188,7 @@ def _gradients(
     space: Space,
     point: jax.Array,
     cost: Mapping[str, Any],
+    margins: MarginAnalysis | None,
     seed: Any,
     draws: Mapping[str, Any],
     case: jax.Array,
@@ -184,8 +199,8 @@ def _gradients(
     segment: int | None,
 ) -> tuple[jax.Array, jax.Array]:
     def terms(at: jax.Array) -> tuple[jax.Array, jax.Array]:
-        flight = Flight.of(space.applied(study, at), controller).drawn(draws, seed, case)
-        outcome = fly(flight, only=[*cost, *limited], truncate=segment)
+        flight = Flight.of(space.applied(study, at), controller)._replace(margins=margins)
+        outcome = fly(flight.drawn(draws, seed, case), only=[*cost, *limited], truncate=segment)
         values = jnp.stack(terms_of(outcome.metrics, cost, limited))
         return values, jnp.where(outcome.status == OK, values, jnp.nan)
 

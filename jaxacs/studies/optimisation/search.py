@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from jaxacs.simulation.checks.coverage import untested_warnings
-from jaxacs.simulation.scoring.metrics import metrics_of
+from jaxacs.simulation.scoring.metrics import metrics_of, possible_metrics
 from jaxacs.studies.optimisation.descent import Move
 from jaxacs.studies.optimisation.margins import TunedMargins
 from jaxacs.studies.optimisation.problem import OptimisationProblem
@@ -18,6 +18,7 @@ from jaxacs.studies.optimisation.risk import CandidateScore, Metrics, PairedComp
 from jaxacs.studies.optimisation.tables import Goal
 from jaxacs.studies.requirements import shortfalls
 from jaxacs.studies.study import Study
+from jaxacs.studies.verdicts import Verdict
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -59,6 +60,7 @@ class Optimised:
     After supervised training, `closed_loop` compares their costs in flight, if the scenario has a cost.
     `shortcomings` says what still fails with the values that are kept, whatever the verdict.
     In place of the `margins` there may be the reason why it has none.
+    `margins_held_out` judges the share of cases that keep them, if one was asked for.
     """
 
     scenario: Study
@@ -72,6 +74,7 @@ class Optimised:
     closed_loop: PairedComparison | None = None
     shortcomings: tuple[str, ...] = ()
     margins: TunedMargins | str = "they are worked out only for tuning"
+    margins_held_out: Verdict | None = None
 
     @property
     def verdict(self) -> str:
@@ -80,7 +83,8 @@ class Optimised:
 
     @property
     def limits_met(self) -> bool:
-        return (self.held_out.after if self.values else self.held_out.before).excess == 0
+        is_proven = self.margins_held_out is None or self.margins_held_out.verdict == "pass"
+        return is_proven and (self.held_out.after if self.values else self.held_out.before).excess == 0
 
 
 def optimise(
@@ -118,7 +122,7 @@ def optimise(
         *_unmet_limits(study, problem.goal, reached),
     )
     goals = (name for name in (*problem.goal.cost, *problem.goal.limits) if name in metrics)
-    untested = untested_warnings(metrics_of(study, controller), goals, lambda key: np.asarray(metrics[key]))
+    untested = untested_warnings(possible_metrics(study, controller), goals, lambda key: np.asarray(metrics[key]))
     return Optimised(
         space.applied(study, progress.best) if accepted else study,
         controller,

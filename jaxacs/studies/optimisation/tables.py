@@ -8,20 +8,24 @@ import jax
 import numpy as np
 
 from jaxacs.core.errors import InputError, located, unknown
+from jaxacs.core.extremes import maximum, minimum
 from jaxacs.core.modelling.fields import GAIN, INHERITED, Bounds, Number, Scope, declared, number, part, setting, table
 from jaxacs.core.modelling.forms import ANY_SHAPE, DIRECTION, INERTIA, PER_AXIS, QUATERNION, as_array
 from jaxacs.core.modelling.model import Model, require_order, unit_at
-from jaxacs.core.numerics import Scalar
+from jaxacs.core.numerics import Scalar, namespace
 from jaxacs.flight.networks import Learner
 from jaxacs.simulation.description import Description
 from jaxacs.simulation.scenario import Scenario
-from jaxacs.simulation.scoring.metrics import metrics_of
+from jaxacs.simulation.scoring.metrics import flown_metrics, is_margin, possible_metrics
 from jaxacs.studies.requirements import metric_unit
 
 MAX_STEPS = 10_000
 MAX_BATCH = 65_536
 _USUAL_CASES = 64
+_AS_MARGINS = 'a limit is an upper one; give it to [tune] as margins = { gain = "6 dB", phase = "30 deg" }'
 _CASES_IN_TAIL = 8
+# A margin counts as at most this many times its limit, since it may be infinite.
+_AMPLE = 2.0
 
 
 def parameter_path(scenario: Description, controller: Any, key: str) -> str:
@@ -53,8 +57,8 @@ def _trained_unit(scope: Scope) -> str:
 
 
 def _limit_unit(scope: Scope) -> str:
-    if "margin" in scope.key and scope.key not in metrics_of(scope.scenario):
-        raise InputError('a margin is no metric; give it to [tune] as margins = { gain = "6 dB", phase = "30 deg" }')
+    if "margin" in scope.key and scope.key not in flown_metrics(scope.scenario):
+        raise InputError(_AS_MARGINS)
     return metric_unit(scope.scenario, scope.key)
 
 
@@ -97,33 +101,60 @@ def _check_parameters(scenario: Scenario, controller: str | None, parameters: Ma
 
 
 class LeastMargins(Model):
-    """What the nominal loop must keep on every axis. Even with none of them given, it must stay stable."""
+    """What the loop must keep on every axis. Even with none of them given, it must stay stable."""
 
+    delay: Scalar | None = number("The delay margin, on all axes at once and on each.", "s", default=None, above=0)
+    joint_disk: Scalar | None = number("The disk margin of all three loops at once.", default=None, above=0, below=2)
+    modulus: Scalar | None = number("1/‖S‖∞, with all three axes broken at once.", default=None, above=0, below=1)
+    disk: Scalar | None = number("The disk margin of each loop.", default=None, above=0, below=2)
     gain: Scalar | None = number("The factor by which the gain may rise or fall.", GAIN, default=None, above=1)
     phase: Scalar | None = number("The phase margin.", "rad", default=None, above=0, below=math.pi)
-    delay: Scalar | None = number("The delay margin.", "s", default=None, above=0)
-    modulus: Scalar | None = number("1/‖S‖∞, with all three axes broken at once.", default=None, above=0, below=1)
+    probability: float | None = setting(
+        "The share of the dispersed cases that must keep them all. If not given, the nominal loop must.",
+        default=None,
+        above=0,
+        max=0.999,
+    )
+    confidence: float = setting(
+        "How sure the held-out cases must make us of that share.", default=0.95, above=0, below=1
+    )
 
-    def shortfalls(self, found: Any) -> dict[str, np.ndarray]:
-        """Of these `Margins`, relative to each limit: 0 at the limit, 1 with no margin left, and more if unstable."""
-        with np.errstate(divide="ignore"):
-            kept = {
-                "gain": self.gain and np.log([found.gain_high, 1 / found.gain_low]) / np.log(self.gain),
-                "phase": self.phase and found.phase / self.phase,
-                "delay": self.delay and found.delay / self.delay,
-                "modulus": self.modulus and found.joint_modulus / self.modulus,
-            }
-        shares = {name: np.ravel(share) for name, share in kept.items() if share is not None} or {"stability": [2.0]}
-        if not found.stable:
-            return {name: np.full(len(share), 1 + max(found.growth, 0)) for name, share in shares.items()}
-        return {name: 1 - np.minimum(share, 2) for name, share in shares.items()}
+    def shortfalls(self, found: Any) -> dict[str, Any]:
+        """Relative to each limit: 0 at the limit, 1 with no margin left, and more if unstable.
+
+        `found` is the `Margins` of one loop or the `Figures` of several, which are then on the first axis.
+        """
+        xp, shares = namespace(found.phase), {}
+
+        def share(margin: Any, limit: Scalar) -> Any:
+            return minimum(margin, _AMPLE * limit) / limit
+
+        if self.delay is not None:
+            shares["delay"] = share(xp.concatenate([found.common_delay[..., None], found.delay], axis=-1), self.delay)
+        if self.joint_disk is not None:
+            shares["joint disk"] = share(found.joint_disk[..., None], self.joint_disk)
+        if self.modulus is not None:
+            shares["modulus"] = share(1 / maximum(found.joint_peak_s[..., None], 0.5), self.modulus)
+        if self.disk is not None:
+            shares["disk"] = share(found.disk, self.disk)
+        if self.gain is not None:
+            most = self.gain**_AMPLE
+            factors = xp.concatenate([minimum(found.gain_high, most), 1 / maximum(found.gain_low, 1 / most)], axis=-1)
+            shares["gain"] = xp.log(factors) / xp.log(self.gain)
+        if self.phase is not None:
+            shares["phase"] = share(found.phase, self.phase)
+        stable, growth = (xp.asarray(value)[..., None] for value in (found.stable, found.growth))
+        shares = shares or {"stability": _AMPLE}
+        return {name: xp.where(stable, 1 - kept, 1 + maximum(growth, 0)) for name, kept in shares.items()}
 
 
 class Goal(Model):
     """What is minimised, and on how many cases."""
 
     controller: str | None = setting("Whose cost it is.", default=None)
-    cost: Mapping[str, Any] = table("The weight on each metric, in SI units. A case costs their weighted sum.", float)
+    cost: Mapping[str, Any] = table(
+        "The weight on each metric, in SI units, and below 0 on a margin. A case costs their weighted sum.", float
+    )
     limits: Mapping[str, Any] = table(
         "The most that each metric may be, measured by the same `risk` as the cost.", float, _limit_unit
     )
@@ -153,13 +184,18 @@ class Goal(Model):
     def check(self, scenario: Scenario) -> None:
         if self.controller is not None and self.controller not in scenario.controllers:
             raise unknown("controller", self.controller, scenario.controllers, "controller")
-        metrics = metrics_of(scenario, self.controller)
+        metrics = possible_metrics(scenario, self.controller)
         for key, bounds in (("cost", Bounds(min=0)), ("limits", Bounds(above=0))):
             for metric, value in getattr(self, key).items():
                 with located(f"{key}.{metric}"):
                     if metric not in metrics:
                         raise unknown("metric", metric, metrics)
-                    bounds.check(value)
+                    if not is_margin(scenario, metric):
+                        bounds.check(value)
+                    elif key == "limits":
+                        raise InputError(_AS_MARGINS)
+                    elif not -math.inf < value <= 0:
+                        raise InputError(f"found {value:g}, which would reward a loss of margin; give a weight below 0")
         if self.cost and not any(self.cost.values()):
             raise InputError("every weight is zero; give at least one above 0", "cost")
 

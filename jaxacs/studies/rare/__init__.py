@@ -14,6 +14,7 @@ import pandas as pd
 from jaxacs.core.errors import InputError
 from jaxacs.engine.task import rows_of
 from jaxacs.simulation.checks.coverage import coverage_warnings, missed_events
+from jaxacs.simulation.scoring.metrics import is_margin
 from jaxacs.studies.rare import replays
 from jaxacs.studies.rare.estimate import ONE_SIDE
 from jaxacs.studies.rare.failure_event import FailureEvent
@@ -99,7 +100,8 @@ def investigate(study: Study, flights: Flights, search: Search, gradient: bool) 
             why_not = None if second.effective else "the gradient led to no failure"
         except InputError as refusal:
             why_not = refusal.message
-    check, finer = check_step(flights, tail, usual, examples) if study.simulation.step_check else (None, [])
+    is_checked = study.simulation.step_check and not is_margin(study, target.column)
+    check, finer = check_step(flights, tail, usual, examples) if is_checked else (None, [])
     sound = not check or check.cases
     tested, uncovered = _coverage(flights, usual)
     beyond_reach = _beyond_reach(study)

@@ -19,7 +19,9 @@ from jaxacs.engine.task import Runner, rows_of
 from jaxacs.simulation.flight import Flight, draws_for
 from jaxacs.simulation.loop import Loop
 from jaxacs.simulation.run import ScoredLoop, fly_case, without_history
+from jaxacs.simulation.scoring.metrics import is_margin
 from jaxacs.studies.distributions.choice import OneOf
+from jaxacs.studies.margins import case_margins
 from jaxacs.studies.optimisation.ascent import slopes_at
 from jaxacs.studies.optimisation.cube import possible_values
 from jaxacs.studies.optimisation.problem import bare, differentiating
@@ -51,6 +53,10 @@ class Flights(ReliabilityProblem):
         self.odds = {place: spread.odds for place, spread in places if isinstance(spread, OneOf)}
 
         self._bare, self._flight = bare(study), Flight.of(study, target.controller)
+        if is_margin(study, target.column):
+            self._flight = self._flight._replace(
+                margins=case_margins(study, target.controller, f"requirements.{target.name}")
+            )
         centre = np.zeros((1, self.dimension))
         self._values = engine.aside().bind(possible_values, (self._bare,), (centre,), _BATCH) if sizes else None
         draws = draws_for(self.draws(centre)[0], target.controller)

@@ -13,7 +13,7 @@ from jaxacs.engine.task import joined
 from jaxacs.simulation.checks.resolution import finer_substeps
 from jaxacs.simulation.flight import draws_for
 from jaxacs.simulation.results import Trajectory
-from jaxacs.simulation.scoring.metrics import metrics_of
+from jaxacs.simulation.scoring.metrics import flown_metrics, is_margin, metrics_of
 from jaxacs.studies.campaign import Campaign
 from jaxacs.studies.requirements import leeway
 from jaxacs.studies.results import Results
@@ -55,7 +55,7 @@ class StepCheck(NamedTuple):
 def check_campaign(campaign: Campaign, results: Results, controller: str) -> StepCheck:
     """On the campaign's first cases, which are a fair sample, on those nearest each limit, and on the extremes."""
     study, column = campaign.study, functools.partial(results.column, controller=controller)
-    requirements, count = results.summary["requirements"], study.monte_carlo.cases
+    requirements, count = of_flights(study, results.summary["requirements"]), study.monte_carlo.cases
     # A case that is not ok may owe that to the step.
     special = [np.flatnonzero(~column("ok"))[:_NEAREST]]
     special += [_nearest(leeway(name, terms, column)) for name, terms in requirements.items()]
@@ -85,7 +85,8 @@ def check_campaign(campaign: Campaign, results: Results, controller: str) -> Ste
 
     _, cases, draws = sample(2 * study.simulation.substeps)
     if mismatch := first_mismatch(campaign, controller, draws, cases, coarse(cases)):
-        return StepCheck(len(cases), study.simulation.substeps, {}, (), tuple(requirements), None, mismatch=mismatch)
+        doubts = tuple(results.summary["requirements"])
+        return StepCheck(len(cases), study.simulation.substeps, {}, (), doubts, None, mismatch=mismatch)
     return check_cases(study, reflight, coarse, requirements, doubted)
 
 
@@ -93,11 +94,12 @@ def check_flight(study: Study, flight: Trajectory, engine: Engine) -> StepCheck:
     """On one flight of a study whose controllers are designed. It doubts the limits that the flight crosses."""
     simulation, name = study.simulation, flight.controller
     values = {"ok": flight.status == "ok", **flight.metrics}
-    requirements = {
+    stated = {
         key: requirement.terms
         for key, requirement in study.requirements.items()
         if requirement.interpretation == "ensemble" and requirement.metric in values
     }
+    requirements = of_flights(study, stated)
     return check_cases(
         study,
         functools.partial(Reflight, engine.aside(), study, name, simulation.seed, ({}, np.array([simulation.case])), 1),
@@ -122,13 +124,18 @@ def check_cases(
         forcing = fine.forcing if forcing is None else forcing  # which no step changes
         substeps = finer_substeps(study, fine.rates, fine.rows[0], forcing)
     if fine is None or substeps is None:
-        return StepCheck(0, None, {}, tuple(metrics_of(study)), tuple(requirements), None)
+        return StepCheck(0, None, {}, tuple(flown_metrics(study)), tuple(requirements), None)
     changes = fine.changes_from(coarse(fine.cases), requirements)
     doubts, shifted = list(dict.fromkeys(doubted(changes) + doubted(changes.doubled))), moved(changes)
     judged = [requirements[name]["metric"] for name in doubts]
     needed = _enough(fine, {*shifted, *judged}) if doubts or shifted else None
     rounding = study.simulation.precision == "float32"
     return StepCheck(len(fine.cases), fine.substeps, changes.errors, tuple(shifted), tuple(doubts), needed, rounding)
+
+
+def of_flights(study: Study, requirements: Mapping[str, Any]) -> dict[str, Any]:
+    """Without those on margins, which come of no integration."""
+    return {name: terms for name, terms in requirements.items() if not is_margin(study, terms["metric"])}
 
 
 def _nearest(leeways: np.ndarray) -> np.ndarray:

@@ -41,6 +41,10 @@ class LinearLaw(NamedTuple):
     is_finite: jax.Array
     is_linear: jax.Array
 
+    @property
+    def holds(self) -> jax.Array:
+        return self.is_finite & self.is_linear
+
 
 def linear_law(flight: Flight, fresh: Mapping[str, np.ndarray]) -> LinearLaw:
     """Over a cycle in which the readings of some quantities are `fresh` or held.

@@ -90,11 +90,17 @@ def _struck(actual: Scenario, active: Mapping[str, Any]) -> tuple[Authority, dic
     healths, conditions = dict.fromkeys(actual.actuators, Health()), dict.fromkeys(actual.sensors, SensorCondition())
     for name, is_active in active.items():
         fault, noise = actual.faults[name], Noise(simulation.seed, simulation.case, dtype=jnp.float64)
-        last = simulation.periods if fault.end is None else clip(fault.end / simulation.control_period, 0, simulation.periods)
+        last = (
+            simulation.periods
+            if fault.end is None
+            else clip(fault.end / simulation.control_period, 0, simulation.periods)
+        )
         clock = Clock(jnp.asarray(last).astype(jnp.int32), simulation.control_period, noise).stream(f"faults.{name}")
         if isinstance(fault, ActuatorFault):
             for key in fault.actuator.options:
-                healths[key] = fault.degrade(healths[key], jnp.where(is_active & fault.actuator.picks(key), 1.0, 0), clock)
+                healths[key] = fault.degrade(
+                    healths[key], jnp.where(is_active & fault.actuator.picks(key), 1.0, 0), clock
+                )
         elif isinstance(fault, SensorFault):
             for key in fault.sensor.options:
                 conditions[key] = fault.degrade(conditions[key], is_active & fault.sensor.picks(key), clock)

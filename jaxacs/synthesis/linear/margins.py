@@ -151,7 +151,7 @@ def sensitivity_of(scenario: Scenario, controller: str | None, mode: str | None,
     for what, chosen, known in (("mode", mode, modes), ("fault", fault, faults)):
         if chosen is not None and chosen not in known:
             raise unknown(what, chosen, known, what)
-    flight = Flight.of(scenario, name)._replace(library=None, margins=None)
+    flight = Flight.of(scenario, name)._replace(library=None)
     number = np.int32(HEALTHY if fault is None else faults.index(fault)) if faults else None
     system, is_finite, is_linear = _now(_linearised, flight, number, timing=Timing.of(scenario), mode=mode)
     if not is_finite:
@@ -171,7 +171,11 @@ def margins_of(sensitivity: System, period: float, axes: int = 3) -> Margins:
     if np.isnan(figures.growth) or (figures.stable and np.isnan([figures.common_delay, *figures.phase]).any()):
         raise RunError("the search for its poles or its crossovers did not converge")
     known = {name: np.where(figures.stable, value, np.nan)[()] for name, value in figures._asdict().items()}
-    known |= {"stable": bool(figures.stable), "modulus": 1 / known["peak_s"], "joint_modulus": 1 / known["joint_peak_s"]}
+    known |= {
+        "stable": bool(figures.stable),
+        "modulus": 1 / known["peak_s"],
+        "joint_modulus": 1 / known["joint_peak_s"],
+    }
     found = Margins._make(known[name] for name in Margins._fields)
     vars(found).update({name: known[name] for name in _BESIDE}, _sensitivity=sensitivity, _period=period)
     found.growth = float(figures.growth)

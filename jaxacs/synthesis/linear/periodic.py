@@ -15,7 +15,9 @@ _HALVINGS = 24
 def sampled(system: System, period: float) -> System:
     """`System.sampled` for the kernel, which has no factorisations. It squares exp(A) − I, which loses no digits."""
     order, inputs = system.b.shape
-    small = jnp.vstack([jnp.hstack([system.a, system.b]), jnp.zeros((inputs, order + inputs))]) * (period / 2**_HALVINGS)
+    small = jnp.vstack([jnp.hstack([system.a, system.b]), jnp.zeros((inputs, order + inputs))]) * (
+        period / 2**_HALVINGS
+    )
     first, _ = jax.lax.scan(lambda tail, term: (small + small @ tail / term, None), small, np.array([4.0, 3, 2]))
     change = jax.lax.fori_loop(0, _HALVINGS, lambda _, change: 2 * change + change @ change, first)
     return system._replace(a=change[:order, :order] + jnp.eye(order), b=change[:order, order:])

@@ -142,7 +142,9 @@ def _ranks(rows: jax.Array) -> jax.Array:
 def _with_crossings(least: _Least, form: Schur, angle: Any, is_real: Any, is_unit: Any, samples: int) -> _Least:
     values, harmonics = form.eigenvalues, _strongest_harmonics(form, angle, samples)
     # An integrator's S(0) = 0 and a strictly proper loop's S = 1 come out only nearly so.
-    counts = jnp.stack([is_real & (values.real < -_ROUNDING), is_real & (values.real > 1 + _ROUNDING), is_unit, is_unit])
+    counts = jnp.stack(
+        [is_real & (values.real < -_ROUNDING), is_real & (values.real > 1 + _ROUNDING), is_unit, is_unit]
+    )
     margins = jnp.where(counts, _margins(values, _frequency(angle, harmonics, samples)), jnp.inf)
     which = margins.argmin(axis=1)
     new = _Least(margins.min(axis=1), jnp.full(4, angle), values[which], harmonics[which])

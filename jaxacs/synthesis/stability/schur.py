@@ -164,7 +164,9 @@ def _back_substituted(t: Complex, z: Complex, right: Complex) -> Complex:
 def _diagonal(matrix: Complex, offset: int = 0) -> Complex:
     size = len(matrix)
     first, count = offset if offset >= 0 else -offset * size, size - abs(offset)
-    return matrix.map(lambda part: jax.lax.slice(part.ravel(), [first], [first + (count - 1) * (size + 1) + 1], [size + 1]))
+    return matrix.map(
+        lambda part: jax.lax.slice(part.ravel(), [first], [first + (count - 1) * (size + 1) + 1], [size + 1])
+    )
 
 
 def _element(matrix: Complex, row: Any, column: Any) -> Complex:
