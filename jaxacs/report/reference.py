@@ -69,6 +69,8 @@ def _takes(cls: type, name: str, field: Field) -> str:
             )
         case fields.Setting():
             words = _annotated(annotation_of(cls, name))
+        case fields.Parts():
+            return f"a list of tables, each a {_link(field.family)}"
         case fields.Table(family=family):
             entries = _link(family) if family and issubclass(family, Model) else "value"
             return f"{entries}, by {'path' if field.by_path else 'name'}"

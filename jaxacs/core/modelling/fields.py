@@ -209,6 +209,26 @@ class Table(Field):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Parts(Table):
+    """A list of models. It is held as a table whose names are the positions, from 0, so each model has a path."""
+
+    family: type  # pyright: ignore[reportIncompatibleVariableOverride]
+
+    def convert(self, value: Any) -> OrderedDict[str, Any]:
+        return OrderedDict((str(position), model) for position, model in enumerate(self._models(value)))
+
+    def check(self, value: Any) -> None:
+        models = self._models(value)
+        if not isinstance(models, list | tuple) or not all(isinstance(model, self.family) for model in models):
+            remedy = "name one of their values, or give the list of tables in the overrides of `load`"
+            raise InputError(f"found {shown(value)}, which is no list of {self.family.__name__} models; {remedy}")
+
+    @staticmethod
+    def _models(value: Any) -> Any:
+        return list(value.values()) if isinstance(value, Mapping) else value
+
+
+@dataclass(frozen=True, kw_only=True)
 class Stored(Field):
     """Data that the scenario names by file, read by `read(path)` of the module `files.readers.<reader>`."""
 
@@ -261,6 +281,10 @@ def pick(doc: str, table: str) -> Any:
 
 def part(doc: str, family: type, unit: Unit = "", *, default: Any = MISSING) -> Any:
     return Part(doc=doc, unit=unit, family=family).declare(default)
+
+
+def parts(doc: str, family: type) -> Any:
+    return Parts(doc=doc, family=family).declare({})
 
 
 def table(doc: str, family: type | None, unit: Unit = "", *, by_path: bool = False) -> Any:

@@ -136,6 +136,8 @@ class Parser:
         return own
 
     def _table(self, field: fields.Table, raw: Any, keys: tuple[str, ...], unit: Any) -> dict[str, Any]:
+        if isinstance(field, fields.Parts):
+            raw = _by_position(raw, field, keys)
         if not isinstance(raw, Mapping):
             raise InputError(f"found {shown(raw)}; give named tables, as in [{'.'.join(keys)}.NAME]")
         if len(keys) == 1 and not field.by_path and len(raw) > MAX_ENTRIES:  # before the time goes into reading them
@@ -234,6 +236,14 @@ def _require_keys(cls: Any, given: Mapping[str, Any]) -> None:
     for name, field in declared(cls).items():
         if name not in given and name not in defaults(cls):
             raise InputError(f"is missing; add it. {field.doc}", name)
+
+
+def _by_position(raw: Any, field: fields.Parts, keys: tuple[str, ...]) -> dict[str, Any]:
+    if not isinstance(raw, list) or not all(isinstance(entry, Mapping) for entry in raw):
+        example = ", ".join(f"{key} = …" for key in declared(field.family))
+        remedy = f"give a list of tables, as in [{{ {example} }}], or a [[{'.'.join(keys)}]] for each"
+        raise InputError(f"found {shown(raw)}; {remedy}")
+    return field.convert(raw)
 
 
 def _by_path(raw: Mapping[str, Any], field: fields.Table, prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -13,7 +13,7 @@ import numpy as np
 from jaxacs.core.errors import InputError
 from jaxacs.core.geometry.rotations import Quaternion
 from jaxacs.core.geometry.vectors import Vec3
-from jaxacs.core.modelling.fields import Field, Number, Stored, Table, declared, defaults
+from jaxacs.core.modelling.fields import Field, Number, Parts, Stored, Table, declared, defaults
 from jaxacs.core.modelling.forms import Choice, as_array
 from jaxacs.core.modelling.model import Model
 from jaxacs.files.readers.weights import save_weights
@@ -69,11 +69,16 @@ def _differences(read: Any, now: Any, field: Field, path: str) -> Iterator[tuple
     if isinstance(now, Model) and type(read) is type(now) and not isinstance(field, Stored):
         for name, inner in declared(now).items():
             yield from _differences(getattr(read, name), getattr(now, name), inner, f"{path}.{name}".lstrip("."))
-    elif isinstance(read, Mapping) and isinstance(now, Mapping) and isinstance(field, Table) and _extends(now, read):
+    elif isinstance(read, Mapping) and isinstance(now, Mapping) and _goes_by_entry(read, now, field):
         for name, entry in now.items():
             yield from _differences(read.get(name), entry, Field(doc=""), f"{path}.{name}")
     elif not _are_alike(read, now, field):
         yield path, now, field
+
+
+def _goes_by_entry(read: Mapping[str, Any], now: Mapping[str, Any], field: Field) -> bool:
+    """Whether its entries can be written one by one. A list whose length has changed is written whole."""
+    return len(now) == len(read) if isinstance(field, Parts) else isinstance(field, Table) and _extends(now, read)
 
 
 def _extends(table: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
@@ -119,7 +124,8 @@ class _Writer:
         if isinstance(value, Model):
             return self._table_of(value)
         if isinstance(value, Mapping):
-            return {name: self.written(entry, Field(doc="")) for name, entry in value.items()}
+            entries = {name: self.written(entry, Field(doc="")) for name, entry in value.items()}
+            return list(entries.values()) if isinstance(field, Parts) else entries
         if isinstance(value, Choice):
             return _names(value, field)
         return np.asarray(as_array(value)) if isinstance(field, Number) and value is not None else value

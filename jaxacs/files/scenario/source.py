@@ -11,13 +11,13 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 import tomlkit
-from tomlkit.items import InlineTable
+from tomlkit.items import AoT, InlineTable
 
-from jaxacs.core.errors import InputError, located, warn_of
+from jaxacs.core.errors import InputError, located, shown, warn_of
 from jaxacs.core.geometry.rotations import Quaternion
 from jaxacs.core.modelling.attitude import ANGLES
 from jaxacs.core.modelling.forms import QUATERNION, Choice, as_array
@@ -210,9 +210,15 @@ def _put(document: MutableMapping[str, Any], path: str, value: Any, inline: bool
             if value is None:
                 return
             table[key] = tomlkit.inline_table() if inline or isinstance(table, InlineTable) else {}
-        if not isinstance(table[key], Mapping):
-            raise InputError(f"{'.'.join((*trail, key))} is a single value here; set the whole of it")
         table, rest, trail = table[key], rest[len(key) + 1 :], (*trail, key)
+        if _lists_tables(table):
+            key, _, rest = rest.partition(".")
+            position = _position(key, table, trail)
+            if not rest:
+                return _put_entry(table, position, value)
+            table, trail = table[position], (*trail, key)
+        if not isinstance(table, MutableMapping):
+            raise InputError(f"{'.'.join(trail)} is a single value here; set the whole of it")
     if value is None or (value == {} and trail in _BY_PATH and key in table):  # TOML has no word for None
         table.pop(key, None)
         return
@@ -222,7 +228,31 @@ def _put(document: MutableMapping[str, Any], path: str, value: Any, inline: bool
     table[key] = _inline(value) if trail and inline else value
 
 
+def _lists_tables(value: Any) -> TypeGuard[list[Any]]:
+    return isinstance(value, list) and all(isinstance(entry, Mapping) for entry in value)
+
+
+def _position(key: str, tables: list[Any], trail: tuple[str, ...]) -> int:
+    if key not in map(str, range(len(tables))):
+        found = f"{'.'.join(trail)} has no entry {key!r}, in a list of {len(tables)} that counts from 0"
+        raise InputError(f"{found}; name one that it has, or set the whole list")
+    return int(key)
+
+
+def _put_entry(tables: list[Any], position: int, value: Any) -> None:
+    if value is None:
+        del tables[position]
+    elif isinstance(value, Mapping):
+        tables[position] = value if isinstance(tables, AoT) else _inline(value)
+    else:
+        raise InputError(f"found {shown(value)}; give a table, or name one of its keys")
+
+
 def _inline(value: Any) -> Any:
+    if value and _lists_tables(value):
+        array = tomlkit.array()
+        array.extend(map(_inline, value))
+        return array
     if not isinstance(value, Mapping):
         return value
     inline = tomlkit.inline_table()
