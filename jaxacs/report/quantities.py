@@ -18,7 +18,7 @@ _CUSTOMARY |= {DATE: (1.0, "UTC"), TIME_OF_DAY: (1 / 3600, "h")}
 
 
 # What rad/s measures, by the key that holds it, where that is no rate of the body.
-_RATES: dict[str, Unit] = dict.fromkeys(("frequency", "frequencies", "dither_frequency"), HERTZ)
+_RATES: dict[str, Unit] = dict.fromkeys(("frequency", "frequencies", "dither_frequency", "width", "roll_off"), HERTZ)
 _RATES |= dict.fromkeys(("max_speed", "initial_speed", "tachometer_noise", "tachometer_resolution"), SPIN_RATE)
 
 

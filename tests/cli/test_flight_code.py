@@ -210,6 +210,7 @@ LAWS = {
     "qsmc": {"ks": 1, "d1": 1, "kp": 1},
     "neural": {"base": PD, "max_torque": 1},
     "disturbance_observer": {"base": PD, "bandwidth": 1},
+    "filtered": {"base": PD, "notches": [{"frequency": 9, "depth": [10, 1, 3], "width": 2}], "roll_off": 20},
     "neural_adaptive": {"base": PD, "max_torque": 1, "bandwidth": 1},
 }
 

@@ -52,6 +52,8 @@ def unit_warning(raw: Any, unit: str, path: str) -> str:
         return next(filter(None, (unit_warning(item, unit, path) for item in raw)), "")
     if isinstance(raw, str) and unit in ("1/s", "1/s**2") and re.search("hz|hertz", raw, re.I):
         return f"in {raw!r}, a hertz is read as 1/s, with no factor of 2π; if it is a bandwidth, give it in rad/s"
+    if isinstance(raw, str) and re.search(rf"\.depth{_WITHIN}$", path) and re.fullmatch(r" *[-−].*dB *", raw):
+        return f'a depth is an attenuation, so drop the sign, as in "{raw.strip(" -−")}"'
     if isinstance(raw, str) and (parts := split_quantity(raw)) and not parts[1]:
         raw = float(parts[0])
     if isinstance(raw, bool) or not isinstance(raw, int | float) or not 0 < abs(raw) < 1e300:

@@ -87,6 +87,10 @@ class Compensator(Wrapper):
         torque = demand.torque + added
         return state._replace(base=base, asked=torque, added=added), replace(demand, torque=torque)
 
+    def amended(self, state: CompensatorState, change: Vec3) -> CompensatorState:
+        # Or else it would take the filter's work for a disturbance, and undo it.
+        return state._replace(asked=state.asked + change)
+
     def adapt(
         self, state: CompensatorState, observation: Observation, demand: Demand, delivery: Delivery
     ) -> CompensatorState:
