@@ -8,6 +8,7 @@ from matplotlib.colors import to_rgb
 
 from jaxacs.report.quantities import Unit, display_unit, labelled, time_unit
 from jaxacs.report.style import LIMIT, WIDTH, colour, figure, legend_above, plain, wrapped
+from jaxacs.report.wheels import WheelPanel
 
 AT_THE_END = "limit at the end"
 _KINDS = {"mode": colour(0), "fault": LIMIT, "detection": colour(2), "eclipse": "#333333", "outage": colour(4)}
@@ -33,7 +34,7 @@ class Course(NamedTuple):
 
 
 def plot_courses(
-    courses: Sequence[Course], conditions: Mapping[str, Any], edges: Sequence[float], hue: str, target: Any
+    courses: Sequence[Course | WheelPanel], conditions: Mapping[str, Any], edges: Sequence[float], hue: str, target: Any
 ) -> None:
     """A panel for each course: bands if it has percentiles, and otherwise one case's span."""
     time = time_unit(edges[-1])
@@ -44,6 +45,9 @@ def plot_courses(
     size = (WIDTH, sum(heights) + 0.9)
     with figure(target, len(heights), 1, size, _MARGINS, sharex=True, height_ratios=heights) as axes:
         for ax, course in zip(axes[:, 0], courses, strict=False):
+            if isinstance(course, WheelPanel):
+                course.draw(ax, times)
+                continue
             _draw(ax, course, np.repeat(times, 2)[1:-1], hue)
             if course.deadline is not None:
                 ax.axvline(course.deadline * time.scale, color=LIMIT, linestyle="--", label="limit")

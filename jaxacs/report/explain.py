@@ -12,7 +12,7 @@ from jaxacs.core.timing.dates import written
 from jaxacs.flight.allocation.attainable import attainable_radius
 from jaxacs.flight.allocation.envelope import CmgCluster
 from jaxacs.flight.modes import modes_of
-from jaxacs.report.figures import device_figures, orbit_figures
+from jaxacs.report.figures import device_figures, figure_at, orbit_figures
 from jaxacs.report.modes import mode_graph
 from jaxacs.report.quantities import shown
 from jaxacs.report.verdicts import in_words
@@ -20,6 +20,9 @@ from jaxacs.simulation.checks.authority import authority_of
 from jaxacs.simulation.scoring.metrics import metrics_of
 from jaxacs.studies.study import Study
 from jaxacs.studies.telemetry import flights
+
+_WITH_FIGURES = ("appendages", "actuators", "sensors", "faults", "controllers")
+_OF_THE_STUDY = ("indices", "dispersions", "telemetry")
 
 
 def explain(study: Study, controllers: Sequence[str], units: Units | None = None) -> list[tuple[str, str]]:
@@ -31,15 +34,21 @@ def explain(study: Study, controllers: Sequence[str], units: Units | None = None
     return lines
 
 
-def _lines(study: Study, controllers: Sequence[str]) -> Iterator[tuple[str, str]]:
-    simulation, campaign = study.simulation, study.monte_carlo
+def vehicle_summary(study: Study, controllers: Sequence[str]) -> list[tuple[str, str]]:
+    """Those of its lines that tell of the vehicle and its flight, and take no computing."""
+    return [(topic, text) for topic, text in _model_lines(study, controllers) if text and topic not in _OF_THE_STUDY]
+
+
+def _model_lines(study: Study, controllers: Sequence[str]) -> Iterator[tuple[str, str]]:
+    simulation = study.simulation
     solver = f"{simulation.solver}, step {simulation.step:g} s, {simulation.precision}"
-    periods = f"{simulation.periods:,} periods of {simulation.control_period:g} s"
+    periods = f"{simulation.periods:,} control periods of {simulation.control_period:g} s"
     yield "simulation", f"{simulation.duration:g} s in {periods}; {solver}"
     if simulation.epoch is not None:
         yield "epoch", f"{written(simulation.epoch, 'milliseconds')}; the inertial frame is GCRF"
     moments = ", ".join(f"{moment:.5g}" for moment in np.linalg.eigvalsh(study.nominal("spacecraft.inertia")))
     yield "spacecraft", f"principal moments {moments} kg·m²"
+    yield "", device_figures(study, "spacecraft")
     angle, rate = shown(study.initial.quaternion.angle(), "rad"), shown(study.initial.rate.norm(), "rad/s")
     yield "initial", f"{angle} from the {study.initial.relative_to} frame, turning at {rate}"
     if study.orbit is not None:
@@ -49,14 +58,22 @@ def _lines(study: Study, controllers: Sequence[str]) -> Iterator[tuple[str, str]
         if isinstance(value, Model):
             yield name, value.type
             if name == "estimator":
-                yield f"  {value.type}", device_figures(value)
+                yield f"  {value.type}", device_figures(study, name)
+        elif name == "truth":
+            flown = (f"{path} {figure_at(study.actual(), path)}" for path in value)
+            yield from (("" if row else name, line) for row, line in enumerate(flown))
         elif isinstance(value, Mapping) and name != "requirements":
             yield name, ", ".join(_entry(key, entry) for key, entry in value.items())
-            if name in ("actuators", "sensors", "appendages"):
-                yield from ((f"  {key}", device_figures(device)) for key, device in value.items())
+            if name in _WITH_FIGURES:
+                yield from ((f"  {key}", device_figures(study, f"{name}.{key}")) for key in value)
     for name in controllers:
         for row, line in enumerate(mode_graph(modes_of(study.controllers[name]))):
             yield "" if row else f"modes of {name}", line
+
+
+def _lines(study: Study, controllers: Sequence[str]) -> Iterator[tuple[str, str]]:
+    simulation, campaign = study.simulation, study.monte_carlo
+    yield from _model_lines(study, controllers)
     if study.telemetry:
         first, *others = flights(study, study.telemetry, simulation.epoch)
         if others:

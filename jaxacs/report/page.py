@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from jaxacs.core.modelling.metric import Units
+from jaxacs.report.dispersions import dispersion_rows
 from jaxacs.report.gallery import Gallery
+from jaxacs.report.indices import index_row
 from jaxacs.report.quantities import digits, labelled, shown, statistic, time_unit
 from jaxacs.report.scatters import POINTS
 from jaxacs.report.sections import Sections
@@ -22,6 +24,7 @@ from jaxacs.studies.step_check.in_words import step_warnings
 
 MOST_BYTES = 3_000_000
 _FILTERS = (digits, shown, labelled, statistic, time_unit, in_words, least_sure, step_warnings, sensitivity_rows)
+_FILTERS += (index_row,)
 
 
 def render(
@@ -39,6 +42,7 @@ def render(
         scenario=results.scenario,
         units=units,
         page=Sections(results, folder, units, traces),
+        dispersions=dispersion_rows(results),
         comparison=comparison,
         checks={name: check for name, scores in summary["controllers"].items() if (check := scores.get("step_check"))},
         history_cases=min(summary["cases"], HISTORY_CASES),

@@ -57,7 +57,7 @@ def labelled(name: str, unit: Unit) -> str:
     return f"{name} ({display_unit(unit)[1]})" if unit else name
 
 
-def digits(value: Any, unit: Unit = "") -> str:
+def digits(value: Any, unit: Unit = "", significant: int = 4) -> str:
     """An SI value in its display unit, without that unit's name."""
     if value is None or math.isnan(value):
         return "–"
@@ -65,7 +65,7 @@ def digits(value: Any, unit: Unit = "") -> str:
         return written(value).removesuffix("Z")
     if math.isinf(scaled := float(value) * display_unit(unit)[0]):
         return "∞" if scaled > 0 else "-∞"
-    return f"{scaled:,.0f}" if 1e3 <= abs(scaled) < 1e7 else f"{scaled:.4g}"
+    return f"{scaled:,.0f}" if 10 ** (significant - 1) <= abs(scaled) < 1e7 else f"{scaled:,.{significant}g}"
 
 
 def shown(value: Any, unit: Unit) -> str:

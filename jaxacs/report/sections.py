@@ -3,7 +3,7 @@
 import difflib
 import math
 import shlex
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -20,6 +20,7 @@ from jaxacs.report.gallery import Plot
 from jaxacs.report.quantities import Unit, listed, shown, unit_for
 from jaxacs.report.scatters import Cause, plot_changes, plot_requirement
 from jaxacs.report.style import colour
+from jaxacs.report.wheels import WheelPanel, wheel_panels
 from jaxacs.simulation.tracing.quantities import ERROR, MOMENTUM, RATE
 from jaxacs.studies.comparison import Comparison
 from jaxacs.studies.findings import by_chance, drivers, paired, strongest_element, worst_cases
@@ -95,7 +96,8 @@ class Sections:
             course._replace(levels=worst["spans"][key])
             for key, course in {self._terms(row)["metric"]: own, **others}.items()
         ]
-        return self._over_time(self._rank(row), courses, worst["conditions"], controller)
+        wheels = wheel_panels(worst.get("wheels", {}))
+        return self._over_time(self._rank(row), [*courses, *wheels], worst["conditions"], controller)
 
     def flown_differently(self, row: ComplianceRow) -> str | None:
         """The worst case's value when it was traced, if rounding has taken it away from the campaign's."""
@@ -211,7 +213,11 @@ class Sections:
         }
 
     def _over_time(
-        self, rank: tuple[float, ...], courses: list[Course], conditions: Mapping[str, Any], controller: str
+        self,
+        rank: tuple[float, ...],
+        courses: Sequence[Course | WheelPanel],
+        conditions: Mapping[str, Any],
+        controller: str,
     ) -> Plot:
         return Plot(rank, plot_courses, (courses, conditions, (self.traces or {})["edges"], self.hues[controller]))
 

@@ -15,6 +15,7 @@ from jaxacs.engine import Engine
 from jaxacs.files.json_files import as_stored
 from jaxacs.files.plugins.scope import loaded_plugins
 from jaxacs.files.scenario.rewriting import source_of
+from jaxacs.report.explain import vehicle_summary
 from jaxacs.runs.campaign_folder import CampaignFolder
 from jaxacs.runs.campaign_results import CampaignResults
 from jaxacs.runs.feedback import Feedback
@@ -111,6 +112,7 @@ class _Judgement(NamedTuple):
 
     def described(self, flown_by: Mapping[str, str]) -> dict[str, Any]:
         described = describe(self.campaign) | dict(flown_by) | {"name": Path(self.scenario.name).stem}
+        described["vehicle"] = vehicle_summary(self.campaign.study, self.campaign.controllers)
         described["plugins"] = [str(plugin.path) for plugin in loaded_plugins()]
         if self.flight_code:
             described["flight_code"] = str(self.flight_code)

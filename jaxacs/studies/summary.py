@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from jaxacs.core.modelling.model import unit_at
 from jaxacs.simulation.checks.coverage import ColumnByName
 from jaxacs.simulation.checks.idealisations import idealisations
 from jaxacs.simulation.scoring.metrics import is_margin
 from jaxacs.studies.bounds import Tally
 from jaxacs.studies.campaign import Campaign
+from jaxacs.studies.definitions import draw_definitions, index_definitions
 from jaxacs.studies.requirements import leeway, shortfalls
 from jaxacs.studies.results import Results
 from jaxacs.studies.step_check import StepCheck
@@ -37,7 +37,8 @@ def describe(campaign: Campaign) -> dict[str, Any]:
             name: {"unit": accumulator.unit, "description": accumulator.doc, "tested_by": accumulator.tested_by}
             for name, accumulator in campaign.metrics.items()
         },
-        "draws": {path: {"unit": unit_at(study, path)} for path in settings.cases_from or study.dispersions},
+        "draws": draw_definitions(study),
+        "indices": index_definitions(study, campaign.metrics),
         "requirements": {
             name: requirement.terms
             for name, requirement in study.requirements.items()

@@ -16,6 +16,7 @@ from jaxacs.simulation.settings import Simulation
 from jaxacs.simulation.tracing import Trace, stretch_edges, trace_case
 from jaxacs.simulation.tracing.jitter import excerpt_around, jitter_indices
 from jaxacs.simulation.tracing.quantities import ERROR, MOMENTUM, RATE, quantities_of
+from jaxacs.simulation.tracing.wheels import wheels_in_case
 from jaxacs.studies.campaign import Campaign
 from jaxacs.studies.compliance import RequirementCases
 from jaxacs.studies.findings import worst_cases
@@ -76,6 +77,7 @@ def _of_controller(campaign: Campaign, results: Results, controller: str) -> dic
             "case": worst[name],
             "value": flown.metrics[required[name]][row],
             "spans": {key: rows_of(spans[key], row)._asdict() for key in shown if key in spans},
+            "wheels": wheels_in_case(flight.actual, *rows_of((spans, draws), row)),
             "conditions": _shares(flown.conditions, [row]),
         }
 

@@ -54,7 +54,15 @@ def test_the_page_fits_a_screen_and_a4_keeps_names_as_text_and_replays_its_worst
     errors = np.degrees(jaxacs.open_results("my results").column("final_error", "stiff")) * 3600
     reached = np.sort(errors)[179]
     for seen in as_seen(page, PROBE, SCREEN, A4):
-        assert seen["sections"] == ["compliance", "assumptions", "requirement-1", "flight", "appendix", "scenario"]
+        assert seen["sections"] == [
+            "compliance",
+            "vehicle",
+            "assumptions",
+            "requirement-1",
+            "flight",
+            "appendix",
+            "scenario",
+        ]
         assert (seen["cut"], seen["broken"], seen["fetched"]) == ([], [], 0)
         assert (len(seen["pictures"]), min(seen["pictures"]) > 1000) == (6, True)
         assert {"statistics", "distributions", "drivers"} < set(seen["folded"])

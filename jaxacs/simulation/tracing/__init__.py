@@ -21,6 +21,7 @@ from jaxacs.simulation.settings import Simulation
 from jaxacs.simulation.tracing.conditions import Conditions, Silences
 from jaxacs.simulation.tracing.jitter import jitter_recorders
 from jaxacs.simulation.tracing.quantities import quantities_of
+from jaxacs.simulation.tracing.wheels import wheel_speeds
 
 STRETCHES = 200
 
@@ -67,6 +68,7 @@ class _Tracer(Saver):
     def __init__(self, loop: Loop, metrics: tuple[str, ...], excerpt: Any) -> None:
         super().__init__(loop)
         self.stretch, quantities = _length(loop.actual.simulation), quantities_of(loop.actual, metrics)
+        quantities |= wheel_speeds(loop.actual)
         self._readings = {name: quantity.read for name, quantity in quantities.items() if quantity.read}
         self._accumulators = {
             name: quantity.accumulator for name, quantity in quantities.items() if quantity.accumulator
