@@ -35,6 +35,7 @@ _HOMES = {
     "save_weights": "files.readers.weights",
     "linearise": "synthesis.linear.plant",
     "margins": "synthesis.linear.margins",
+    "stability": "runs.stability",
     "case_of": "studies.sampling",
     "rotation_from_wxyz": "core.geometry.rotations",
     "wxyz_from_rotation": "core.geometry.rotations",
@@ -68,6 +69,7 @@ if TYPE_CHECKING:  # an editor cannot follow `__getattr__`
     from jaxacs.runs.optimisation import tune as tune
     from jaxacs.runs.rare import rare as rare
     from jaxacs.runs.sim import sim as sim
+    from jaxacs.runs.stability import stability as stability
     from jaxacs.runs.synthesis import synthesise as synthesise
     from jaxacs.runs.worst_case import worst_case as worst_case
     from jaxacs.runtime import configure as configure

@@ -33,6 +33,7 @@ _ORDER = (
     "identify",
     "worst_case",
     "rare",
+    "margins",
     "synth",
     "codegen",
     "doctor",

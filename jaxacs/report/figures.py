@@ -14,6 +14,8 @@ from jaxacs.core.modelling.metric import Display
 from jaxacs.core.modelling.model import Model, find, unit_at
 from jaxacs.core.numerics import Scalar
 from jaxacs.core.timing.dates import written
+from jaxacs.flight.controllers.filtered import Filtered
+from jaxacs.flight.controllers.wrapper import Wrapper
 from jaxacs.report.quantities import Unit, digits, display_unit, shown, time_unit, unit_for
 from jaxacs.simulation.scenario import Scenario
 from jaxacs.simulation.settings import Simulation
@@ -21,6 +23,7 @@ from jaxacs.truth.actuators.wheel import Wheel
 from jaxacs.truth.appendages.slosh import Tank
 from jaxacs.truth.kepler import Conic
 from jaxacs.truth.orbit import EARTH_RADIUS, Orbit
+from jaxacs.truth.sensors import Sensor
 from jaxacs.truth.sensors.triads import Gyro
 
 MOST_NUMBERS = 9
@@ -83,6 +86,12 @@ def device_figures(scenario: Scenario, path: str) -> str:
     """The numbers of the model at `path`, and any device that it names."""
     device = find(scenario, path).value
     figures = [f"{key} {figure_at(scenario, f'{path}.{key}')}" for key in declared(device) if _is_telling(device, key)]
+    if isinstance(device, Sensor) and device.latency:
+        figures.append(f"latency {figure_of(device.latency, 's')}")
+    if isinstance(device, Wrapper):
+        figures.append(f"base {device.base.type} ({device_figures(scenario, f'{path}.base')})")
+    if isinstance(device, Filtered):
+        figures += [f"notch ({device_figures(scenario, f'{path}.notches.{key}')})" for key in device.notches]
     if isinstance(device, Wheel) and device.max_speed is not None:
         figures.append(f"so it stores {shown(device.inertia * device.max_speed, 'N*m*s')}")
     if isinstance(device, Gyro) and device.angle_random_walk is not None:

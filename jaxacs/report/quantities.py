@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxacs.core.modelling.fields import GAIN
 from jaxacs.core.modelling.metric import SPIN_RATE, Display
 from jaxacs.core.timing.dates import DATE, TIME_OF_DAY, written
 
@@ -14,7 +15,7 @@ HERTZ = Display(1 / math.tau, "Hz")
 PERCENT = Display(100, "%")
 
 _CUSTOMARY = {"rad": (180 / math.pi, "deg"), "rad/s": (180 / math.pi, "deg/s"), SPIN_RATE: (30 / math.pi, "rpm")}
-_CUSTOMARY |= {DATE: (1.0, "UTC"), TIME_OF_DAY: (1 / 3600, "h")}
+_CUSTOMARY |= {DATE: (1.0, "UTC"), TIME_OF_DAY: (1 / 3600, "h"), GAIN: (1.0, "×")}
 
 
 # What rad/s measures, by the key that holds it, where that is no rate of the body.
@@ -46,6 +47,8 @@ def angle_unit(size: float) -> Unit:
 def exactly(value: float, unit: Unit) -> str:
     """With all the digits that a person would have typed."""
     scale, name = display_unit(unit)
+    if unit == GAIN and value > 0:  # whichever of the two was typed is short
+        return f"{value:.4g} {name} ({20 * math.log10(value):.4g} dB)"
     return f"{value * scale:.10g} {name}".rstrip()
 
 

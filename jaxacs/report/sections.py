@@ -17,6 +17,7 @@ from jaxacs.report.charts import plot_bands, plot_distributions
 from jaxacs.report.compliance import ComplianceRow, compliance
 from jaxacs.report.courses import AT_THE_END, Course, plot_courses, plot_spectrum
 from jaxacs.report.gallery import Plot
+from jaxacs.report.loop_plots import plot_nichols_bands
 from jaxacs.report.quantities import Unit, listed, shown, unit_for
 from jaxacs.report.scatters import Cause, plot_changes, plot_requirement
 from jaxacs.report.style import colour
@@ -119,6 +120,14 @@ class Sections:
         own = (row for row in self.rows if row.verdict.controller == controller)
         rank = min((self._rank(row) for row in own if self._terms(row)["metric"] == metric), default=(_HISTOGRAMS,))
         return Plot(rank, plot_spectrum, (jitter, self.angle_unit(metric), self.hues[controller]))
+
+    def nichols(self, controller: str, loop: Mapping[str, Any]) -> Plot:
+        rank = (_FLIGHT,) if loop["fault"] is None else (_WORST_OFF,)
+        return Plot(rank, plot_nichols_bands, (self.traced(controller)["nichols"], loop))
+
+    def unstable_cases(self, controller: str) -> int:
+        metric = next(name for name in self.results.summary["margins"]["metrics"] if name != "gain_margin")
+        return int((self.results.column(metric, controller) == 0).sum())
 
     def angle_unit(self, metric: str) -> Unit:
         own = self.units.metrics[metric]

@@ -14,6 +14,8 @@ from matplotlib.figure import Figure
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
 LIMIT = "#B00020"
+# For curves that often coincide, where a solid line would hide the one beneath it.
+DASHES = ("-", (0, (5, 2)), (0, (4, 1.5, 1, 1.5)), (0, (1.2, 1.5)))
 WIDTH = 9  # inches, at which text is legible both on a screen and on A4
 _SMALLEST_DEGREES = 1e-7
 

@@ -9,12 +9,10 @@ import numpy as np
 
 from jaxacs.core.modelling.metric import SPIN_RATE
 from jaxacs.report.quantities import display_unit
-from jaxacs.report.style import LIMIT, colour, wrapped
+from jaxacs.report.style import DASHES, LIMIT, colour, wrapped
 
 _IN_A_PANEL = 4
 _MOST_PANELS = 4  # so that the plot fits on a sheet
-# Wheels often turn alike, and a solid line would hide the one beneath it.
-_DASHES = ("-", (0, (5, 2)), (0, (4, 1.5, 1, 1.5)), (0, (1.2, 1.5)))
 _NEAR_ITS_LIMIT = 0.7
 
 
@@ -26,7 +24,7 @@ class WheelPanel(NamedTuple):
     def draw(self, ax: Any, edges: np.ndarray) -> None:
         (scale, unit), middles = display_unit(SPIN_RATE), (edges[:-1] + edges[1:]) / 2
         keys, limits = [], set()
-        for position, ((name, wheel), dashes) in enumerate(zip(self.wheels.items(), itertools.cycle(_DASHES))):
+        for position, ((name, wheel), dashes) in enumerate(zip(self.wheels.items(), itertools.cycle(DASHES))):
             low, high = (np.array(wheel[end], float) * scale for end in ("low", "high"))
             hue, span = colour(position), (np.repeat(low, 2), np.repeat(high, 2))
             ax.fill_between(np.repeat(edges, 2)[1:-1], *span, color=hue, alpha=0.3, linewidth=0.5)

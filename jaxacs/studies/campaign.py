@@ -72,7 +72,7 @@ class Campaign:
         self.metrics = {
             key: accumulator for name in self.controllers for key, accumulator in metrics_of(self.study, name).items()
         }
-        self._flights = {name: Flight.scored(self.study, name) for name in self.controllers}
+        self.flights = {name: Flight.scored(self.study, name) for name in self.controllers}
         self.engine, self._cases, self._chunk = Engine.of(engine), cases or study.monte_carlo.cases, chunk
         self.draw = Sampler(self.study, self.engine)
         self._runners, self._compiling = dict[str, Runner](), threading.Lock()
@@ -100,22 +100,26 @@ class Campaign:
     def flown_by(self) -> dict[str, str]:
         return self.engine.summary
 
+    @functools.cached_property
+    def without_margins(self) -> dict[str, str]:
+        """The controllers whose margins are asked for although they have none, each with the reason."""
+        asked = self.controllers if self.study.has_margins else ()
+        return {name: reason for name in asked if (reason := why_no_margins(self.study, name))}
+
     def compile(self) -> None:
         """Compile each distinct loop, without flying a case."""
         with self._compiling:
             seed, batch = np.uint32(self.study.monte_carlo.seed), min(self._chunk or self._cases, self._cases)
             for name in [name for name in self.controllers if name not in self._runners]:
                 row = (draws_for(self.draw(range(1)), name), np.zeros(1, np.uint32))
-                shared = (self._flights[name], seed)
+                shared = (self.flights[name], seed)
                 self._runners[name] = self.engine.bind(fly_case, shared, row, batch, self._cases)
 
     def warnings(self) -> list[str]:
         """Of its draws, and of what it does not test, as far as that is known once it is compiled."""
         found = warnings_of_draws(self._as_given, self.draw)
-        found += unused_in_campaign(self._as_given, self._flights, self.draw(range(1)), self.engine)
-        for name in self.controllers if self.study.has_margins else ():
-            if reason := why_no_margins(self.study, name):
-                found.append(f"controller {name!r} has no margins, as {reason}")
+        found += unused_in_campaign(self._as_given, self.flights, self.draw(range(1)), self.engine)
+        found += [f"controller {name!r} has no margins, as {why}" for name, why in self.without_margins.items()]
         for name, requirement in self.study.requirements.items():
             if not any(map(requirement.binds, self.controllers)):
                 found.append(f"requirements.{name}: it binds none of the controllers that fly, so it is not tested")

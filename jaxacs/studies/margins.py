@@ -56,7 +56,7 @@ class MarginSettings(Model):
 
 
 def case_margins(study: Any, controller: str, needed_by: str | None, tuned: Iterable[str] = ()) -> CaseMargins:
-    """What works them out. If the controller has none they are NaN, unless they are `needed_by` a path: then it raises."""
+    """They are NaN if the controller has none, unless they are `needed_by` a path, which is refused."""
     varied = [*study.drawn(), *tuned]
     for path in (f"sensors.{name}.period" for name in used_sensors(study)):
         if path in varied or not is_concrete(study.actual().nominal(path)):

@@ -44,6 +44,7 @@ def describe(campaign: Campaign) -> dict[str, Any]:
             for name, requirement in study.requirements.items()
             if requirement.metric in campaign.metrics
         },
+        "margins": _margins(campaign) if study.has_margins else None,
         "idealisations": idealisations(study),
         "controllers": {name: {} for name in campaign.controllers},
         "versions": {package: version(package) for package in ("jaxacs", "jax", "jaxlib", "diffrax", "numpy", "scipy")},
@@ -85,6 +86,18 @@ def statistics(values: np.ndarray, diverged: np.ndarray, low_is_bad: bool = Fals
         **dict(zip(("min", *(f"p{level}" for level in PERCENTILES), "max"), levels, strict=True)),
         "worst_case": diverged.argmax() if diverged.any() else np.nanargmax(sign * values) if known.size else None,
         "low_is_bad": low_is_bad,
+    }
+
+
+def _margins(campaign: Campaign) -> dict[str, Any]:
+    """Which metrics they are, which loops count, and which controllers have none."""
+    study, settings = campaign.study, campaign.study.margins
+    return {
+        "metrics": [name for name in campaign.metrics if is_margin(study, name)],
+        "after_faults": settings.after_faults and bool(study.faults),
+        "modes": settings.modes,
+        "none": campaign.without_margins,
+        "warnings": settings.warnings(study, *campaign.controllers),
     }
 
 

@@ -20,6 +20,7 @@ from jaxacs.simulation.tracing.wheels import wheels_in_case
 from jaxacs.studies.campaign import Campaign
 from jaxacs.studies.compliance import RequirementCases
 from jaxacs.studies.findings import worst_cases
+from jaxacs.studies.nichols import nichols_bands
 from jaxacs.studies.results import Results
 
 TRACED_CASES = 128
@@ -100,6 +101,7 @@ def _of_controller(campaign: Campaign, results: Results, controller: str) -> dic
         },
         "conditions": _shares(flown.conditions, np.flatnonzero(fair)),
         "worst": {name: alone(name) for name in worst},
+        "nichols": nichols_bands(campaign, results, controller),
         "jitter": {name: found for name, index in jitters.items() if (found := shaking(name, index))},
     }
 

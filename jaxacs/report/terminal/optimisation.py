@@ -9,7 +9,7 @@ from typing import Any
 from jaxacs.core.modelling.model import unit_at
 from jaxacs.report.quantities import digits, labelled, listed, unit_for
 from jaxacs.report.terminal import say, show_table
-from jaxacs.report.terminal.margins import margin_rows
+from jaxacs.report.terminal.margins import show_side_by_side
 from jaxacs.simulation.scoring.metrics import possible_metrics
 from jaxacs.studies.optimisation.fitting import RESIDUAL, RESIDUAL_UNIT
 from jaxacs.studies.optimisation.margins import TunedMargins
@@ -40,10 +40,7 @@ def show_margins(found: TunedMargins | str) -> None:
     if isinstance(found, str):
         say(f"The controller has no margins: {found}.\n")
         return
-    sides = [dict(margin_rows(side)) if side.stable else {} for side in (found.before, found.after)]
-    rows = [[label, *(side.get(label, "–") for side in sides)] for label in sides[0] | sides[1]]
-    stable = ["stable", *("yes" if side else "no" for side in sides)]
-    show_table("Margins of the nominal loop", ["", "before", "in tuned.toml"], [stable, *rows])
+    show_side_by_side("Margins of the nominal loop", {"before": found.before, "in tuned.toml": found.after})
 
 
 def show_margins_held_out(proof: Verdict, study: Any) -> None:

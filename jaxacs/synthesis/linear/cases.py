@@ -1,7 +1,7 @@
 """The margins of each case of a campaign, as a JAX function that an engine runs beside the flight."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
 
 import equinox as eqx
 import jax
@@ -13,9 +13,11 @@ from jaxacs.core.extremes import least, maximum, minimum
 from jaxacs.simulation.flight import Flight
 from jaxacs.simulation.scoring.margins import MARGINS, MarginAnalysis
 from jaxacs.synthesis.linear.loop import HEALTHY, LinearLoop
+from jaxacs.synthesis.linear.system import System
 from jaxacs.synthesis.linear.timing import Timing
 from jaxacs.synthesis.stability.figures import Figures, figures_of
 
+T = TypeVar("T")
 # A gain that may fall to nothing has a finite inverse, and a finite slope.
 _LEAST_GAIN = 1e-100
 
@@ -34,25 +36,27 @@ class CaseMargins(MarginAnalysis):
         """The number of each that a loop is taken after, if any is."""
         return np.arange(HEALTHY, len(flight.actual.faults)) if self.after_faults and flight.actual.faults else None
 
-    def loops(self, flight: Flight) -> list[LinearLoop]:
+    def of_each_loop(self, flight: Flight, function: Callable[[System, jax.Array], T]) -> T:
+        """With a row for each mode and fault. `function` takes S, and whether the law is linear."""
         if not jax.config.read("jax_enable_x64"):
             raise InputError("margins need 64 bits, which JAX has turned off; call jaxacs.configure()")
-        return [LinearLoop.of(flight, self.timing, mode) for mode in self.modes]
+
+        def of_mode(mode: str | None) -> T:
+            loop = LinearLoop.of(flight, self.timing, mode)
+            if (faults := self.faults(flight)) is None:
+                return jax.tree.map(lambda one: one[None], function(loop.sensitivity(), loop.law.holds))
+            return jax.lax.map(lambda fault: function(loop.sensitivity(fault), loop.law.holds), faults)
+
+        return jax.tree.map(lambda *rows: jnp.concatenate(rows), *map(of_mode, self.modes))
 
     def figures(self, flight: Flight) -> Figures:
-        """With a row for each mode and fault. Where the law is not linear, the growth is NaN."""
-        period, faults = flight.actual.simulation.control_period, self.faults(flight)
+        """Of each loop. Where the law is not linear, the growth is NaN."""
 
-        def of_mode(loop: LinearLoop) -> Figures:
-            def after(fault: Any) -> Figures:
-                return figures_of(loop.sensitivity(fault), period)
+        def figures(system: System, is_linear: jax.Array) -> Figures:
+            found = figures_of(system, flight.actual.simulation.control_period)
+            return found._replace(stable=found.stable & is_linear, growth=jnp.where(is_linear, found.growth, jnp.nan))
 
-            rows = jax.tree.map(lambda one: one[None], after(None)) if faults is None else jax.lax.map(after, faults)
-            return rows._replace(
-                stable=rows.stable & loop.law.holds, growth=jnp.where(loop.law.holds, rows.growth, jnp.nan)
-            )
-
-        return jax.tree.map(lambda *rows: jnp.concatenate(rows), *map(of_mode, self.loops(flight)))
+        return self.of_each_loop(flight, figures)
 
     def metrics(self, flight: Flight) -> Mapping[str, jax.Array]:
         """The least of each. An unstable loop has none to spare, and for a law that has no margins they are NaN."""
@@ -62,10 +66,10 @@ class CaseMargins(MarginAnalysis):
             found = None
         if found is None:
             return dict.fromkeys(MARGINS, jnp.asarray(jnp.nan))
-        is_known = found.growth == found.growth
+        is_known = ~jnp.isnan(found.growth).any()
 
         def worst(margins: jax.Array, exhausted: float = 0.0) -> jax.Array:
-            return jnp.where(is_known.all(), jnp.where(found.stable.all(), least(margins), exhausted), jnp.nan)
+            return jnp.where(is_known, jnp.where(found.stable.all(), least(margins), exhausted), jnp.nan)
 
         return {
             "delay_margin": worst(found.common_delay),

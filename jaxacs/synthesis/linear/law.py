@@ -58,6 +58,8 @@ def linear_law(flight: Flight, fresh: Mapping[str, np.ndarray]) -> LinearLaw:
         a, b, c, d, probed = _slopes(flight, {quantity: jnp.asarray(flags) for quantity, flags in fresh.items()})
     except (TypeError, ValueError, NotImplementedError) as error:
         raise RunError(f"JAX cannot differentiate it ({str(error).splitlines()[0]})") from error
+    except KeyError as error:
+        raise RunError(f"it reads {error}, and a linear model gives it only the estimate") from error
     is_finite = every(jnp.isfinite(matrix).all() for matrix in (a, b, c, d))
     # A state that the torque does not depend on here, such as an adaptive gain, may do as it likes.
     seen = _reachable(a.swapaxes(1, 2), c.swapaxes(1, 2))
@@ -79,7 +81,9 @@ def _slopes(flight: Flight, cycle: Mapping[str, jax.Array]) -> tuple[jax.Array, 
     def sample(state: Any, errors: jax.Array, fresh: Mapping[str, Any]) -> tuple[Any, jax.Array]:
         error = Quaternion(1.0, Vec3.from_array(errors[:3]) * 0.5).normalised()
         rate = Vec3.from_array(errors[3:]) + error.to_body(target.rate)
-        estimate = Estimate(target.attitude @ error, rate, telemetry)
+        attitude = target.attitude @ error
+        field = None if surroundings.orbit is None else attitude.to_body(surroundings.magnetic_field)
+        estimate = Estimate(attitude, rate, telemetry, field)
         observation = Observation(clock.stream("onboard"), estimate, target, loop.vehicle, surroundings, fresh=fresh)
         state, demand = loop.controller.step(state, observation)
         if demand.commands:

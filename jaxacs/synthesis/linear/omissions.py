@@ -66,7 +66,7 @@ def _fault_omissions(actual: Scenario) -> Iterator[str]:
         if any(isinstance(getattr(fault, key), Signal) for key in declared(fault)):
             yield f"how faults.{name} changes with time, as it is taken at its end"
     if any(fault.strikes == "actuators" for fault in actual.faults.values()):
-        yield from (f"what monitors.{name} finds out" for name in actual.monitors)
+        yield from (f"any new allocation once monitors.{name} finds a fault" for name in actual.monitors)
         if actual.allocation.detection_delay is not None:
             yield "the time until allocation is told of a fault"
         if any(channel.one_sided for channel in actual.vehicle.actuators.values()):

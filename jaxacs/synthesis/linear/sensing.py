@@ -142,7 +142,7 @@ def _settled(
 
 
 def _steady_covariance(first: Covariance, information: jax.Array, frame_rate: jax.Array, noise: GyroNoise) -> jax.Array:
-    """The filter's own, run on until it repeats with the sensors' cycle: its columns of the attitude, at each sample."""
+    """The filter's own, run on until it repeats with the sensors' cycle: its attitude's columns at each sample."""
     turn = small_turn(Vec3.from_array(frame_rate) * noise.period)
 
     def sample(before: Covariance, fresh: jax.Array) -> tuple[Covariance, jax.Array]:

@@ -23,8 +23,6 @@ _ROUNDING = 1e-9
 _FINEST = 1e-5
 # Each step covers this share of the way to where the next crossing is expected.
 _APPROACH = 0.95
-# Integrators make S small near zero frequency, where it is swept by ratios. The first step is this share of the usual.
-_FIRST = 1e-3
 _MOST_STEPS = 200_000
 _GAIN_LOW, _GAIN_HIGH, _PHASE, _DELAY = range(4)
 
@@ -100,8 +98,7 @@ def _searched(sensitivity: Sensitivity, samples: int) -> _Least:
     def advance(now: _Sweep) -> _Sweep:
         angle, is_first = minimum(now.angle + now.step, np.pi), now.count == 0
         form, step = Schur.of(sensitivity.at(angle)), angle - now.angle
-        values, usual = form.eigenvalues, sensitivity.step(angle)
-        longest = minimum(usual, angle / 2 + _FIRST * usual)
+        values, longest = form.eigenvalues, sensitivity.step_from_zero(angle)
         order = _ranks(unsorted := jnp.stack([values.imag + _ROUNDING, values.real - 0.5]))
         heights = jnp.where(order, unsorted[:, :, None], 0).sum(axis=1)
         has_crossed, rates = ((heights > 0) != (now.heights > 0)) & ~is_first, (heights - now.heights) / step

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxacs.core.extremes import greatest
+from jaxacs.core.extremes import greatest, minimum
 from jaxacs.core.numerics import straight_through
 from jaxacs.synthesis.linear.system import System
 from jaxacs.synthesis.stability.complex_arrays import Complex
@@ -17,6 +17,8 @@ from jaxacs.synthesis.stability.schur import Schur, balancing
 _MARGINAL = 1e-12
 # A step along the circle, as a share of the distance to the poles.
 _STEP = 0.25
+# The step from zero frequency, as a share of the usual one.
+_FIRST = 1e-3
 
 
 class Sensitivity(NamedTuple):
@@ -64,6 +66,11 @@ class Sensitivity(NamedTuple):
         """So short that S is nearly straight over it, since S changes quickly only near its poles."""
         distances = (self.form.eigenvalues - Complex.on_the_circle(angle)).squared_modulus()
         return _STEP / jnp.sqrt((1 / distances).sum() + 1)
+
+    def step_from_zero(self, angle: Any) -> jax.Array:
+        """For the phase of S too. Integrators make S small near zero frequency, so that is swept by ratios."""
+        usual = self.step(angle)
+        return minimum(usual, angle / 2 + _FIRST * usual)
 
     def perturbed(self, angle: Any, left: Complex, right: Complex) -> tuple[Complex, Complex]:
         """For left·S·right: a number that has its slope by the `system`, and its own slope by the angle."""
