@@ -4,7 +4,7 @@ It writes the example's weights, which are those of the first seed, and prints t
 """
 
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -42,23 +42,25 @@ def timed(optimise: Callable[[Study], Optimised], study: Study) -> Run:
     return run
 
 
-def started(name: str, law: Mapping[str, Any], changes: Mapping[str, Any], seed: int | None = None) -> Study:
-    """The example with one `law`. A `seed` picks other features, as weights, so that nothing compiles again."""
-    study = EXAMPLE.changed({"controllers": {name: law}, "requirements": None, "tune": None, **changes}).study
+def started(example: Source, name: str, law: Mapping[str, Any], seed: int | None = None) -> Study:
+    """The `example` with one `law`. A `seed` picks other features, as weights, so that nothing compiles again."""
+    study = example.changed({"controllers": {name: law}, "requirements": None}).study
     if seed is None:
         return study
     seeded: Any = study.controllers[name].replaced("seed", seed)
     return study.set(f"controllers.{name}.weights", seeded.with_weights().weights)
 
 
-def tuned(name: str, law: Mapping[str, Any], parameters: Mapping[str, Any], seed: int | None = None) -> Run:
+def tuned(
+    example: Source, name: str, law: Mapping[str, Any], parameters: Mapping[str, Any], seed: int | None = None
+) -> Run:
     budget = {key: TRAIN[key] for key in ("cost", "steps", "cases")}
     tune = {"parameters": parameters, "learning_rate": EXAMPLE.study.train.parameter_rate, **budget}
-    return timed(jaxacs.tune, started(name, law, {"tune": tune, "train": None}, seed))
+    return timed(jaxacs.tune, started(example.changed({"tune": tune, "train": None}), name, law, seed))
 
 
-def trained(seed: int) -> Run:
-    return timed(jaxacs.train, started("learned", ADAPTIVE, {}, seed))
+def trained(example: Source, seed: int) -> Run:
+    return timed(jaxacs.train, started(example.changed({"tune": None}), "learned", ADAPTIVE, seed))
 
 
 def widened(study: Study) -> Study:
@@ -109,11 +111,11 @@ def plot_flight(study: Study, path: Path) -> None:
             ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
 
 
-def baselines() -> Iterator[tuple[str, list[Run]]]:
+def baselines(example: Source, seeds: Sequence[int]) -> Iterator[tuple[str, list[Run]]]:
     ranges = EXAMPLE.tables["tune"]["parameters"]
-    yield "untrained", [tuned("untrained", ADAPTIVE, TRAIN["parameters"], seed) for seed in SEEDS]
-    yield "observer", [tuned("observer", OBSERVER | {"filter_rate": filters}, ranges) for filters in (True, False)]
-    yield "pid", [tuned("pid", PID, PID_RANGES)]
+    yield "untrained", [tuned(example, "untrained", ADAPTIVE, TRAIN["parameters"], seed) for seed in seeds]
+    yield "observer", [tuned(example, "observer", OBSERVER | {"filter_rate": on}, ranges) for on in (True, False)]
+    yield "pid", [tuned(example, "pid", PID, PID_RANGES)]
 
 
 def warm_starts() -> Iterator[list[str]]:
@@ -128,13 +130,13 @@ def warm_starts() -> Iterator[list[str]]:
 
 def main() -> None:
     out = begin(__doc__, "neural-approximator")
-    learned = [trained(seed) for seed in SEEDS]
+    learned = [trained(EXAMPLE, seed) for seed in SEEDS]
     first = learned[0].result
     jaxacs.save_weights(first.values["controllers.learned.weights"], out / "neural-approximator.safetensors")
     plot_convergence(first, out / "convergence.png")
     plot_flight(first.scenario, out / "flight.png")
     rows = [row("learned", learned, learned[0])]
-    rows += [row(name, runs, min(runs, key=lambda run: run.cost)) for name, runs in baselines()]
+    rows += [row(name, runs, min(runs, key=lambda run: run.cost)) for name, runs in baselines(EXAMPLE, SEEDS)]
     header = [
         "Controller",
         "Cost",
