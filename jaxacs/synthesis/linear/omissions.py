@@ -99,6 +99,9 @@ def _sensing_omissions(scenario: Scenario, actual: Scenario) -> Iterator[str]:
             yield f"all of sensors.{name} but its period and latency"
         if not math.isclose(interval * period, max(float(sensor.period or 0), period), rel_tol=1e-6):
             yield f"the exact period of sensors.{name}, which is taken as {interval * period:g} s"
+        # The filter smooths what a slow aid does, but nothing smooths a held reading.
+        if interval > 1 and actual.appendages and (sensor.quantity == "rate" or actual.estimator.type != "mekf"):
+            yield f"from the phase and delay margins, how the held readings of sensors.{name} alias a flexible mode"
         if getattr(sensor, "torquers", None):
             yield f"the torquers' field at sensors.{name}"
         if sensor.quantity in DIRECTIONS and actual.orbit is not None:

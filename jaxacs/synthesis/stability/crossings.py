@@ -12,13 +12,15 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxacs.core.extremes import clip, minimum
-from jaxacs.core.numerics import select, straight_through
+from jaxacs.core.numerics import positive_part, select, straight_through
 from jaxacs.synthesis.stability.complex_arrays import Complex
 from jaxacs.synthesis.stability.schur import Schur
 from jaxacs.synthesis.stability.sensitivity import Sensitivity
 
-# An eigenvalue that stays at 0 or 1 would cross the real axis for ever by rounding, so a line just below stands in.
+# An eigenvalue that stays at 0 would cross the real axis for ever by rounding, so a line just below stands in for it.
 _ROUNDING = 1e-9
+# Sensors that hold their readings leave L with repeated zeros, which rounding scatters. Those this small stay above it.
+_NO_GAIN = 1e-6
 # A crossing is pinned down to this share of a step. One step of Newton's method then squares the error.
 _FINEST = 1e-5
 # Each step covers this share of the way to where the next crossing is expected.
@@ -47,10 +49,10 @@ class _Least(NamedTuple):
 
 
 class _Sweep(NamedTuple):
-    """`heights` are the eigenvalues' above the real axis and beyond Re S = ½, in rising order, at `angle`."""
+    """The eigenvalues at the last `angle`, and the `step` to try from there."""
 
     angle: Any
-    heights: jax.Array
+    values: Complex
     step: Any
     count: Any
     least: _Least
@@ -99,48 +101,53 @@ def _searched(sensitivity: Sensitivity, samples: int) -> _Least:
         angle, is_first = minimum(now.angle + now.step, np.pi), now.count == 0
         form, step = Schur.of(sensitivity.at(angle)), angle - now.angle
         values, longest = form.eigenvalues, sensitivity.step_from_zero(angle)
-        order = _ranks(unsorted := jnp.stack([values.imag + _ROUNDING, values.real - 0.5]))
-        heights = jnp.where(order, unsorted[:, :, None], 0).sum(axis=1)
-        has_crossed, rates = ((heights > 0) != (now.heights > 0)) & ~is_first, (heights - now.heights) / step
-        is_too_long = has_crossed.any() & (step > 2 * _FINEST * longest)
+        heights, before = _heights(values), _heights(now.values)
+        nearest = _of_the_nearest(values, now.values, before)
+        has_crossed, rates = ((heights > 0) != (nearest > 0)) & ~is_first, (heights - nearest) / step
+        # Two that lie close together may be taken for each other, but then their number on each side tells.
+        is_recounted = ((heights > 0).sum(axis=1) != (before > 0).sum(axis=1)).any() & ~is_first
+        is_too_long = (has_crossed.any() | is_recounted) & (step > 2 * _FINEST * longest)
 
-        # Near zero frequency an eigenvalue leaves the real axis so slowly that it meets that line, but no axis.
-        is_steep = jnp.stack([abs(rates[0]) * angle > 100 * _ROUNDING, jnp.ones(len(values), bool)])
-        is_real, is_unit = (order & (has_crossed & is_steep)[:, None]).any(axis=2)
+        # Near zero frequency an eigenvalue leaves the real axis so slowly that it meets the line below, but no axis.
+        is_real, is_unit = has_crossed[0] & (abs(rates[0]) * angle > 100 * _ROUNDING), has_crossed[1]
         is_real |= (is_first | (angle == np.pi)) & (abs(values.imag) < _ROUNDING)
         least = jax.lax.cond(
             (is_real | is_unit).any() & ~is_too_long,
             lambda: _with_crossings(now.least, form, angle, is_real, is_unit, samples),
             lambda: now.least,
         )
-        ahead = jnp.where(heights * rates < 0, -heights / rates, jnp.inf).min()
+        ahead = jnp.where((heights * rates < 0) & ~is_first, -heights / rates, jnp.inf).min()
         following = clip(_APPROACH * ahead, _FINEST * longest, longest)
         return select(
             is_too_long,
             now._replace(step=step / 2, count=now.count + 1),
-            _Sweep(angle, heights, following, now.count + 1, least),
+            _Sweep(angle, values, following, now.count + 1, least),
         )
 
     zeros = jnp.zeros(4)
     nothing = _Least(zeros + jnp.inf, zeros + 1, Complex(zeros + 0.5, zeros + 1), jnp.zeros(4, int))
-    start = _Sweep(jnp.where(sensitivity.is_stable, 0.0, np.pi), jnp.zeros((2, len(sensitivity.c))), 0.0, 0, nothing)
+    start = _Sweep(jnp.where(sensitivity.is_stable, 0.0, np.pi), Complex.of(np.zeros(len(sensitivity.c))), 0.0, 0, nothing)
     end = jax.lax.while_loop(lambda now: (now.angle < np.pi) & (now.count < _MOST_STEPS), advance, start)
-    is_complete = (end.angle == np.pi) & jnp.isfinite(end.heights).all()
+    is_complete = (end.angle == np.pi) & jnp.isfinite(end.values.real).all()
     return end.least._replace(margin=jnp.where(is_complete, end.least.margin, jnp.nan))
 
 
-def _ranks(rows: jax.Array) -> jax.Array:
-    """Whether each element has each place in its row's rising order. So sorted, heights change continuously."""
-    size, own, other = rows.shape[1], rows[:, :, None], rows[:, None, :]
-    places = ((other < own) | (other == own) & np.tri(size, k=-1, dtype=bool)[None]).sum(axis=2)
-    return places[:, :, None] == np.arange(size)[None, None]
+def _heights(values: Complex) -> jax.Array:
+    """A row with each eigenvalue's height above the real axis, and one with how far it is beyond Re S = ½."""
+    lift = _ROUNDING + 2 * positive_part(_NO_GAIN - abs(values - 1))
+    return jnp.stack([values.imag + lift, values.real - 0.5])
+
+
+def _of_the_nearest(values: Complex, earlier: Complex, heights: jax.Array) -> jax.Array:
+    """For each of the `values`, the `heights` of the nearest of the `earlier` ones."""
+    nearest = (values[:, None] - earlier[None]).squared_modulus().argmin(axis=1)
+    return jnp.where((nearest[:, None] == np.arange(len(values))[None])[None], heights[:, None], 0).sum(axis=2)
 
 
 def _with_crossings(least: _Least, form: Schur, angle: Any, is_real: Any, is_unit: Any, samples: int) -> _Least:
     values, harmonics = form.eigenvalues, _strongest_harmonics(form, angle, samples)
-    # An integrator's S(0) = 0 and a strictly proper loop's S = 1 come out only nearly so.
     counts = jnp.stack(
-        [is_real & (values.real < -_ROUNDING), is_real & (values.real > 1 + _ROUNDING), is_unit, is_unit]
+        [is_real & (values.real < -_ROUNDING), is_real & (values.real > 1 + _NO_GAIN), is_unit, is_unit]
     )
     margins = jnp.where(counts, _margins(values, _frequency(angle, harmonics, samples)), jnp.inf)
     which = margins.argmin(axis=1)
