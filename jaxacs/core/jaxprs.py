@@ -6,9 +6,10 @@ here as bookkeeping, so one that a later release adds reaches the compiler, whic
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 import jax
 from jax.core import Tracer, eval_context
@@ -31,6 +32,10 @@ HAS_FMA = hasattr(jax.lax, "fma")
 """From JAX 0.12 on, whose XLA also rounds some functions differently, and is sound without fusion."""
 FOREIGN_CALL = "jaxacs.foreign_call"
 """A jitted function of this name, which no `def` can have, is an operation in itself: see `engine.foreign`."""
+_IN_LOOPS = "jaxacs.in_loops"
+
+P = ParamSpec("P")
+T = TypeVar("T")
 
 
 @dataclass(eq=False, slots=True)
@@ -87,6 +92,23 @@ def elementwise_primitive(name: str, function: Callable[[Any], Any]) -> Callable
     return primitive.bind
 
 
+def in_loops(function: Callable[P, T]) -> Callable[P, T]:
+    """`function`, for which the kernel leaves the work on all but the smallest arrays as loops.
+
+    Dense linear algebra runs no faster for being written out, and takes three times as long to compile.
+    """
+
+    @functools.wraps(function)
+    def call(*arguments: P.args, **keywords: P.kwargs) -> T:
+        def named() -> T:
+            return function(*arguments, **keywords)
+
+        named.__name__ = _IN_LOOPS
+        return jax.jit(named)()
+
+    return call
+
+
 def read(jaxpr: Any) -> Computation:
     """From what `jax.make_jaxpr` gives."""
     return _JaxprReader().computation(jaxpr)
@@ -130,6 +152,8 @@ class _JaxprReader:
         name, parameters = equation.primitive.name, dict(equation.params)
         if name == "jit" and parameters["name"] == FOREIGN_CALL:
             return FOREIGN_CALL, {}
+        if name == "jit" and parameters["name"] == _IN_LOOPS:
+            parameters["in_loops"] = True
         if name in _CALLS:
             called = parameters[_CALLS[name][0]]
             others = {key: value for key, value in parameters.items() if key not in _CALLS[name]}

@@ -34,6 +34,7 @@ STUDIES = {
     "worst_case": ({"metric": "itae", "starts": 2, "steps": 2}, "worst-case --metric=itae --starts=2 --steps=2", {}),
     "rare": ({"runs": 50_000, "tolerance": 0.9}, "rare --runs=50000 --tolerance=0.9", {}),
     "identify": ({}, "identify", TELEMETRY),
+    "stability": ({"controllers": "pd"}, "margins --controller=pd", {}),
     "synthesise": ({"controllers": "hinf"}, "synth --controller=hinf", {}),
     "generate_code": ({}, "codegen", {}),
 }

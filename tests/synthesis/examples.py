@@ -3,6 +3,7 @@
 import numpy as np
 
 import jaxacs
+from jaxacs.models import Controller, Demand, straight_through
 from jaxacs.synthesis.linear.system import System
 
 MOMENTS = np.array([1.0, 4, 2])
@@ -21,3 +22,10 @@ def random_system(seed, order, outputs, inputs, *, stable=True):
     a, b, c, d = map(rng.standard_normal, ((order, order), (order, inputs), (outputs, order), (outputs, inputs)))
     shift = np.linalg.eigvals(a).real.max() + 0.1 if stable else 0
     return System(a - shift * np.eye(order), b, c, d)
+
+
+class Relay(Controller):
+    """It declares a slope, which it does not have."""
+
+    def step(self, state, observation):
+        return state, Demand(-observation.error.rate.map(lambda x: straight_through((x > 0) - 0.5, x)))

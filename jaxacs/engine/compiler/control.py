@@ -32,8 +32,12 @@ Expand = Callable[[Computation, Sequence[Tensor]], list[Tensor]]
 _SHORT_SCAN = 128
 
 
-def call(graph: Graph, expand: Expand, inputs: list[Tensor], *, jaxpr: Computation) -> list[Tensor]:
-    return expand(jaxpr, inputs)
+def call(graph: Graph, expand: Expand, inputs: list[Tensor], *, jaxpr: Computation, in_loops: bool = False) -> Any:
+    usual = graph.unrolled
+    graph.unrolled = IN_REGISTERS if in_loops else usual
+    results = expand(jaxpr, inputs)
+    graph.unrolled = usual
+    return results
 
 
 @disregarding("unroll")

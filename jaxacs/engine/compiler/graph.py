@@ -136,12 +136,14 @@ class Graph:
     """Every node of one program, in the order in which they were made.
 
     `functions` replace the usual rules. A case that flies `alone` takes no path but its own. If there is a
-    `turn_limit`, no long scan runs more often than that.
+    `turn_limit`, no long scan runs more often than that. Work on up to `unrolled` elements is written out. More becomes
+    a loop, so code does not grow with the data.
     """
 
     def __init__(self, functions: Mapping[str, Callable[..., Node]] | None = None, alone: bool = False) -> None:
         self.functions, self.alone = functions or {}, alone
         self.turn_limit: Node | None = None
+        self.unrolled = 32
         self.nodes: list[Node] = []
         self._known: dict[Any, Node] = {}
         self._levels = EACH_CASE

@@ -12,6 +12,7 @@ from jaxacs.core.errors import RunError
 from jaxacs.core.extremes import maximum
 from jaxacs.core.geometry.rotations import Quaternion
 from jaxacs.core.geometry.vectors import Vec3
+from jaxacs.core.jaxprs import in_loops
 from jaxacs.core.modelling.model import walk
 from jaxacs.core.numerics import cast, every
 from jaxacs.core.records import Delivery, Estimate, Observation
@@ -129,10 +130,12 @@ def _slopes(flight: Flight, cycle: Mapping[str, jax.Array]) -> tuple[jax.Array, 
     return tuple(jnp.split(each, _CYCLES)[-1] for each in found)
 
 
+@in_loops
 def _within(basis: jax.Array, a: jax.Array, b: jax.Array, c: jax.Array) -> tuple[jax.Array, ...]:
     return basis[None] @ a @ basis.T[None], basis[None] @ b, c @ basis.T[None]
 
 
+@in_loops
 def _reachable(a: jax.Array, b: jax.Array) -> jax.Array:
     """Orthonormal rows that span the states that the inputs can reach, and then rows of zeros.
 

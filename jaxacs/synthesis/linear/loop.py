@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxacs.core.extremes import clip
+from jaxacs.core.jaxprs import in_loops
 from jaxacs.core.numerics import cast
 from jaxacs.core.timing.clock import Clock
 from jaxacs.core.timing.noise import Noise
@@ -56,6 +57,7 @@ class LinearLoop(NamedTuple):
         authority, conditions = _struck(actual, {} if fault is None else _active_with(actual, fault))
         plant = sampled(linear_plant(self.flight, authority), actual.simulation.control_period)
 
+        @in_loops
         def closed(parts: tuple[System, System]) -> System:
             a, b, c, _ = parts[0] @ parts[1] @ plant
             return System(a + b @ c, b, c, jnp.eye(3))

@@ -6,12 +6,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxacs.core.jaxprs import in_loops
 from jaxacs.synthesis.linear.system import System
 
 # So short a part of the period needs four terms of the series, for poles of up to 10⁴ rad in a period.
 _HALVINGS = 24
 
 
+@in_loops
 def sampled(system: System, period: float) -> System:
     """`System.sampled` for the kernel, which has no factorisations. It squares exp(A) − I, which loses no digits."""
     order, inputs = system.b.shape
@@ -23,6 +25,7 @@ def sampled(system: System, period: float) -> System:
     return system._replace(a=change[:order, :order] + jnp.eye(order), b=change[:order, order:])
 
 
+@in_loops
 def lifted(cycle: System) -> System:
     """The constant system that takes a whole cycle in one step, with each sample's inputs and outputs end to end.
 

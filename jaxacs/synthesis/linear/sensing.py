@@ -11,6 +11,7 @@ import numpy as np
 from jaxacs.core.errors import RunError
 from jaxacs.core.geometry.turns import small_turn
 from jaxacs.core.geometry.vectors import Mat3, Vec3
+from jaxacs.core.jaxprs import in_loops
 from jaxacs.core.numerics import cast, some
 from jaxacs.core.timing.delay import periods_late
 from jaxacs.flight.estimators.covariance import Covariance, GyroNoise
@@ -74,6 +75,7 @@ def linear_sensing(flight: Flight, timing: Timing, conditions: Mapping[str, Sens
     def turned(attitude: jax.Array, spin: jax.Array) -> jax.Array:
         return half_turn @ (half_turn @ attitude + spin * period)
 
+    @in_loops
     def sample(now: _Moment) -> System:
         # Each quantity is a block of three rows, which gives it from the states and the inputs.
         blocks = jnp.eye(order + 6).reshape(-1, 3, order + 6)

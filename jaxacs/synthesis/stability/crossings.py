@@ -126,7 +126,9 @@ def _searched(sensitivity: Sensitivity, samples: int) -> _Least:
 
     zeros = jnp.zeros(4)
     nothing = _Least(zeros + jnp.inf, zeros + 1, Complex(zeros + 0.5, zeros + 1), jnp.zeros(4, int))
-    start = _Sweep(jnp.where(sensitivity.is_stable, 0.0, np.pi), Complex.of(np.zeros(len(sensitivity.c))), 0.0, 0, nothing)
+    start = _Sweep(
+        jnp.where(sensitivity.is_stable, 0.0, np.pi), Complex.of(np.zeros(len(sensitivity.c))), 0.0, 0, nothing
+    )
     end = jax.lax.while_loop(lambda now: (now.angle < np.pi) & (now.count < _MOST_STEPS), advance, start)
     is_complete = (end.angle == np.pi) & jnp.isfinite(end.values.real).all()
     return end.least._replace(margin=jnp.where(is_complete, end.least.margin, jnp.nan))
@@ -146,9 +148,7 @@ def _of_the_nearest(values: Complex, earlier: Complex, heights: jax.Array) -> ja
 
 def _with_crossings(least: _Least, form: Schur, angle: Any, is_real: Any, is_unit: Any, samples: int) -> _Least:
     values, harmonics = form.eigenvalues, _strongest_harmonics(form, angle, samples)
-    counts = jnp.stack(
-        [is_real & (values.real < -_ROUNDING), is_real & (values.real > 1 + _NO_GAIN), is_unit, is_unit]
-    )
+    counts = jnp.stack([is_real & (values.real < -_ROUNDING), is_real & (values.real > 1 + _NO_GAIN), is_unit, is_unit])
     margins = jnp.where(counts, _margins(values, _frequency(angle, harmonics, samples)), jnp.inf)
     which = margins.argmin(axis=1)
     new = _Least(margins.min(axis=1), jnp.full(4, angle), values[which], harmonics[which])

@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxacs.core.errors import InputError
 from jaxacs.core.extremes import maximum
+from jaxacs.core.jaxprs import in_loops
 from jaxacs.synthesis.linear.system import System
 from jaxacs.synthesis.stability.crossings import crossings
 from jaxacs.synthesis.stability.peaks import peak
@@ -36,6 +37,7 @@ class Figures(NamedTuple):
     joint_peak_t: Any
 
 
+@in_loops
 def figures_of(system: System, period: Any, *, axes: int = 3) -> Figures:
     """Of S over a cycle of samples that are a `period` apart, each of which has a channel for so many `axes`."""
     whole, samples = Sensitivity.of(jax.tree.map(_once_differentiable, system)), len(system.d) // axes

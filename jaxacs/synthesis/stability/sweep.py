@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxacs.core.extremes import minimum
+from jaxacs.core.jaxprs import in_loops
 from jaxacs.synthesis.linear.system import System
 from jaxacs.synthesis.stability.complex_arrays import Complex
 from jaxacs.synthesis.stability.sensitivity import Sensitivity
@@ -15,6 +16,7 @@ from jaxacs.synthesis.stability.sensitivity import Sensitivity
 _SHORTEST = 1e-9
 
 
+@in_loops
 def sine_sweep(system: System, points: int, axes: int = 3) -> Complex:
     """A row for each frequency up to Nyquist's: what each axis's S gives back of a sine, at that same frequency."""
     whole, samples = Sensitivity.of(system), len(system.d) // axes

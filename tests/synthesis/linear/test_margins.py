@@ -10,12 +10,12 @@ import jaxacs
 from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.records import Demand
 from jaxacs.flight.controllers import Controller
-from jaxacs.models import straight_through
-from jaxacs.synthesis.linear.law import linearise_cycle
+from jaxacs.simulation.flight import Flight
+from jaxacs.synthesis.linear.law import linear_law
 from jaxacs.synthesis.linear.margins import margins, margins_of
 from jaxacs.synthesis.linear.system import System
-from tests.support import scenario
-from tests.synthesis.examples import random_system
+from tests.support import compiled, scenario
+from tests.synthesis.examples import Relay, random_system
 
 PERIOD, MOMENTS = 0.1, np.array([20.0, 17, 15])
 
@@ -50,7 +50,7 @@ def test_gain_margins_are_the_edges_of_stability(seed):
     a, b, _, _ = plant.sampled(PERIOD)
     cost = solve_discrete_are(a, b, np.eye(5), np.eye(3))
     gain = np.linalg.solve(np.eye(3) + b.T @ cost @ b, b.T @ cost @ a)
-    found = margins_of(plant, System.gain(-gain), PERIOD)
+    found = margins_of(System(a - b @ gain, b, -gain, np.eye(3)), PERIOD)
 
     def is_stable(axis, factor):
         return abs(np.linalg.eigvals(a - b * np.where(np.arange(3) == axis, factor, 1) @ gain)).max() < 1
@@ -62,7 +62,8 @@ def test_gain_margins_are_the_edges_of_stability(seed):
 
 
 def test_a_law_with_a_state_keeps_it():
-    [law] = linearise_cycle(scenario(changes={"controllers.pd.type": "pid", "controllers.pd.ki": 0.6}), None, {})
+    flight = Flight.of(scenario(changes={"controllers.pd.type": "pid", "controllers.pd.ki": 0.6}))
+    law = System(*(matrix[0] for matrix in compiled(lambda given: linear_law(given, {}).cycle)(flight)))
     assert law.order == 3
     assert_allclose(law.at(1.5)[0], -np.kron([2 + 0.3 * PERIOD / 0.5, 5], np.eye(3)), atol=1e-12)
 
@@ -85,9 +86,5 @@ def test_states_that_repeat_another_or_do_not_matter_leave_the_margins_alone():
 
 
 def test_a_relay_is_refused_although_it_declares_a_slope():
-    class Relay(Controller):
-        def step(self, state, observation):
-            return state, Demand(-observation.error.rate.map(lambda x: straight_through((x > 0) - 0.5, x)))
-
     with pytest.raises(jaxacs.RunError, match="not linear near zero error"):
         margins(scenario().set("controllers.pd", Relay()))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from jaxacs.engine.compiler.arrays.sparse import Zeros
-from jaxacs.engine.compiler.arrays.tensor import UNROLLED, Index, Scalars, Tensor, blank, computed, known, within
+from jaxacs.engine.compiler.arrays.tensor import Index, Scalars, Tensor, blank, computed, known, within
 from jaxacs.engine.compiler.graph import Node, Unsupported
 from jaxacs.engine.compiler.parameters import SHARDING, disregarding
 
@@ -42,7 +42,7 @@ def device_put(*tensors: Tensor) -> Sequence[Tensor]:
 def broadcast_in_dim(x: Tensor, *, shape: Sequence[int], broadcast_dimensions: Sequence[int]) -> Tensor:
     if math.prod(shape) == x.size:
         return x.reshaped(shape)
-    if math.prod(shape) > UNROLLED and not x.shape and x.at() is x.graph.constant(0, x.dtype):
+    if math.prod(shape) > x.graph.unrolled and not x.shape and x.at() is x.graph.constant(0, x.dtype):
         return Zeros(x.graph, shape, x.dtype)
     axes = list(zip(broadcast_dimensions, x.shape, strict=True))
     return x.settled().view(shape, lambda index: [index[axis] if length > 1 else 0 for axis, length in axes])

@@ -11,7 +11,6 @@ from jax import lax
 
 from jaxacs.engine.compiler.arrays.moves import rev, spread
 from jaxacs.engine.compiler.arrays.tensor import (
-    UNROLLED,
     Index,
     Place,
     Reader,
@@ -28,7 +27,8 @@ from jaxacs.engine.compiler.functions.basic import is_nan, maximum, minimum
 from jaxacs.engine.compiler.graph import BOOL, Graph, Node, Unsupported
 from jaxacs.engine.compiler.parameters import SHARDING, disregarding
 
-_MOST_TERMS = 512
+# For each element that may be written out.
+_MOST_TERMS = 16
 # A loop takes this many terms at a time, so that only one step in so many waits for the running total.
 _GROUP = 8
 _COMBINE: dict[str, Callable[[Node, Node], Node]] = {
@@ -125,19 +125,20 @@ def _over(
 def _each(graph: Graph, shape: Sequence[int], dtype: np.dtype, read: Reader, terms: int) -> Tensor:
     """The tensor of these elements, each of which has so many `terms`."""
     rule = Rule(graph, shape, dtype, read, costly=True)
-    unrolled = min(_MOST_TERMS // max(terms, 1), UNROLLED) if terms <= 2 * UNROLLED else 1
+    most = graph.unrolled
+    unrolled = min(_MOST_TERMS * most // max(terms, 1), most) if terms <= 2 * most else 1
     if rule.size <= unrolled:
         return Scalars(graph, shape, dtype, rule.elements())
     if terms <= 1:
         return rule
-    return StoredTensor(shape, rule.written(graph.blank(rule.size, dtype), unrolled=max(UNROLLED // terms, 1)))
+    return StoredTensor(shape, rule.written(graph.blank(rule.size, dtype), unrolled=max(most // terms, 1)))
 
 
 def _fold(graph: Graph, count: int, term: Callable[[Place], Term], combine: Callable[[Term, Term], Term]) -> Term:
     def group(first: Place, size: int) -> Term:
         return functools.reduce(combine, (term(known(first + k)) for k in range(size)))
 
-    if count <= 2 * UNROLLED:
+    if count <= 2 * graph.unrolled:
         groups = (group(first, min(_GROUP, count - first)) for first in range(0, count, _GROUP))
         return functools.reduce(combine, groups)
     odd = count % _GROUP or _GROUP

@@ -14,9 +14,6 @@ import numpy as np
 from jaxacs.engine.compiler.functions.basic import clamp, pick
 from jaxacs.engine.compiler.graph import Graph, Node
 
-UNROLLED = 32
-"""Work on up to this many elements is written out. More becomes a loop, so code does not grow with the data."""
-
 IN_REGISTERS = 8
 """Up to this many scalars are indexed by comparison, and are carried through a loop without memory."""
 
@@ -55,7 +52,7 @@ class Tensor(abc.ABC):
     @property
     def unrolled(self) -> int:
         """How many elements of it to handle without a loop."""
-        return UNROLLED
+        return self.graph.unrolled
 
     def settled(self) -> Tensor:
         """The same values, in a form that is cheap to read many times."""
@@ -72,7 +69,7 @@ class Tensor(abc.ABC):
     @property
     def eager(self) -> int:
         """A view with up to this many elements is taken apart at once."""
-        return UNROLLED
+        return self.graph.unrolled
 
     @property
     def is_costly(self) -> bool:
@@ -87,7 +84,10 @@ class Tensor(abc.ABC):
         if over.size <= over.unrolled:
             return functools.reduce(edit, indices(over.shape), self)
         edited = sweep(
-            over.shape, self.memory, lambda index, array: edit(StoredTensor(self.shape, array), index).memory
+            over.shape,
+            self.memory,
+            lambda index, array: edit(StoredTensor(self.shape, array), index).memory,
+            self.graph.unrolled,
         )
         return StoredTensor(self.shape, edited)
 
@@ -112,7 +112,7 @@ class Scalars(Tensor):
 
     @property
     def unrolled(self) -> int:
-        return max(self.size, UNROLLED)  # each element has its own code already
+        return max(self.size, self.graph.unrolled)  # each element has its own code already
 
     eager = unrolled
 
@@ -162,7 +162,7 @@ class Rule(Tensor):
 
 def computed(graph: Graph, shape: Sequence[int], dtype: np.dtype, read: Reader, *, costly: bool = True) -> Tensor:
     rule = Rule(graph, shape, dtype, read, costly=costly)
-    return Scalars(graph, shape, dtype, rule.elements()) if rule.size <= UNROLLED else rule
+    return Scalars(graph, shape, dtype, rule.elements()) if rule.size <= graph.unrolled else rule
 
 
 def blank(graph: Graph, shape: Sequence[int], dtype: np.dtype) -> Tensor:
@@ -173,7 +173,7 @@ def blank(graph: Graph, shape: Sequence[int], dtype: np.dtype) -> Tensor:
     return Scalars(graph, shape, dtype, [graph.constant(0, dtype)] * size)
 
 
-def sweep(shape: Shape, array: Node, body: Callable[[Index, Node], Node], unrolled: int = UNROLLED) -> Node:
+def sweep(shape: Shape, array: Node, body: Callable[[Index, Node], Node], unrolled: int) -> Node:
     """`array` after `body` at every index. Outer axes are loops, until no more than `unrolled` elements are left."""
     if math.prod(shape) <= unrolled:
         return functools.reduce(lambda array, index: body(index, array), indices(shape), array)
