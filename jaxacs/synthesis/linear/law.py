@@ -69,7 +69,8 @@ def linear_law(flight: Flight, fresh: Mapping[str, np.ndarray]) -> LinearLaw:
     missed = jnp.concatenate([states @ seen.T, torques], axis=2) - predicted[:, None]
     is_linear = (missed**2).sum(axis=2).max() <= _AGREEMENT**2 * (predicted**2).sum(axis=1).max()
     # Many weights that integrate one error would otherwise be as many poles on the unit circle.
-    return LinearLaw(System(*_within(_reachable(a, b), a, b, c), d), is_finite, is_linear)
+    a, b, c = _within(_reachable(a, b), a, b, c)
+    return LinearLaw(System(a, b, c, d), is_finite, is_linear)
 
 
 def _slopes(flight: Flight, cycle: Mapping[str, jax.Array]) -> tuple[jax.Array, ...]:

@@ -135,10 +135,9 @@ def _settled(
             own = jnp.where(conditions[name].silent, 0, np.roll(fresh, lag)[:, None, None] * information[None])
             heard, true = heard + own, true + jnp.where(conditions[name].stuck, 0, own)
             is_misled.append(conditions[name].stuck)
-    variances = (estimator.initial_error * estimator.initial_error, 0.0, estimator.bias_variance(vehicle))
-    shared = _steady_covariance(
-        Covariance(*map(Mat3.diagonal, variances)), heard, frame_rate, estimator.gyro_noise(vehicle)
-    )
+    variances = (estimator.initial_error * estimator.initial_error, estimator.bias_variance(vehicle))
+    first = Covariance.independent(*map(Mat3.diagonal, variances))
+    shared = _steady_covariance(first, heard, frame_rate, estimator.gyro_noise(vehicle))
     leak = _LEAK * np.eye(6, 3)[None]
     return _Gains(shared @ true + jnp.where(some(is_misled), 0, leak), shared @ heard + leak)
 

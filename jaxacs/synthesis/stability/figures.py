@@ -9,6 +9,7 @@ import numpy as np
 from jaxacs.core.errors import InputError
 from jaxacs.core.extremes import maximum
 from jaxacs.core.jaxprs import in_loops
+from jaxacs.core.numerics import Scalar
 from jaxacs.synthesis.linear.system import System
 from jaxacs.synthesis.stability.crossings import crossings
 from jaxacs.synthesis.stability.peaks import peak
@@ -46,33 +47,36 @@ def figures_of(system: System, period: Any, *, axes: int = 3) -> Figures:
         alone = whole.broken_at(channels)
         return crossings(alone, samples), peak(alone, 0.5), _peaks_of_s_and_t(alone)
 
-    each, shifted, peaks = jax.lax.map(one_loop, channels_of(samples, axes))
+    each, shifted, peaks = jax.lax.map(one_loop, _channels(samples, axes))
+    joint_peaks = _peaks_of_s_and_t(whole)
     return Figures(
-        whole.is_stable,
-        jnp.log(maximum(whole.spectral_radius(), _LEAST_RADIUS)) / (samples * period),
-        each.gain_low,
-        each.gain_high,
-        each.phase,
-        each.delay * period,
-        each.crossover / period,
-        _inverse(shifted),
-        *peaks.T,
-        crossings(whole, samples).delay * period,
-        _inverse(peak(whole, 0.5, axes)),
-        *_peaks_of_s_and_t(whole),
+        stable=whole.is_stable,
+        growth=jnp.log(maximum(whole.spectral_radius(), _LEAST_RADIUS)) / (samples * period),
+        gain_low=each.gain_low,
+        gain_high=each.gain_high,
+        phase=each.phase,
+        delay=each.delay * period,
+        crossover=each.crossover / period,
+        disk=_inverse(shifted),
+        peak_s=peaks[:, 0],
+        peak_t=peaks[:, 1],
+        common_delay=crossings(whole, samples).delay * period,
+        joint_disk=_inverse(peak(whole, 0.5, axes)),
+        joint_peak_s=joint_peaks[0],
+        joint_peak_t=joint_peaks[1],
     )
 
 
-def channels_of(samples: int, axes: int) -> np.ndarray:
+def _channels(samples: int, axes: int) -> np.ndarray:
     """For each axis, the columns of the identity that pick its channel at each sample."""
     return np.eye(samples * axes).reshape(-1, samples, axes).transpose(2, 0, 1)
 
 
-def _peaks_of_s_and_t(sensitivity: Sensitivity) -> jax.Array:
+def _peaks_of_s_and_t(sensitivity: Sensitivity) -> Any:
     return jax.lax.map(lambda shift: peak(sensitivity, shift), np.array([0.0, 1.0]))
 
 
-def _inverse(peak: jax.Array) -> jax.Array:
+def _inverse(peak: Scalar) -> jax.Array:
     return 1 / jnp.where(peak == 0, 1, peak)  # it is 0 where no search was made
 
 

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxacs.core.extremes import minimum
-from jaxacs.core.numerics import select, straight_through
+from jaxacs.core.numerics import Scalar, select, straight_through
 from jaxacs.synthesis.stability.complex_arrays import Complex
 from jaxacs.synthesis.stability.schur import without_symmetry
 from jaxacs.synthesis.stability.sensitivity import Sensitivity
@@ -54,7 +54,7 @@ class _PeakSweep(NamedTuple):
     highest: tuple[Any, _Gain]
 
 
-def peak(sensitivity: Sensitivity, shift: Any, axes: int = 1) -> jax.Array:
+def peak(sensitivity: Sensitivity, shift: Any, axes: int = 1) -> Scalar:
     """The largest gain of S − shift·I of a stable loop: μ for so many `axes` that vary apart, and σ̄ for one."""
     angle, gain = _searched(*jax.lax.stop_gradient((sensitivity, shift)), axes)
     return straight_through(gain.value, sensitivity.perturbed(angle, gain.left, gain.right)[0].real)
@@ -105,7 +105,7 @@ def _structured_gain(matrix: Complex, axes: int, is_fine: Any) -> _Gain:
     """
     if axes == 1:
         return _largest_gain(matrix, is_fine)
-    members = np.tile(np.eye(axes), (len(matrix) // axes, 1))
+    members = jnp.tile(jnp.eye(axes), (len(matrix) // axes, 1))
 
     def ratios(above: jax.Array, below: jax.Array) -> jax.Array:
         """For each channel, the root of the ratio of its axis's shares of two sets of squares."""

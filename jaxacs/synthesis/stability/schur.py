@@ -101,7 +101,7 @@ def _hessenberg(form: Schur) -> Schur:
     def clear(form: Schur, place: jax.Array) -> tuple[Schur, None]:
         return _rotated(form, place[0], _element(form.t, *place), _element(form.t, place[0] + 1, place[1])), None
 
-    return jax.lax.scan(clear, form, np.array(places))[0] if places else form
+    return jax.lax.scan(clear, form, jnp.asarray(np.array(places)))[0] if places else form
 
 
 def _shift(t: Complex, linked: jax.Array, count: Any) -> Complex:

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxacs.core.extremes import greatest, minimum
-from jaxacs.core.numerics import straight_through
+from jaxacs.core.numerics import Scalar, straight_through
 from jaxacs.synthesis.linear.system import System
 from jaxacs.synthesis.stability.complex_arrays import Complex
 from jaxacs.synthesis.stability.schur import Schur, balancing
@@ -46,7 +46,7 @@ class Sensitivity(NamedTuple):
     def is_stable(self) -> jax.Array:
         return abs(self.form.eigenvalues).max() < 1 - _MARGINAL
 
-    def spectral_radius(self) -> jax.Array:
+    def spectral_radius(self) -> Scalar:
         poles = self.form.eigenvalues
         pole = poles[abs(poles).argmax()]
         left, right = self.form.eigenvectors(pole)
