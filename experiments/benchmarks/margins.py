@@ -14,7 +14,7 @@ from jaxacs.synthesis.linear.cases import margins_of_case
 from jaxacs.synthesis.linear.margins import sensitivity_of
 from jaxacs.synthesis.linear.system import System
 
-CASES, COMPARED = 2048, 16
+CASES, COMPARED = 1024, 16
 # Far too few to find a lightly damped mode, and so to python-control's advantage.
 FREQUENCIES = 200
 
@@ -33,18 +33,18 @@ def by_control(sensitivity: System, period: float) -> tuple[Any, ...]:
     return classical, min(disks), control.disk_margins(loop(sensitivity), frequencies)[0]
 
 
-def own_seconds(study: Any) -> tuple[float, Any]:
+def own_seconds(study: Any, cases: int = CASES) -> tuple[float, Any]:
     """For each case, with its linearisation; and the metrics."""
-    rows = (draws_for(draw(study, range(CASES)), "pid"), np.arange(CASES, dtype=np.uint32))
-    runner = Engine("kernel").bind(margins_of_case, (Flight.scored(study, "pid"), np.uint32(0)), rows, CASES)
-    return best_time(lambda: runner(rows)) / CASES, runner(rows)
+    rows = (draws_for(draw(study, range(cases)), "pid"), np.arange(cases, dtype=np.uint32))
+    runner = Engine("kernel").bind(margins_of_case, (Flight.scored(study, "pid"), np.uint32(0)), rows, cases)
+    return best_time(lambda: runner(rows)) / cases, runner(rows)
 
 
 def measure() -> Iterator[Figure]:
     changes = {"margins.every_case": True}
     yield "cubesat-nadir, a case", 1000 * own_seconds(jaxacs.load("cubesat-nadir", changes))[0], "ms"
     slower = jaxacs.load("cubesat-nadir", changes | {"sensors.tracker.period": 5})
-    yield "With a cycle of ten samples", 1000 * own_seconds(slower)[0], "ms"
+    yield "With a cycle of ten samples", 1000 * own_seconds(slower, 64)[0], "ms"
 
     # python-control has no periodic systems, so here the tracker reads at every sample.
     study = jaxacs.load("cubesat-nadir", changes | {"sensors.tracker.period": None})

@@ -58,9 +58,9 @@ class _Sweep(NamedTuple):
     least: _Least
 
 
-def crossings(sensitivity: Sensitivity, samples: int) -> Crossings:
-    """Of a stable loop whose cycle has so many `samples`."""
-    least = _searched(jax.lax.stop_gradient(sensitivity), samples)
+def crossings(sensitivity: Sensitivity, samples: int, *, with_gains: bool = True) -> Crossings:
+    """Of a stable loop whose cycle has so many `samples`. Most of the search's steps go to the gain margins."""
+    least = _searched(jax.lax.stop_gradient(sensitivity), samples, with_gains)
 
     def refined(found: tuple[_Least, Any]) -> tuple[jax.Array, Complex]:
         (margin, angle, value, _), is_gain = found
@@ -94,14 +94,15 @@ def _frequency(angle: Any, harmonic: jax.Array, samples: int) -> jax.Array:
     return (angle + 2 * np.pi * jnp.where(2 * harmonic < samples, harmonic, harmonic - samples)) / samples
 
 
-def _searched(sensitivity: Sensitivity, samples: int) -> _Least:
+def _searched(sensitivity: Sensitivity, samples: int, with_gains: bool) -> _Least:
     """One sweep from 0 to π. Its steps close in on each crossing, and only the shortest may pass one."""
 
     def advance(now: _Sweep) -> _Sweep:
         angle, is_first = minimum(now.angle + now.step, np.pi), now.count == 0
-        form, step = Schur.of(sensitivity.at(angle)), angle - now.angle
-        values, longest = form.eigenvalues, sensitivity.step_from_zero(angle)
-        heights, before = _heights(values), _heights(now.values)
+        response, step = sensitivity.at(angle), angle - now.angle
+        values = Schur.of(response).eigenvalues
+        longest = sensitivity.step_from_zero(angle) if with_gains else sensitivity.step(angle)
+        heights, before = _heights(values, with_gains), _heights(now.values, with_gains)
         nearest = _of_the_nearest(values, now.values, before)
         has_crossed, rates = ((heights > 0) != (nearest > 0)) & ~is_first, (heights - nearest) / step
         # Two that lie close together may be taken for each other, but then their number on each side tells.
@@ -110,10 +111,11 @@ def _searched(sensitivity: Sensitivity, samples: int) -> _Least:
 
         # Near zero frequency an eigenvalue leaves the real axis so slowly that it meets the line below, but no axis.
         is_real, is_unit = has_crossed[0] & (abs(rates[0]) * angle > 100 * _ROUNDING), has_crossed[1]
-        is_real |= (is_first | (angle == np.pi)) & (abs(values.imag) < _ROUNDING)
+        is_real |= (is_first | (angle == np.pi)) & (abs(values.imag) < _ROUNDING) & with_gains
         least = jax.lax.cond(
             (is_real | is_unit).any() & ~is_too_long,
-            lambda: _with_crossings(now.least, form, angle, is_real, is_unit, samples),
+            # Factored again, as the eigenvalues alone are much cheaper.
+            lambda: _with_crossings(now.least, Schur.of(response), angle, is_real, is_unit, samples),
             lambda: now.least,
         )
         ahead = jnp.where((heights * rates < 0) & ~is_first, -heights / rates, jnp.inf).min()
@@ -134,10 +136,10 @@ def _searched(sensitivity: Sensitivity, samples: int) -> _Least:
     return end.least._replace(margin=jnp.where(is_complete, end.least.margin, jnp.nan))
 
 
-def _heights(values: Complex) -> jax.Array:
+def _heights(values: Complex, with_gains: bool) -> jax.Array:
     """A row with each eigenvalue's height above the real axis, and one with how far it is beyond Re S = ½."""
     lift = _ROUNDING + 2 * positive_part(_NO_GAIN - abs(values - 1))
-    return jnp.stack([values.imag + lift, values.real - 0.5])
+    return jnp.stack([jnp.where(with_gains, values.imag + lift, 1), values.real - 0.5])
 
 
 def _of_the_nearest(values: Complex, earlier: Complex, heights: jax.Array) -> jax.Array:

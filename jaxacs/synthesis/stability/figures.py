@@ -60,7 +60,7 @@ def figures_of(system: System, period: Any, *, axes: int = 3) -> Figures:
         disk=_inverse(shifted),
         peak_s=peaks[:, 0],
         peak_t=peaks[:, 1],
-        common_delay=crossings(whole, samples).delay * period,
+        common_delay=crossings(whole, samples, with_gains=False).delay * period,
         joint_disk=_inverse(peak(whole, 0.5, axes)),
         joint_peak_s=joint_peaks[0],
         joint_peak_t=joint_peaks[1],
