@@ -8,11 +8,11 @@ from numpy.testing import assert_allclose
 from scipy.special import ndtr
 
 import jaxacs
+from experiments.validation.flexible import flexible
 from jaxacs.simulation.flight import Flight
 from jaxacs.simulation.scoring.margins import MARGINS
 from tests.support import compiled, scenario, slopes_and_differences
 from tests.synthesis.examples import Relay
-from tests.synthesis.flexible import flexible
 
 DISPERSED = {
     'dispersions."spacecraft.inertia"': {"type": "inertia", "moments": 0.2, "axes": "5 deg"},

@@ -5,10 +5,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxacs
+from experiments.validation.flexible import PERIOD, flexible
 from jaxacs.synthesis.linear.margins import sensitivity_of
 from jaxacs.synthesis.linear.system import largest_gain
 from tests.support import scenario
-from tests.synthesis.flexible import PERIOD, flexible
 
 # Each axis alone bears over 0.7 s, but all three together not 0.2 s.
 COUPLED = {

@@ -1,13 +1,18 @@
 """Random flexible vehicles under a PID, all of one structure, so that their programs compile once."""
 
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
 import numpy as np
 
-from tests.support import scenario
+from jaxacs.files.scenario.source import Source
+from jaxacs.studies.study import Study
 
 PERIOD = 0.1
 
 
-def flexible(seed, changes=None):
+def flexible(seed: int, changes: Mapping[str, Any] | None = None) -> Study:
     """Its modes are damped by as little as 10⁻⁵, and its spinning wheels and products of inertia couple the axes."""
     random = np.random.default_rng(seed)
     products = np.triu(random.normal(0, 1, (3, 3)), 1)
@@ -28,4 +33,5 @@ def flexible(seed, changes=None):
         "actuators": wheels,
         "controllers.pd": {"type": "pid", **gains},
     }
-    return scenario(changes=own | (changes or {}))
+    start = Source(f"simulation = {{ duration = 10, control_period = {PERIOD} }}", f"vehicle {seed}", Path())
+    return start.changed(own).changed(changes or {}).study
