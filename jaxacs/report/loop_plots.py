@@ -52,7 +52,7 @@ def plot_loop_nichols(laws: Sequence[LawLoops], target: Any) -> None:
                 _chart(ax, _title(law, axis), is_first=not axis)
                 for found, style in _styled(law.loops, axis):
                     ax.plot(*_across_the_edges(*on_the_chart(found.response[:, axis])), **style)
-                ax.legend(fontsize=8, loc="lower left")
+                ax.legend(fontsize=8, loc="upper right")
 
 
 def plot_nichols_bands(bands: Mapping[str, Any], loop: Mapping[str, Any], target: Any) -> None:

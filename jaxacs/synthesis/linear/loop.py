@@ -20,7 +20,7 @@ from jaxacs.simulation.flight import FLOWN, Flight
 from jaxacs.simulation.scenario import Scenario
 from jaxacs.synthesis.linear.law import LinearLaw, linear_law
 from jaxacs.synthesis.linear.periodic import lifted, sampled
-from jaxacs.synthesis.linear.plant import Authority, linear_plant
+from jaxacs.synthesis.linear.plant import ActuatorGains, linear_plant
 from jaxacs.synthesis.linear.sensing import linear_sensing
 from jaxacs.synthesis.linear.system import System
 from jaxacs.synthesis.linear.timing import Timing
@@ -86,7 +86,7 @@ def _active_with(actual: Scenario, number: Any) -> dict[str, Any]:
     }
 
 
-def _struck(actual: Scenario, active: Mapping[str, Any]) -> tuple[Authority, dict[str, SensorCondition]]:
+def _struck(actual: Scenario, active: Mapping[str, Any]) -> tuple[ActuatorGains, dict[str, SensorCondition]]:
     """A fault that changes with time is taken as it is when it ends, or when the flight does."""
     simulation = actual.simulation
     healths, conditions = dict.fromkeys(actual.actuators, Health()), dict.fromkeys(actual.sensors, SensorCondition())
@@ -108,4 +108,4 @@ def _struck(actual: Scenario, active: Mapping[str, Any]) -> tuple[Authority, dic
                 conditions[key] = fault.degrade(conditions[key], is_active & fault.sensor.picks(key), clock)
     true = {name: health.authority for name, health in healths.items()}
     is_told = actual.allocation.detection_delay is not None
-    return Authority(true, true if is_told else Authority.full(true).believed), conditions
+    return ActuatorGains(true, true if is_told else ActuatorGains.full(true).believed), conditions

@@ -24,7 +24,9 @@ from jaxacs.synthesis.linear.system import System, frequency_grid
 from jaxacs.synthesis.linear.timing import Timing
 from jaxacs.synthesis.stability.figures import figures_of
 
-_POINTS_PER_DECADE = 60
+_POINTS_PER_DECADE = 20
+# Each step of that grid is cut in so many, so that a resonance is drawn as a curve.
+_REFINEMENT = 4
 # The frequency response starts this far below the lowest crossover.
 _BELOW_CROSSOVER = 100
 _BESIDE = ("common_delay", "joint_disk", "joint_peak_s", "joint_peak_t", "disk", "peak_s", "peak_t")
@@ -83,7 +85,8 @@ class Margins(_Released):
         poles = np.log(np.concatenate([one.poles() for one in (whole, *opened)]) + 1e-300j)
         aliases = np.add.outer(poles, 2j * np.pi * np.arange(samples // 2 + 1)).ravel() / (samples * self._period)
         lowest = np.nanmin([*self.crossover, nyquist / (10 if self.stable else 100)]) / _BELOW_CROSSOVER
-        return frequency_grid(lowest, nyquist, _POINTS_PER_DECADE, aliases)
+        grid = frequency_grid(lowest, nyquist, _POINTS_PER_DECADE, aliases)
+        return np.interp(np.arange(_REFINEMENT * (len(grid) - 1) + 1) / _REFINEMENT, np.arange(len(grid)), grid)
 
     @functools.cached_property
     def response(self) -> np.ndarray:

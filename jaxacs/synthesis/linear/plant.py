@@ -54,15 +54,15 @@ TRACED = (
 _SHORTEST_LAG = 1e-7
 
 
-class Authority(NamedTuple):
+class ActuatorGains(NamedTuple):
     """By actuator, the share of a command that takes effect: as it is, and as allocation believes."""
 
     true: Mapping[str, Scalar]
     believed: Mapping[str, Scalar]
 
     @staticmethod
-    def full(actuators: Iterable[str]) -> "Authority":
-        return Authority(*[dict.fromkeys(actuators, 1.0)] * 2)
+    def full(actuators: Iterable[str]) -> "ActuatorGains":
+        return ActuatorGains(*[dict.fromkeys(actuators, 1.0)] * 2)
 
 
 class _Holding(NamedTuple):
@@ -121,7 +121,7 @@ def with_inertias(
 ) -> list[System]:
     """`linearise` for each of these inertia matrices, where None is the scenario's own."""
     holding = _known(_holding(scenario.actual().dated(), about, disturbances))
-    onboard = _known((scenario.actuators, scenario.steering, Authority.full(scenario.actuators)))
+    onboard = _known((scenario.actuators, scenario.steering, ActuatorGains.full(scenario.actuators)))
 
     def model(inertia: Any) -> System:
         held = holding.spacecraft.inertia if inertia is None else INERTIA.hold(np.asarray(inertia))
@@ -134,7 +134,7 @@ def with_inertias(
     return on_the_host(lambda: [model(inertia) for inertia in inertias])
 
 
-def linear_plant(flight: Flight, authority: Authority) -> System:
+def linear_plant(flight: Flight, authority: ActuatorGains) -> System:
     """`linearise` as a JAX function of one flight, whose outputs are the angles and then their derivatives."""
     holding = _holding(flight.actual, "reference", None)
     plant = _plant(holding, flight.nominal.actuators, flight.actual.steering, authority, momentum=False)
@@ -198,7 +198,7 @@ def _holding(scenario: Scenario, about: Frame, disturbances: Sequence[str] | Non
 
 
 def _plant(
-    holding: _Holding, nominal: Mapping[str, Actuator], steering: Steering, authority: Authority, *, momentum: bool
+    holding: _Holding, nominal: Mapping[str, Actuator], steering: Steering, authority: ActuatorGains, *, momentum: bool
 ) -> System:
     holding, nominal, steering = cast((holding, nominal, steering), jnp.float64)
     a, b = _jacobians(holding, momentum)

@@ -15,7 +15,7 @@ from jaxacs.core.extremes import clip, minimum
 from jaxacs.core.numerics import positive_part, select, straight_through
 from jaxacs.synthesis.stability.complex_arrays import Complex
 from jaxacs.synthesis.stability.schur import Schur
-from jaxacs.synthesis.stability.sensitivity import Sensitivity
+from jaxacs.synthesis.stability.sensitivity import SensitivityFunction
 
 # An eigenvalue that stays at 0 would cross the real axis for ever by rounding, so a line just below stands in for it.
 _ROUNDING = 1e-9
@@ -58,7 +58,7 @@ class _Sweep(NamedTuple):
     least: _Least
 
 
-def crossings(sensitivity: Sensitivity, samples: int, *, with_gains: bool = True) -> Crossings:
+def crossings(sensitivity: SensitivityFunction, samples: int, *, with_gains: bool = True) -> Crossings:
     """Of a stable loop whose cycle has so many `samples`. Most of the search's steps go to the gain margins."""
     least = _searched(jax.lax.stop_gradient(sensitivity), samples, with_gains)
 
@@ -94,7 +94,7 @@ def _frequency(angle: Any, harmonic: jax.Array, samples: int) -> jax.Array:
     return (angle + 2 * np.pi * jnp.where(2 * harmonic < samples, harmonic, harmonic - samples)) / samples
 
 
-def _searched(sensitivity: Sensitivity, samples: int, with_gains: bool) -> _Least:
+def _searched(sensitivity: SensitivityFunction, samples: int, with_gains: bool) -> _Least:
     """One sweep from 0 to π. Its steps close in on each crossing, and only the shortest may pass one."""
 
     def advance(now: _Sweep) -> _Sweep:

@@ -13,7 +13,7 @@ from jaxacs.core.numerics import Scalar
 from jaxacs.synthesis.linear.system import System
 from jaxacs.synthesis.stability.crossings import crossings
 from jaxacs.synthesis.stability.peaks import peak
-from jaxacs.synthesis.stability.sensitivity import Sensitivity
+from jaxacs.synthesis.stability.sensitivity import SensitivityFunction
 
 # A loop whose every pole is at zero has no logarithm.
 _LEAST_RADIUS = 1e-150
@@ -41,7 +41,7 @@ class Figures(NamedTuple):
 @in_loops
 def figures_of(system: System, period: Any, *, axes: int = 3) -> Figures:
     """Of S over a cycle of samples that are a `period` apart, each of which has a channel for so many `axes`."""
-    whole, samples = Sensitivity.of(jax.tree.map(_once_differentiable, system)), len(system.d) // axes
+    whole, samples = SensitivityFunction.of(jax.tree.map(_once_differentiable, system)), len(system.d) // axes
 
     def one_loop(channels: jax.Array) -> tuple[Any, ...]:
         alone = whole.broken_at(channels)
@@ -72,7 +72,7 @@ def _channels(samples: int, axes: int) -> np.ndarray:
     return np.eye(samples * axes).reshape(-1, samples, axes).transpose(2, 0, 1)
 
 
-def _peaks_of_s_and_t(sensitivity: Sensitivity) -> Any:
+def _peaks_of_s_and_t(sensitivity: SensitivityFunction) -> Any:
     return jax.lax.map(lambda shift: peak(sensitivity, shift), np.array([0.0, 1.0]))
 
 

@@ -15,7 +15,7 @@ from jaxacs.core.extremes import minimum
 from jaxacs.core.numerics import Scalar, select, straight_through
 from jaxacs.synthesis.stability.complex_arrays import Complex
 from jaxacs.synthesis.stability.schur import without_symmetry
-from jaxacs.synthesis.stability.sensitivity import Sensitivity
+from jaxacs.synthesis.stability.sensitivity import SensitivityFunction
 
 # After the sweep of all frequencies, so many more are made about the peak, each this many times finer.
 _ZOOMS = 3
@@ -24,6 +24,8 @@ _MAGNIFICATION = 6
 _SQUARINGS = (30, 8)
 _SCALING_STEPS = (400, 16)
 _OSBORNE_SWEEPS = 4
+# The matrix of a long cycle is first brought down to so many columns.
+_LANCZOS_STEPS = 20
 # An axis's share of a motion counts as at least this, so that an uncoupled one has a finite scale.
 _LEAST_SHARE = 1e-24
 
@@ -54,13 +56,13 @@ class _PeakSweep(NamedTuple):
     highest: tuple[Any, _Gain]
 
 
-def peak(sensitivity: Sensitivity, shift: Any, axes: int = 1) -> Scalar:
+def peak(sensitivity: SensitivityFunction, shift: Any, axes: int = 1) -> Scalar:
     """The largest gain of S − shift·I of a stable loop: μ for so many `axes` that vary apart, and σ̄ for one."""
     angle, gain = _searched(*jax.lax.stop_gradient((sensitivity, shift)), axes)
     return straight_through(gain.value, sensitivity.perturbed(angle, gain.left, gain.right)[0].real)
 
 
-def _searched(sensitivity: Sensitivity, shift: Any, axes: int) -> tuple[Any, _Gain]:
+def _searched(sensitivity: SensitivityFunction, shift: Any, axes: int) -> tuple[Any, _Gain]:
     size = len(sensitivity.c)
 
     def sweep(about: _Summit, is_last: Any) -> tuple[_Summit, tuple[Any, _Gain]]:
@@ -141,9 +143,31 @@ def _largest_gain(matrix: Complex, is_fine: Any) -> _Gain:
         gram = gram / gram.norm()
         return gram @ gram
 
-    right = without_symmetry(len(matrix))
-    if len(matrix) > 1:
-        right = jax.lax.fori_loop(0, jnp.where(is_fine, *_SQUARINGS), squared, matrix.T.conjugate() @ matrix) @ right
+    def strongest(part: Complex) -> Complex:
+        gram = jax.lax.fori_loop(0, jnp.where(is_fine, *_SQUARINGS), squared, part.T.conjugate() @ part)
+        return gram @ without_symmetry(len(gram))
+
+    if len(matrix) > _LANCZOS_STEPS:
+        basis = _lanczos_basis(matrix)
+        right = strongest(matrix @ basis.T) @ basis
+    else:
+        right = strongest(matrix) if len(matrix) > 1 else without_symmetry(1)
     right = right / right.norm()
     output = matrix @ right
     return _Gain(output.norm(), output.conjugate() / output.norm(), right)
+
+
+def _lanczos_basis(matrix: Complex) -> Complex:
+    """Orthonormal rows that span the first powers of MᴴM on a vector, and so its strongest directions."""
+
+    def extend(row: Any, found: tuple[Complex, Complex]) -> tuple[Complex, Complex]:
+        basis, new = found
+        for _ in range(2):  # once leaves rounding as large as what is left
+            new = new - (basis.conjugate() @ new) @ basis
+        new = new / (new.norm() + np.finfo(float).tiny)
+        return basis.map(lambda rows, own: rows.at[row].set(own), new), (
+            (matrix @ new).conjugate() @ matrix
+        ).conjugate()
+
+    start = Complex.of(np.zeros((_LANCZOS_STEPS, len(matrix)))), without_symmetry(len(matrix))
+    return jax.lax.fori_loop(0, _LANCZOS_STEPS, extend, start)[0]

@@ -21,7 +21,7 @@ _STEP = 0.25
 _FIRST = 1e-3
 
 
-class Sensitivity(NamedTuple):
+class SensitivityFunction(NamedTuple):
     """A discrete `system` that takes a whole cycle of samples in one step, with the Schur form of its A.
 
     `b` and `c` are in the coordinates of that form, to which `scales` and its q lead. Only the `system` has a
@@ -35,12 +35,12 @@ class Sensitivity(NamedTuple):
     c: Complex
 
     @staticmethod
-    def of(system: System) -> Sensitivity:
+    def of(system: System) -> SensitivityFunction:
         a, b, c, _ = jax.lax.stop_gradient(system)
         scales = balancing(a)
         form = Schur.of(Complex.of(a * scales[None] / scales[:, None]))
         into, back = form.q.T.conjugate() @ (b / scales[:, None]), (form.q.T @ (c * scales[None]).T).T
-        return Sensitivity(system, form, scales, into, back)
+        return SensitivityFunction(system, form, scales, into, back)
 
     @property
     def is_stable(self) -> jax.Array:
@@ -53,7 +53,7 @@ class Sensitivity(NamedTuple):
         moved = left / self.scales @ self.system.a @ (right * self.scales)
         return straight_through(greatest(abs(poles)), (moved * pole.conjugate()).real / (abs(pole) + _MARGINAL))
 
-    def broken_at(self, channels: jax.Array) -> Sensitivity:
+    def broken_at(self, channels: jax.Array) -> SensitivityFunction:
         """With all other loops closed. `channels` are columns of the identity."""
         a, b, c, d = self.system
         system = System(a, b @ channels, channels.T @ c, channels.T @ d @ channels)

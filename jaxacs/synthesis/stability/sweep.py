@@ -10,7 +10,7 @@ from jaxacs.core.extremes import minimum
 from jaxacs.core.jaxprs import in_loops
 from jaxacs.synthesis.linear.system import System
 from jaxacs.synthesis.stability.complex_arrays import Complex
-from jaxacs.synthesis.stability.sensitivity import Sensitivity
+from jaxacs.synthesis.stability.sensitivity import SensitivityFunction
 
 # The least step, as a share of the whole span: a pole on the unit circle would stop the sweep.
 _SHORTEST = 1e-9
@@ -19,7 +19,7 @@ _SHORTEST = 1e-9
 @in_loops
 def sine_sweep(system: System, points: int, axes: int = 3) -> Complex:
     """A row for each frequency up to Nyquist's: what each axis's S gives back of a sine, at that same frequency."""
-    whole, samples = Sensitivity.of(system), len(system.d) // axes
+    whole, samples = SensitivityFunction.of(system), len(system.d) // axes
     members = np.tile(np.eye(axes), (samples, 1))
 
     def step(frequency: Any) -> jax.Array:

@@ -13,7 +13,9 @@ from jaxacs.engine.cuda import nvrtc, program
 from jaxacs.engine.kernel import computation_of
 from jaxacs.engine.task import Task
 from jaxacs.files.scenario.examples import examples
+from jaxacs.simulation.flight import Flight
 from jaxacs.simulation.run import fly_case
+from jaxacs.synthesis.linear.cases import margins_of_case
 from tests.cards import any_card
 from tests.engine.support import assert_alike
 from tests.engine.test_examples import CASES, arguments, arguments_of, in_reverse, laws, loaded
@@ -70,6 +72,17 @@ def test_it_flies_as_on_the_cpu_and_compiles_within_its_budget(name, what, monke
     for capability, budget in budgets.items():
         used = counts(kernel, capability)
         assert all(count <= most for count, most in zip(used, budget, strict=True)), (capability, used)
+
+
+@pytest.mark.slow
+def test_margins_are_as_on_the_cpu():
+    study = loaded("a").set("margins.every_case", True)
+    (_, seed), rows = arguments_of(study)
+    shared = (Flight.scored(study), seed)
+    with any_card():
+        found = Engine("cuda").map(margins_of_case, shared, rows, CASES)
+    assert found["phase_margin"].min() > 0
+    assert_alike(found, Engine("kernel").map(margins_of_case, shared, rows, CASES), rtol=0, atol=1e-150)
 
 
 def test_float32_flies_as_on_the_cpu_in_half_the_registers():

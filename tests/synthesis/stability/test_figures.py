@@ -80,6 +80,14 @@ def test_the_loop_is_stable_between_its_gain_margins_and_not_beyond(sensors, see
         assert low < 1e-3 or radius(whole, np.where(own, low * (1 - 1e-5), 1)) > 1
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_peak_of_a_long_cycle_is_its_largest_singular_value(seed):
+    study = flexible(seed, {"sensors.tracker": {"type": "attitude", "noise": 0, "period": 0.8}})
+    whole = sensitivity_of(study, None, None)
+    expected = largest_gain(whole.at(np.exp(1j * about_every_pole(whole)))).max()
+    assert jaxacs.margins(study).joint_peak_s == pytest.approx(expected, rel=1e-3)
+
+
 @pytest.mark.parametrize("damping", [1e-3, 1e-5, 1e-7])
 def test_no_mode_is_too_lightly_damped_to_be_found(damping):
     """It is coupled just enough for its peak to pass a gain of 1, over a band of about its damping."""
