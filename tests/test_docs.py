@@ -120,7 +120,7 @@ def test_examples_run_as_written(page, tmp_path, monkeypatch):
                 assert status == (title == "exits 1"), command
         elif title:
             Path(title).write_text(text)
-        else:
+        elif language == "python":  # TOML with no title is a fragment, which the test above reads
             Path("example.py").write_text(text)
             runpy.run_path("example.py")
         ran += 1

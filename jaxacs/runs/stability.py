@@ -16,7 +16,6 @@ from jaxacs.runs.output import FilePath, Output, Result, chosen_controllers, out
 from jaxacs.simulation.plugins.errors import plugin_errors
 from jaxacs.studies.study import Study
 from jaxacs.studies.warning_checks import study_warnings
-from jaxacs.synthesis.linear.loop import in_mode
 from jaxacs.synthesis.linear.margins import Margins, margin_warnings, quiet_margins
 
 _PLOTS = ("bode.png", "nichols.png")
@@ -48,10 +47,10 @@ class _Law(NamedTuple):
         faults = {fault: {"margins": found._asdict()} for fault, found in self.loops.items() if fault is not None}
         return {"margins": self.loops[None]._asdict(), "faults": faults}
 
-    def warnings(self, study: Study) -> Iterator[str]:
+    def warnings(self) -> Iterator[str]:
         if not isinstance(loops := self.labelled, str):
             yield from (f"its loop is not stable, {label}" for label, found in loops.items() if not found.stable)
-            yield from margin_warnings(in_mode(study, self.controller, self.mode), with_faults=True)
+            yield from margin_warnings(list(loops.values())[-1])  # which leaves no fault out
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -108,7 +107,7 @@ def stability(
                 laws = [
                     _law(study, name, mode) for name in names for mode in modes_of(study.controllers[name]) or [None]
                 ]
-            warnings = tuple(f"{law.title}: {text}" for law in laws for text in law.warnings(study))
+            warnings = tuple(f"{law.title}: {text}" for law in laws for text in law.warnings())
             summary = {"command": "margins", "controllers": _by_controller(laws), "warnings": warnings}
             result = Stability(summary=as_stored(summary), warnings=warnings, _given=scenario, _laws=laws)
             result._write_to(output)

@@ -12,9 +12,10 @@ from jaxacs.core.modelling.model import Model
 from jaxacs.core.numerics import is_concrete
 from jaxacs.engine.task import plain_jax
 from jaxacs.flight.modes import modes_of
+from jaxacs.simulation.flight_code.library import standing_for
 from jaxacs.synthesis.linear.cases import CaseMargins
 from jaxacs.synthesis.linear.loop import in_mode
-from jaxacs.synthesis.linear.margins import sensitivity_of
+from jaxacs.synthesis.linear.margins import linearised
 from jaxacs.synthesis.linear.omissions import omissions
 from jaxacs.synthesis.linear.timing import Timing, used_sensors
 
@@ -64,23 +65,42 @@ def case_margins(study: Any, controller: str, needed_by: str | None, tuned: Iter
             raise InputError(f"it shapes the linear model, so margins cannot follow it as it varies; {remedy}", path)
     reason = why_no_margins(study, controller) if is_concrete(study) and not plain_jax.value else None
     if reason and needed_by:
-        raise InputError(f"controller {controller!r} has no margins, as {reason}", needed_by)
+        raise _refusal(controller, reason, needed_by)
     modes = () if reason else study.margins.modes_of(study, controller)
     return CaseMargins(Timing.of(study), modes, study.margins.after_faults)
 
 
-def why_no_margins(study: Any, controller: str) -> str | None:
-    """With a remedy, as the end of a sentence."""
+def nominal_margins(study: Any, controller: str, needed_by: str) -> CaseMargins:
+    """As `case_margins`, for the nominal vehicle alone, of which less is asked."""
+    if reason := why_no_margins(study, controller, is_nominal=True):
+        raise _refusal(controller, reason, needed_by)
+    return CaseMargins(Timing.of(study), study.margins.modes_of(study, controller), study.margins.after_faults)
+
+
+def why_no_margins(study: Any, controller: str, is_nominal: bool = False) -> str | None:
+    """With a remedy, as the end of a sentence.
+
+    A verdict may rest on a case's margins, so whatever they would leave out of a law counts as a reason.
+    """
+    if standing_for(controller) != controller:
+        return f"compiled code cannot be linearised; those of {standing_for(controller)!r} hold if it is that law"
     if not (modes := study.margins.modes_of(study, controller)):
         return "margins.modes names none of its modes; add one"
     for mode in modes:
+        place, remedy = "", "ask for margins of other controllers only"
+        if mode is not None:
+            place, remedy = f"in mode {mode!r} ", "list in margins.modes only those that have them"
         try:
-            order = sensitivity_of(study, controller, mode).order
+            sensitivity, omitted = linearised(study, controller, mode)
         except RunError as error:
-            if mode is None:
-                return f"{error}; ask for margins of other controllers only"
-            return f"in mode {mode!r} {error}; list in margins.modes only those that have them"
-        if order > MAX_STATES:
-            found = f"its loop has {order} states, and the limit for each case is {MAX_STATES}"
-            return f"{found}; take the nominal loop's with `jaxacs margins`"
+            return f"{place}{error}; {remedy}"
+        if omitted and not is_nominal:
+            return f"{place}they would leave out {' and '.join(omitted)}; {remedy}"
+        if sensitivity.order > MAX_STATES and not is_nominal:
+            found = f"its loop has {sensitivity.order} states, and the limit for each case is {MAX_STATES}"
+            return f"{place}{found}; take the nominal loop's with `jaxacs margins`"
     return None
+
+
+def _refusal(controller: str, reason: str, path: str) -> InputError:
+    return InputError(f"controller {controller!r} has no margins, as {reason}", path)

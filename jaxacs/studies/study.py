@@ -15,6 +15,7 @@ from jaxacs.core.modelling.forms import as_array
 from jaxacs.core.modelling.model import Model, unit_at
 from jaxacs.simulation.checks.across_tables import require_names
 from jaxacs.simulation.description import EPOCH, Provenance
+from jaxacs.simulation.flight_code.library import standing_for
 from jaxacs.simulation.scenario import Scenario
 from jaxacs.simulation.scoring.indices.columns import check_columns
 from jaxacs.simulation.scoring.margins import MarginAnalysis
@@ -74,11 +75,16 @@ class Study(Scenario):
     def has_margins(self) -> bool:
         return self.margins.every_case or any(is_margin(self, one.metric) for one in self.requirements.values())
 
-    def margin_analysis(self, controller: str) -> MarginAnalysis | None:
-        stated = self.requirements.items()
-        binding = (
-            f"requirements.{name}" for name, one in stated if is_margin(self, one.metric) and one.binds(controller)
+    def binds(self, requirement: str, controller: str) -> bool:
+        """Flight code is bound as the law that it stands for is, but has no margins to be judged by."""
+        stated = self.requirements[requirement]
+        return stated.binds(controller) and not (
+            standing_for(controller) != controller and is_margin(self, stated.metric)
         )
+
+    def margin_analysis(self, controller: str) -> MarginAnalysis | None:
+        on_margins = (name for name, one in self.requirements.items() if is_margin(self, one.metric))
+        binding = (f"requirements.{name}" for name in on_margins if self.binds(name, controller))
         return case_margins(self, controller, next(binding, None)) if self.has_margins else None
 
     def epochs(self) -> list[Any]:

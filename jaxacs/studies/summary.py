@@ -109,7 +109,7 @@ def _score(campaign: Campaign, results: Results, controller: str, check: StepChe
         found = Claim.of(terms).judge(Tally.of(shortfalls(name, terms, column)[tested]))
         if check and name in check.doubted:
             found = found.doubted(check.substeps_needed)
-        binding = campaign.study.requirements[name].binds(controller)
+        binding = campaign.study.binds(name, controller)
         verdicts[name] = {"passed": found.verdict == "pass", **found._asdict(), "binding": binding}
     diverged, metrics = results.has_status("diverged", controller), {}
     for name, accumulator in campaign.metrics.items():

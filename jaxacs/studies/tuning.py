@@ -8,7 +8,7 @@ from jaxacs.core.modelling.model import find
 from jaxacs.engine import Engine
 from jaxacs.flight.modes.exits import Condition
 from jaxacs.simulation.scoring.metrics import possible_metrics
-from jaxacs.studies.margins import case_margins
+from jaxacs.studies.margins import case_margins, nominal_margins
 from jaxacs.studies.optimisation.descent import Move, descend
 from jaxacs.studies.optimisation.evolution import evolve
 from jaxacs.studies.optimisation.margins import TunedMargins
@@ -59,7 +59,10 @@ def tuning_problem(study: Study, engine: Engine | str = "auto") -> tuple[ClosedL
         raise InputError(
             "there are no [dispersions] to take a share of; add them, or remove this", "tune.margins.probability"
         )
-    analysis = case_margins(study, controller, "tune.margins", tuned=settings.ranges(study))
+    if least.probability is None:
+        analysis = nominal_margins(study, controller, "tune.margins")
+    else:
+        analysis = case_margins(study, controller, "tune.margins")
     return WithinMargins(space, settings, study, controller, least, analysis, engine=Engine.of(engine)), settings
 
 

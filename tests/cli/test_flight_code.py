@@ -254,6 +254,17 @@ def test_a_library_of_ones_own_flies_with_its_own_gains(plain, unshielded, engin
     assert (stiffer[1::2] == same[1::2]).all() and (stiffer[::2] != same[::2]).all()
 
 
+def test_a_library_is_not_credited_with_the_margins_of_the_law_that_it_stands_for(plain, unshielded):
+    asked = 'requirements.phase={metric="phase_margin", limit="30 deg", side="at_least", probability=0.5}'
+    options = ("--flight-code", own_library(plain, "own.so"), "--set", asked, "--cases", 8, "--no-report")
+    status, said = unshielded("mc", plain / "scenario.toml", *options, "--out", "mc")
+    margins = pd.read_parquet("mc/cases").set_index("controller").phase_margin
+    assert status == 0 and "compiled code cannot be linearised" in said
+    assert (margins["pd"] > np.radians(30)).all() and margins["pd.flight_code"].isna().all()
+    scores = json.loads(Path("mc/summary.json").read_text())["controllers"]
+    assert [scores[name]["requirements"]["phase"]["binding"] for name in ("pd", "pd.flight_code")] == [True, False]
+
+
 def test_a_command_that_is_left_unset_is_no_zero(plain, unshielded):
     library = own_library(
         plain, "idle.so", edit=lambda text: text.replace(", out->actuators.z.command = torque[2]", "")

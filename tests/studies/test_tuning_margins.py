@@ -35,6 +35,13 @@ def test_margins_are_kept_in_a_share_of_the_cases_and_proven_on_others():
     assert gain_margin(result.scenario) > 1.1 * 10 ** (24 / 20)
 
 
+def test_the_nominal_margins_do_not_mind_a_dispersed_period():
+    period = {"type": "uniform", "low": 0.1, "high": 0.3}
+    changes = {"sensors.gyro": {"type": "rate", "period": 0.1}, 'dispersions."sensors.gyro.period"': period}
+    problem, _ = tuning_problem(study(changes | {"tune.margins": {"gain": "6 dB"}}))
+    assert problem.shortfalls(problem.space.origin).max() < 0
+
+
 def test_a_cost_can_reward_a_margin():
     result = tune(study({"tune.cost": {"itae": 1e-6, "phase_margin": -1}, "tune.steps": 5}))
     before, after = result.held_out.metrics["phase_margin"]

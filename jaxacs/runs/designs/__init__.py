@@ -55,4 +55,4 @@ def _margins(study: Study, name: str) -> DesignOutcome:
     except RunError as error:
         return DesignOutcome({"margins": None, "no_margins": str(error)}, [("margins", f"none: {error}")])
     unstable = [] if found.stable else ["its linearised loop is not stable"]
-    return DesignOutcome({"margins": found._asdict()}, margin_rows(found), [*unstable, *margin_warnings(study)])
+    return DesignOutcome({"margins": found._asdict()}, margin_rows(found), [*unstable, *margin_warnings(found)])

@@ -42,4 +42,4 @@ class TunedMargins(NamedTuple):
             yield from (f"the limit on the {name} margin is not met" for name in unmet)
         elif after.joint_modulus < _THIN:
             yield f"the tuned loop has a modulus margin of only {after.joint_modulus:.2g}; {_REMEDY}"
-        yield from margin_warnings(self.tuned, self.tuned.margins.after_faults and bool(least))
+        yield from margin_warnings(after)

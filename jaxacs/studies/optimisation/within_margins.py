@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import jax
@@ -21,6 +21,7 @@ from jaxacs.studies.optimisation.tables import LeastMargins
 from jaxacs.studies.study import Study
 from jaxacs.studies.verdicts import Claim, Verdict
 from jaxacs.synthesis.linear.cases import CaseMargins
+from jaxacs.synthesis.linear.timing import Timing
 
 # The search has so many cases that this many could fail within the probability. It lets only the next number fail,
 # so that chance seldom stops as many held-out cases from proving it.
@@ -50,8 +51,9 @@ class WithinMargins(ClosedLoop):
         nearest = np.argsort(-table, axis=0)[: math.ceil(_LINEARISED / table.shape[1])]
         rows, columns = nearest.ravel(), np.resize(np.arange(table.shape[1]), nearest.size)
         chosen = (*jax.tree.map(lambda values: values[rows], self._searched), columns)
-        shared = (bare(self.study), self.space, point, self.least, self.analysis, self.seed)
-        with differentiating(self.controller, "`jaxacs tune --method cmaes`"):
+        analysis = self._analysis_of(self.space.applied(self.study, point))
+        shared = (bare(self.study), self.space, point, self.least, analysis, self.seed)
+        with differentiating(self.controller, "`jaxacs tune --method cmaes`"), jax.enable_x64(True):
             slopes = self.engine.aside().map(_slope, shared, chosen, len(rows), controller=self.controller)
         return table[rows, columns], np.where(np.isfinite(slopes).all(axis=1, keepdims=True), slopes, 0)
 
@@ -88,8 +90,13 @@ class WithinMargins(ClosedLoop):
             flight = Flight.of(candidate, self.controller)
         except (InputError, RunError):  # it breaks a model's own rules, or no design exists for it
             return np.ones_like(self._table(self.study, rows))
-        shared = (flight, self.least, self.analysis, self.seed)
-        return np.nan_to_num(self.engine.aside().map(_shortfalls, shared, rows, len(rows[1])), nan=1)
+        shared = (flight, self.least, self._analysis_of(candidate), self.seed)
+        with jax.enable_x64(True):
+            return np.nan_to_num(self.engine.aside().map(_shortfalls, shared, rows, len(rows[1])), nan=1)
+
+    def _analysis_of(self, candidate: Study) -> CaseMargins:
+        """A sensor's period may be among what is tuned."""
+        return replace(self.analysis, timing=Timing.of(candidate))
 
 
 def _shortfalls(

@@ -10,15 +10,12 @@ from jax.flatten_util import ravel_pytree
 
 from jaxacs.core.errors import RunError
 from jaxacs.core.extremes import maximum
-from jaxacs.core.geometry.rotations import Quaternion
-from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.jaxprs import in_loops
 from jaxacs.core.modelling.model import walk
-from jaxacs.core.numerics import cast, every
-from jaxacs.core.records import Delivery, Estimate, Observation
+from jaxacs.core.numerics import every
 from jaxacs.flight.controllers.neural_adaptive import NeuralAdaptive
 from jaxacs.simulation.flight import Flight
-from jaxacs.simulation.loop import Loop
+from jaxacs.synthesis.linear.law_on_target import SOME_ERROR, LawOnTarget
 from jaxacs.synthesis.linear.system import System
 
 MAX_STATES = 400
@@ -29,7 +26,6 @@ _AGREEMENT = 0.01
 _ROUNDING = 1e-12
 # A law has seen the pace of its sensors after two cycles.
 _CYCLES = 3
-_DIRECTION = np.array([0.9, -0.7, 0.8, 0.5, 0.6, -1.0])
 
 
 class LinearLaw(NamedTuple):
@@ -65,7 +61,7 @@ def linear_law(flight: Flight, fresh: Mapping[str, np.ndarray]) -> LinearLaw:
     # A state that the torque does not depend on here, such as an adaptive gain, may do as it likes.
     seen = _reachable(a.swapaxes(1, 2), c.swapaxes(1, 2))
     a, b, c = _within(seen, a, b, c)
-    predicted, (states, torques) = jnp.hstack([b, d]) @ _DIRECTION, jnp.split(probed, [len(seen)], axis=2)
+    predicted, (states, torques) = jnp.hstack([b, d]) @ SOME_ERROR, jnp.split(probed, [len(seen)], axis=2)
     missed = jnp.concatenate([states @ seen.T, torques], axis=2) - predicted[:, None]
     is_linear = (missed**2).sum(axis=2).max() <= _AGREEMENT**2 * (predicted**2).sum(axis=1).max()
     # Many weights that integrate one error would otherwise be as many poles on the unit circle.
@@ -75,29 +71,11 @@ def linear_law(flight: Flight, fresh: Mapping[str, np.ndarray]) -> LinearLaw:
 
 def _slopes(flight: Flight, cycle: Mapping[str, jax.Array]) -> tuple[jax.Array, ...]:
     """For each sample of the cycle: A, B, C and D, and the slope that a small error to either side really gives."""
-    loop = Loop(flight)
-    start, clock = loop.start(), loop.clock(flight.actual.simulation.periods)
-    target, surroundings = loop.target(clock), loop.body.surroundings(clock)
-    telemetry = loop.actuation.telemetry(start.actuation, start.motion)
-
-    def sample(state: Any, errors: jax.Array, fresh: Mapping[str, Any]) -> tuple[Any, jax.Array]:
-        error = Quaternion(1.0, Vec3.from_array(errors[:3]) * 0.5).normalised()
-        rate = Vec3.from_array(errors[3:]) + error.to_body(target.rate)
-        attitude = target.attitude @ error
-        field = None if surroundings.orbit is None else attitude.to_body(surroundings.magnetic_field)
-        estimate = Estimate(attitude, rate, telemetry, field)
-        observation = Observation(clock.stream("onboard"), estimate, target, loop.vehicle, surroundings, fresh=fresh)
-        state, demand = loop.controller.step(state, observation)
-        if demand.commands:
-            raise RunError(f"it commands {', '.join(demand.commands)} directly, rather than a body torque")
-        delivery = Delivery(dict.fromkeys(loop.vehicle.actuators, 0.0), demand.torque, 0.0)
-        state = loop.controller.adapt(state, observation, demand, delivery)
-        return state, cast(demand.torque, jnp.float64).to_array()
-
+    law = LawOnTarget(flight)
     # Constants that a law keeps in its state come back as the very same objects, and are not states.
-    leaves, structure = jax.tree.flatten(start.software.controller)
+    leaves, structure = jax.tree.flatten(law.start)
     first = {quantity: fresh[0] for quantity, fresh in cycle.items()}
-    after = jax.tree.leaves(sample(start.software.controller, jnp.zeros(6), first)[0])
+    after = jax.tree.leaves(law.sample(law.start, jnp.zeros(6), first)[0])
     changing = [k for k, leaf in enumerate(leaves) if after[k] is not leaf and jnp.issubdtype(leaf.dtype, jnp.floating)]
     origin, unravel = ravel_pytree([leaves[k] for k in changing])
     if (order := len(origin)) > MAX_STATES:
@@ -106,13 +84,13 @@ def _slopes(flight: Flight, cycle: Mapping[str, jax.Array]) -> tuple[jax.Array, 
     def flat(point: jax.Array, counts: Mapping[int, Any], fresh: Mapping[str, Any]) -> tuple[jax.Array, Any]:
         given = {**counts, **dict(zip(changing, unravel(point[:order]), strict=True))}
         state = structure.unflatten(given.get(k, leaf) for k, leaf in enumerate(leaves))
-        state, torque = sample(state, point[order:], fresh)
+        state, torque = law.sample(state, point[order:], fresh)
         moved = jax.tree.leaves(state)
         return jnp.concatenate([*(jnp.ravel(moved[k]) for k in changing), torque]), {k: moved[k] for k in counts}
 
     # One batch serves both: a row for each slope, and then the two probes.
     size, nudges = order + 6, _PROBE * np.array([[1], [-1]])
-    points = jnp.concatenate([origin, jnp.zeros(6)])[None] + np.pad(nudges * _DIRECTION, ((size, 0), (order, 0)))
+    points = jnp.concatenate([origin, jnp.zeros(6)])[None] + np.pad(nudges * SOME_ERROR, ((size, 0), (order, 0)))
 
     def linearised(counts: Mapping[int, Any], fresh: Mapping[str, Any]) -> tuple[Any, tuple[jax.Array, ...]]:
         def slope(point: jax.Array, way: Any) -> tuple[jax.Array, jax.Array, Any]:

@@ -16,6 +16,7 @@ from jaxacs.simulation.flight import Flight
 from jaxacs.simulation.plugins.errors import plugin_errors
 from jaxacs.simulation.results import known_warnings
 from jaxacs.simulation.scenario import Scenario
+from jaxacs.synthesis.linear.law_on_target import LawOnTarget
 from jaxacs.synthesis.linear.loop import HEALTHY, LinearLoop, in_mode
 from jaxacs.synthesis.linear.omissions import generalities, omissions
 from jaxacs.synthesis.linear.periodic import waves
@@ -29,6 +30,7 @@ _POINTS_PER_DECADE = 20
 _REFINEMENT = 4
 # The frequency response starts this far below the lowest crossover.
 _BELOW_CROSSOVER = 100
+_UNKNOWN = np.broadcast_to(np.nan, 3)
 _BESIDE = ("common_delay", "joint_disk", "joint_peak_s", "joint_peak_t", "disk", "peak_s", "peak_t")
 
 
@@ -64,15 +66,17 @@ class Margins(_Released):
     and `joint_modulus`.
     """
 
-    common_delay: float
-    joint_disk: float
-    joint_peak_s: float
-    joint_peak_t: float
-    disk: np.ndarray
-    peak_s: np.ndarray
-    peak_t: np.ndarray
+    # These stay as they are here in one that is rebuilt from the tuple, as by `_replace`.
+    common_delay: float = np.nan
+    joint_disk: float = np.nan
+    joint_peak_s: float = np.nan
+    joint_peak_t: float = np.nan
+    disk: np.ndarray = _UNKNOWN
+    peak_s: np.ndarray = _UNKNOWN
+    peak_t: np.ndarray = _UNKNOWN
     left_out: tuple[str, ...] = ()
     growth: float = np.nan
+    _warned_of: tuple[str, ...] = ()
     _sensitivity: System
     _period: float
 
@@ -123,28 +127,34 @@ def margins(
     """
     with plugin_errors(scenario):
         found = quiet_margins(scenario, controller, mode, fault)
-    own = in_mode(scenario, scenario.controller_name(controller), mode)
-    warn_of([*known_warnings(scenario), *margin_warnings(own, with_faults=fault is not None)])
+    warn_of([*known_warnings(scenario), *margin_warnings(found)])
     return found
 
 
-def margin_warnings(scenario: Scenario, with_faults: bool = False) -> list[str]:
-    left_out = "; ".join(omissions(scenario, with_faults))
-    return [f"the margins leave out: {left_out}"] if left_out else []
+def margin_warnings(found: Margins) -> list[str]:
+    return [f"the margins leave out: {'; '.join(found._warned_of)}"] if found._warned_of else []
 
 
 def quiet_margins(
     scenario: Scenario, controller: str | None = None, mode: str | None = None, fault: str | None = None
 ) -> Margins:
     """`margins`, for a caller that gives the `margin_warnings` itself."""
-    found = margins_of(sensitivity_of(scenario, controller, mode, fault), scenario.simulation.control_period)
+    sensitivity, of_the_law = linearised(scenario, controller, mode, fault)
+    found = margins_of(sensitivity, scenario.simulation.control_period)
     own = in_mode(scenario, scenario.controller_name(controller), mode)
-    found.left_out = (*omissions(own, fault is not None), *generalities(own))
+    found._warned_of = (*of_the_law, *omissions(own, fault is not None))
+    found.left_out = (*found._warned_of, *generalities(own))
     return found
 
 
-def sensitivity_of(scenario: Scenario, controller: str | None, mode: str | None, fault: str | None = None) -> System:
-    """`RunError` says why a law has none."""
+def sensitivity_of(scenario: Scenario, controller: str | None = None, mode: str | None = None) -> System:
+    return linearised(scenario, controller, mode)[0]
+
+
+def linearised(
+    scenario: Scenario, controller: str | None, mode: str | None, fault: str | None = None
+) -> tuple[System, list[str]]:
+    """S, and a phrase for each thing about the law that it leaves out. `RunError` says why a law has none."""
     if not is_concrete(scenario):
         raise InputError(TRACED)
     name, faults = scenario.controller_name(controller), list(scenario.faults)
@@ -156,7 +166,7 @@ def sensitivity_of(scenario: Scenario, controller: str | None, mode: str | None,
             raise unknown(what, chosen, known, what)
     flight = Flight.of(scenario, name)._replace(library=None)
     number = np.int32(HEALTHY if fault is None else faults.index(fault)) if faults else None
-    system, is_finite, is_linear = _now(_linearised, flight, number, timing=Timing.of(scenario), mode=mode)
+    system, is_finite, is_linear, omitted = _now(_linear_loop, flight, number, timing=Timing.of(scenario), mode=mode)
     if not is_finite:
         raise RunError("it has no finite slope at zero error")
     if not is_linear:
@@ -165,7 +175,8 @@ def sensitivity_of(scenario: Scenario, controller: str | None, mode: str | None,
         raise InputError("the vehicle's equations have no finite derivative")
     # Of a law with many weights, most are left as states that nothing reads.
     read = system.a.any(axis=0) | system.c.any(axis=0)
-    return System(system.a[read][:, read], system.b[read], system.c[:, read], system.d)
+    reduced = System(system.a[read][:, read], system.b[read], system.c[:, read], system.d)
+    return reduced, [phrase for phrase, is_omitted in omitted.items() if is_omitted]
 
 
 def margins_of(sensitivity: System, period: float, axes: int = 3) -> Margins:
@@ -185,9 +196,9 @@ def margins_of(sensitivity: System, period: float, axes: int = 3) -> Margins:
     return found
 
 
-def _linearised(flight: Flight, fault: Any, *, timing: Timing, mode: str | None) -> Sequence[Any]:
+def _linear_loop(flight: Flight, fault: Any, *, timing: Timing, mode: str | None) -> Sequence[Any]:
     loop = LinearLoop.of(flight, timing, mode)
-    return loop.sensitivity(fault), loop.law.is_finite, loop.law.is_linear
+    return loop.sensitivity(fault), loop.law.is_finite, loop.law.is_linear, LawOnTarget(loop.flight).omissions()
 
 
 def _now(function: Any, *arguments: Any, **static: Any) -> Any:

@@ -8,10 +8,12 @@ import numpy as np
 
 from jaxacs.core.modelling.fields import declared
 from jaxacs.core.timing.signals import Signal
+from jaxacs.engine.plugins import is_ours
 from jaxacs.flight.estimators.mekf import MEKF
 from jaxacs.flight.guidance.nadir import Nadir
 from jaxacs.simulation.scenario import Scenario
 from jaxacs.synthesis.linear.timing import DIRECTIONS, Timing
+from jaxacs.truth.faults.sensor import SensorOutage
 
 # The types that the linear model accounts for. Any other, a plugin's too, is reported.
 _NO_STIFFNESS = ("constant", "signal", "rate_step")
@@ -35,6 +37,11 @@ def omissions(scenario: Scenario, with_faults: bool = False) -> Iterator[str]:
             yield f"the motion of actuators.{name}, which is held as it starts"
     for name, drive in actual.vehicle.gimbals("array_drive").items():
         yield f"the turning of actuators.{name}, which is held at {math.degrees(drive.initial_angle):.4g} deg"
+    if any(channel.one_sided for channel in actual.vehicle.actuators.values()):
+        yield "how one-sided thrusters differ either way, as the mean is taken"
+    for name, actuator in actual.actuators.items():
+        if not all(is_ours(getattr(type(actuator), method)) for method in ("drive", "respond")):
+            yield f"how actuators.{name} answers its command, but for any time_constant"
     yield from _nonlinearities(actual)
     if actual.spacecraft.inertia_variation is not None:
         yield "spacecraft.inertia_variation"
@@ -69,8 +76,8 @@ def _fault_omissions(actual: Scenario) -> Iterator[str]:
         yield from (f"any new allocation once monitors.{name} finds a fault" for name in actual.monitors)
         if actual.allocation.detection_delay is not None:
             yield "the time until allocation is told of a fault"
-        if any(channel.one_sided for channel in actual.vehicle.actuators.values()):
-            yield "that a thruster cannot pull in place of one that has failed"
+    if isinstance(actual.estimator, MEKF) and any(isinstance(fault, SensorOutage) for fault in actual.faults.values()):
+        yield "the drift of the filter's attitude in an outage"
 
 
 def _nonlinearities(actual: Scenario) -> Iterator[str]:

@@ -52,6 +52,8 @@ TRACED = (
 )
 # In seconds. A lag of zero has no state-space form.
 _SHORTEST_LAG = 1e-7
+# As a share of the demand.
+_NO_TORQUE = 1e-6
 
 
 class ActuatorGains(NamedTuple):
@@ -138,7 +140,8 @@ def linear_plant(flight: Flight, authority: ActuatorGains) -> System:
     """`linearise` as a JAX function of one flight, whose outputs are the angles and then their derivatives."""
     holding = _holding(flight.actual, "reference", None)
     plant = _plant(holding, flight.nominal.actuators, flight.actual.steering, authority, momentum=False)
-    return plant._replace(c=jnp.eye(6, plant.order), d=jnp.zeros((6, 3)))
+    turns = _turns_both_ways(flight.actual.actuators, flight.nominal.actuators, authority)
+    return System(plant.a, jnp.where(turns[None], plant.b, 0), jnp.eye(6, plant.order), jnp.zeros((6, 3)))
 
 
 def steady_view(actual: Scenario, directions: Sequence[str]) -> tuple[jax.Array, dict[str, jax.Array]]:
@@ -202,7 +205,7 @@ def _plant(
 ) -> System:
     holding, nominal, steering = cast((holding, nominal, steering), jnp.float64)
     a, b = _jacobians(holding, momentum)
-    effective = b * jnp.array([authority.true[name] for name in nominal], float)[None]
+    effective = b * jnp.array(list(_true_gains(holding.actuators, nominal, authority).values()), float)[None]
     actuation = _lags(holding.actuators) @ _allocation(nominal, steering, authority.believed)
     series = System(a, effective, jnp.eye(3, len(a)), jnp.zeros((3, len(nominal)))) @ actuation
     order = np.roll(np.arange(series.order), -actuation.order)  # the angles first, and the lags last
@@ -210,6 +213,30 @@ def _plant(
 
 
 _compiled_plant = jit_with_plugins(_plant)
+
+
+def _true_gains(
+    actual: Mapping[str, Actuator], nominal: Mapping[str, Actuator], authority: ActuatorGains
+) -> dict[str, Scalar]:
+    return {name: actual[name].command_gain(believed) * authority.true[name] for name, believed in nominal.items()}
+
+
+def _turns_both_ways(actual: Mapping[str, Actuator], nominal: Mapping[str, Actuator], authority: ActuatorGains) -> Any:
+    """For each axis. The model takes the mean of what one-sided thrusters give either way, which would hide a loss."""
+    channels: dict[str, Any] = {
+        name: one.channel() for name, one in nominal.items() if one.channel().torque is not None
+    }
+    if not any(channel.one_sided for channel in channels.values()) or any(one.is_steered for one in nominal.values()):
+        return np.ones(3, bool)
+    gains, sides = _true_gains(actual, nominal, authority), [channel.one_sided for channel in channels.values()]
+    believed = [channel.torque * authority.believed[name] for name, channel in channels.items()]
+    real: dict[str, Any] = {name: actual[name].channel() for name in channels}
+    true = jnp.stack([(channel.torque * gains[name]).to_array() for name, channel in real.items()])
+
+    def along(demand: jax.Array) -> jax.Array:
+        return jnp.stack(least_commands(believed, sides, Vec3.from_array(demand))) @ true @ demand
+
+    return (jax.lax.map(along, np.vstack([np.eye(3), -np.eye(3)])).reshape(2, 3) > _NO_TORQUE).all(axis=0)
 
 
 def _allocation(nominal: Mapping[str, Actuator], steering: Steering, believed: Mapping[str, Scalar]) -> System:

@@ -82,6 +82,10 @@ class Actuator(Model):
         """Itself, less whatever says nothing of the loop's answer to a small error."""
         return self
 
+    def command_gain(self, nominal: "Actuator") -> Scalar:
+        """Its steady output for a unit command, from software that takes it for the `nominal` one."""
+        return 1.0
+
     def init(self) -> Any:
         return None
 

@@ -86,6 +86,9 @@ class Thruster(Actuator):
         channel = Channel(self.type, low, self.max_thrust, self.arm, one_sided=not self.two_sided)
         return replace(channel, time_constant=self.time_constant, min_on_time=self.min_on_time)
 
+    def command_gain(self, nominal: Actuator) -> Scalar:
+        return self.max_thrust / nominal.channel().high
+
     def init(self) -> ThrusterState:
         return ThrusterState(
             owed=None if self.min_on_time is None else 0.0, force=None if self.time_constant is None else 0.0

@@ -1,5 +1,6 @@
 """The loop after a fault and in a mode, against the healthy loop of a scenario that is the same thing."""
 
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -9,6 +10,7 @@ from tests.support import scenario
 
 DIAGONAL = {"spacecraft.inertia": [20, 17, 15]}
 LOSS = {"faults.loss": {"type": "effectiveness", "actuator": "y", "effectiveness": 0.4, "start": 2}}
+PAIR = (("y", 1), ("back", -1))
 SPARE = {"actuators.spare": {"type": "torque", "axis": [0, 1, 0]}}
 
 
@@ -50,6 +52,37 @@ def test_only_a_filter_that_knows_of_it_bears_the_loss_of_the_tracker(kind, esti
     assert after.stable == is_stable
     if is_stable:
         assert_allclose(after.phase, healthy.phase, rtol=1e-2)
+
+
+def test_a_thruster_that_is_stronger_than_believed_raises_the_gain():
+    jet = {"type": "thruster", "torque_arm": [0, 1, 0], "max_thrust": 2, "two_sided": True}
+    study = scenario(changes=DIAGONAL | {"actuators.y": jet}).set("truth.actuators.y.max_thrust", 3)
+    assert_allclose(figures(jaxacs.margins(study)), with_pitch_gains(1.5))
+
+
+def test_a_loop_that_can_turn_only_one_way_is_not_stable():
+    jets = {f"actuators.{name}": {"type": "thruster", "torque_arm": [0, arm, 0], "max_thrust": 2} for name, arm in PAIR}
+    study = scenario(changes=DIAGONAL | jets | {"faults.dead": {"type": "stuck_closed", "actuator": "y"}})
+    assert_allclose(figures(jaxacs.margins(study)), with_pitch_gains(1))
+    assert not jaxacs.margins(study, fault="dead").stable
+    assert not jaxacs.margins(study.set("truth.actuators.back.torque_arm", [0, 0.2, 0])).stable
+
+
+@pytest.mark.parametrize(
+    ("added", "phrase"),
+    [
+        (lambda seen: seen.stored_momentum * -0.1, "feedback of the stored momentum"),
+        (lambda seen: seen.error.rate * jnp.where(seen.clock.time < 5, -9.0, 0), "gains change with time"),
+    ],
+)
+def test_what_a_law_answers_to_besides_the_error_is_warned_of_and_gives_no_verdict(added, phrase):
+    wheel = {"actuators.x": {"type": "wheel", "axis": [1, 0, 0], "inertia": 0.05}}
+    required = {"requirements.phase": {"metric": "phase_margin", "limit": "9 deg", "side": "at_least"}}
+    study = scenario(changes=wheel | required).with_controller("own", added, base="pd")
+    with pytest.warns(jaxacs.ScenarioWarning, match=phrase):
+        jaxacs.margins(study, "own")
+    with pytest.raises(jaxacs.InputError, match=f"'own' has no margins, as they would leave out .*{phrase}"):
+        jaxacs.evaluate(study, "own")
 
 
 def test_each_mode_has_the_margins_of_its_law():

@@ -38,6 +38,10 @@ def test_pd_has_the_margins_of_a_held_double_integrator():
     assert found.joint_modulus == pytest.approx(found.modulus.min())
 
 
+def test_one_that_is_rebuilt_from_the_tuple_can_still_be_shown():
+    assert "stable=False" in repr(margins(scenario())._replace(stable=False))
+
+
 def test_an_unstable_loop_has_none():
     found = margins(scenario(changes={"controllers.pd.kd": 0}))
     assert not found.stable
