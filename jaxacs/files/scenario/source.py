@@ -243,7 +243,8 @@ def _put_entry(tables: list[Any], position: int, value: Any) -> None:
     if value is None:
         del tables[position]
     elif isinstance(value, Mapping):
-        tables[position] = value if isinstance(tables, AoT) else _inline(value)
+        del tables[position]  # tomlkit 0.13 cannot assign to an entry of [[tables]]
+        tables.insert(position, value if isinstance(tables, AoT) else _inline(value))
     else:
         raise InputError(f"found {shown(value)}; give a table, or name one of its keys")
 

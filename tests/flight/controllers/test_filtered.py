@@ -16,7 +16,7 @@ from jaxacs.files.scenario.source import Source
 from jaxacs.flight.controllers.filtered import Notch
 from jaxacs.simulation.run import status_names
 from tests.cli.test_flight_code import generated, make
-from tests.support import compiled, scenario, slopes_and_differences
+from tests.support import BASE, compiled, scenario, slopes_and_differences
 from tests.truth.orbiting import stacked
 
 FLEXIBLE = """
@@ -190,6 +190,19 @@ def test_a_notch_has_a_path_in_either_form_of_list(text, tmp_path):
         jaxacs.save(made, tmp_path / "saved.toml")
         read, meant = (jax.tree.leaves(one.controllers) for one in (jaxacs.load(tmp_path / "saved.toml"), made))
         assert_allclose(read, meant)
+
+
+@pytest.mark.parametrize("is_headed", [False, True])
+@pytest.mark.parametrize("position", range(3))
+def test_a_notch_that_is_replaced_keeps_its_place(is_headed, position, tmp_path):
+    entries = [f"frequency = {frequency}, depth = 2, width = 1" for frequency in (1, 2, 3)]
+    inline = "notches = [\n" + "".join(f"  {{ {entry} }},  # a mode\n" for entry in entries) + "]\n"
+    headed = "".join(f"[[{LAW}.notches]]\n" + entry.replace(", ", "\n") + "\n" for entry in entries)
+    law = f'[{LAW}]\ntype = "filtered"\nbase = {{ type = "pd", kp = 1, kd = 1 }}\n'
+    source = Source(BASE + law + (headed if is_headed else inline), "test.toml", tmp_path)
+    study = source.changed({f"{LAW}.notches.{position}": {"frequency": 9, "depth": 2, "width": 1}}).study
+    found = [np.max(study.get(f"{LAW}.notches.{index}.frequency")) for index in range(3)]
+    assert found == [9 if index == position else index + 1 for index in range(3)]
 
 
 @pytest.mark.parametrize(
