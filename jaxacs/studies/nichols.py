@@ -73,10 +73,15 @@ def _sweep_case(flight: Flight, seed: Any, draws: Mapping[str, Any], case: jax.A
     return analysis.of_each_loop(flight.drawn(draws, seed, case), lambda system, _: sine_sweep(system, points))
 
 
+def _loop_on_the_chart(sensitivity: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """L = 1/S − 1, which is infinite at an integrator's zero frequency."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return on_the_chart(1 / sensitivity - 1)
+
+
 def _places(sensitivity: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """In cells. What lies above or below the chart is put just beyond its edge."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        gains, phases = on_the_chart(1 / sensitivity - 1)
+    gains, phases = _loop_on_the_chart(sensitivity)
     rows = np.clip(np.nan_to_num((gains / DECIBELS + 1) / 2 * CELLS[0], nan=-1), -1, CELLS[0])
     return rows, np.nan_to_num(phases / 360 + 1) * CELLS[1]
 
@@ -88,9 +93,8 @@ def _filled_in(curves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     pieces = np.ceil(np.maximum(rises, np.minimum(turns, CELLS[1] - turns)) * 1.5).astype(int).ravel()
     segments = np.repeat(np.arange(len(pieces)), pieces)
     shares = (np.arange(len(segments)) - (np.cumsum(pieces) - pieces)[segments]) / pieces[segments]
-    return curves[:, :-1].ravel()[segments] + np.diff(curves).ravel()[segments] * shares, segments // (
-        curves.shape[1] - 1
-    )
+    points = curves[:, :-1].ravel()[segments] + np.diff(curves).ravel()[segments] * shares
+    return points, segments // (curves.shape[1] - 1)
 
 
 def _cells_met(curves: np.ndarray) -> np.ndarray:
@@ -103,6 +107,5 @@ def _cells_met(curves: np.ndarray) -> np.ndarray:
 
 
 def _curve(sensitivity: np.ndarray) -> dict[str, np.ndarray]:
-    with np.errstate(divide="ignore", invalid="ignore"):
-        gains, phases = on_the_chart(1 / _filled_in(sensitivity[None])[0] - 1)
+    gains, phases = _loop_on_the_chart(_filled_in(sensitivity[None])[0])
     return {"gains": gains.round(2), "phases": phases.round(1)}

@@ -32,7 +32,9 @@ Expand = Callable[[Computation, Sequence[Tensor]], list[Tensor]]
 _SHORT_SCAN = 128
 
 
-def call(graph: Graph, expand: Expand, inputs: list[Tensor], *, jaxpr: Computation, in_loops: bool = False) -> Any:
+def call(
+    graph: Graph, expand: Expand, inputs: list[Tensor], *, jaxpr: Computation, in_loops: bool = False
+) -> list[Tensor]:
     usual = graph.unrolled
     graph.unrolled = IN_REGISTERS if in_loops else usual
     results = expand(jaxpr, inputs)

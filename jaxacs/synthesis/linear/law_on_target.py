@@ -29,10 +29,8 @@ class LawOnTarget:
     def __init__(self, flight: Flight) -> None:
         self._loop = loop = Loop(flight)
         first, self._last = loop.start(), flight.actual.simulation.periods
-        self._target, self._surroundings = (
-            loop.target(loop.clock(self._last)),
-            loop.body.surroundings(loop.clock(self._last)),
-        )
+        end = loop.clock(self._last)
+        self._target, self._surroundings = loop.target(end), loop.body.surroundings(end)
         self.start, self._telemetry = first.software.controller, loop.actuation.telemetry(first.actuation, first.motion)
 
     def sample(

@@ -83,10 +83,10 @@ class Margins(_Released):
     @functools.cached_property
     def frequencies(self) -> np.ndarray:
         """Up to the Nyquist frequency, and closer together about each resonance of the closed or an open loop."""
-        whole, axes = self._sensitivity, len(self.phase)
-        samples, nyquist = len(whole.d) // axes, np.pi / self._period
-        opened = (whole.channels(slice(k, None, axes), slice(k, None, axes)).inverse() for k in range(axes))
-        poles = np.log(np.concatenate([one.poles() for one in (whole, *opened)]) + 1e-300j)
+        each = self._of_each_axis()
+        samples, nyquist = len(each[0].d), np.pi / self._period
+        systems = (self._sensitivity, *(alone.inverse() for alone in each))
+        poles = np.log(np.concatenate([one.poles() for one in systems]) + 1e-300j)
         aliases = np.add.outer(poles, 2j * np.pi * np.arange(samples // 2 + 1)).ravel() / (samples * self._period)
         lowest = np.nanmin([*self.crossover, nyquist / (10 if self.stable else 100)]) / _BELOW_CROSSOVER
         grid = frequency_grid(lowest, nyquist, _POINTS_PER_DECADE, aliases)
@@ -95,13 +95,16 @@ class Margins(_Released):
     @functools.cached_property
     def response(self) -> np.ndarray:
         """If sensors are slower than the controller, it is what a sine sweep would measure at the sine's frequency."""
-        axes, angles = len(self.phase), self.frequencies * self._period
-        samples = len(self._sensitivity.d) // axes
-        sines, columns = waves(angles, samples), []
-        for axis in range(axes):
-            alone = self._sensitivity.channels(slice(axis, None, axes), slice(axis, None, axes))
-            columns.append(np.einsum("fi,fij,fj->f", sines.conj(), alone.at(np.exp(1j * samples * angles)), sines))
+        each, angles = self._of_each_axis(), self.frequencies * self._period
+        samples = len(each[0].d)
+        sines, points = waves(angles, samples), np.exp(1j * samples * angles)
+        columns = [np.einsum("fi,fij,fj->f", sines.conj(), alone.at(points), sines) for alone in each]
         return 1 / np.transpose(columns) - 1
+
+    def _of_each_axis(self) -> list[System]:
+        """S with the other loops closed. It has a channel for each sample of the cycle."""
+        axes = len(self.phase)
+        return [self._sensitivity.channels(slice(k, None, axes), slice(k, None, axes)) for k in range(axes)]
 
     def _asdict(self) -> dict[str, Any]:
         beside = {name: getattr(self, name) for name in _BESIDE}
