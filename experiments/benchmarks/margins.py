@@ -50,8 +50,9 @@ def measure() -> Iterator[Figure]:
     study = jaxacs.load("cubesat-nadir", changes | {"sensors.tracker.period": None})
     seconds, found = own_seconds(study)
     models = [sensitivity_of(jaxacs.case_of(study, case), "pid", None) for case in range(COMPARED)]
-    theirs = [by_control(model, study.simulation.control_period) for model in models]
-    their_seconds = processor_seconds(lambda: [by_control(model, 0.5) for model in models]) / COMPARED
+    period = study.simulation.control_period
+    theirs = [by_control(model, period) for model in models]
+    their_seconds = processor_seconds(lambda: [by_control(model, period) for model in models]) / COMPARED
     yield "With a cycle of one", 1000 * seconds, "ms"
     yield "Speed against python-control, which is given the linear models", their_seconds / seconds, "×"
     joint = np.array([one[2] for one in theirs])

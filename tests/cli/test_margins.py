@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import jaxacs
@@ -15,16 +14,7 @@ from tests.support import curve
 ADAPTIVE = "--set=controllers.<net>={type='neural_adaptive', base={type='pd', kp=4, kd=5}, bandwidth=1, max_torque=1}"
 
 
-@pytest.fixture
-def figures(monkeypatch):
-    drawn, save = [], Figure.savefig
-    monkeypatch.setattr(
-        Figure, "savefig", lambda self, *args, **options: drawn.append(self) or save(self, *args, **options)
-    )
-    return drawn
-
-
-def test_it_shows_each_controller_healthy_and_after_each_fault(cli, figures):
+def test_it_shows_each_controller_healthy_and_after_each_fault(cli, plots):
     status, output = cli("margins", "study.toml", ADAPTIVE, "--out=out")
     assert status == 0
     assert output.index("common delay margin") < output.index("joint disk margin") < output.index("phase margin")
@@ -37,7 +27,7 @@ def test_it_shows_each_controller_healthy_and_after_each_fault(cli, figures):
     assert stored["pd"]["margins"]["disk"] == jaxacs.margins(study, "pd").disk.tolist()
 
     # The margins that label each curve can be read off it.
-    (gains, phases), nichols = figures[0].axes[0:4:3], figures[1].axes[0]
+    (gains, phases), nichols = plots["bode.png"].axes[0:4:3], plots["nichols.png"].axes[0]
     label = f"after loss: {20 * np.log10(after.gain_high[0]):.3g} dB, {np.degrees(after.phase[0]):.3g}°"
     (hertz, decibels), (_, degrees) = curve(gains, label), curve(phases, label)
     assert np.interp(0, -decibels, hertz) == pytest.approx(after.crossover[0] / (2 * np.pi), rel=1e-3)
