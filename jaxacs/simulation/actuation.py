@@ -1,6 +1,6 @@
 """The actuators, with their faults, and the motion that they cause."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -33,14 +33,15 @@ ActuationState = Mapping[str, ActuatorState]
 
 
 class Work(NamedTuple):
-    """Means over a stretch of time: each actuator's output, and the summed squared outputs."""
+    """Means over a stretch of time: each actuator's output, the summed squared outputs, and any watts drawn."""
 
     outputs: Mapping[str, Scalar]
     power: Scalar
+    electrical: Mapping[str, Scalar]
 
-    @staticmethod
-    def none(names: Iterable[str]) -> "Work":
-        return Work(dict.fromkeys(names, 0.0), 0.0)
+    @property
+    def electrical_power(self) -> Scalar:
+        return total(self.electrical.values(), 0.0)
 
     def plus(self, part: "Work", parts: int) -> "Work":
         """With the share of one of `parts` equal stretches added."""
@@ -133,7 +134,7 @@ class Actuation:
             motion = self.actual.plant.advance(self.body, motion, drives, span, integrator(simulation))
             return (running, motion, work.plus(done, substeps)), (running, motion)
 
-        start = (state, motion, Work.none(allocated))
+        start = (state, motion, self._no_work(allocated))
         if substeps == 1:
             (running, motion, work), between = substep(start, (0, trains))[0], None
         else:
@@ -159,10 +160,15 @@ class Actuation:
 
         def work(now: Mapping[str, ActuatorState]) -> Work:
             squares = (now[name].output ** 2 for name in now if self.actuators[name].counts_as_effort)
-            return Work({name: now[name].output for name in now}, total(squares, 0.0))
+            outputs = {name: now[name].output for name in now}
+            drawn = {
+                name: self.actuators[name].electrical_power(outputs[name], conditions[name])
+                for name in self._powered(now)
+            }
+            return Work(outputs, total(squares, 0.0), drawn)
 
         done = {name: after(name, running[name], command, 1) for name, command in held.items()}
-        outputs, power = work(done)
+        outputs, power, drawn = work(done)
         for train in trains:
             ticks = _length(train)
 
@@ -170,10 +176,17 @@ class Actuation:
                 now = {name: after(name, carry[0][name], commands[name], ticks) for name in commands}
                 return (now, carry[1].plus(work(now), ticks)), None
 
-            start = ({name: running[name] for name in train}, Work.none(train))
+            start = ({name: running[name] for name in train}, self._no_work(train))
             (now, mean), _ = scan_in(self.actual.simulation.dtype, tick, start, train, ticks)
             done, outputs, power = done | now, {**outputs, **mean.outputs}, power + mean.power
-        return done, Work(outputs, power)
+            drawn = {**drawn, **mean.electrical}
+        return done, Work(outputs, power, drawn)
+
+    def _no_work(self, names: Collection[str]) -> Work:
+        return Work(dict.fromkeys(names, 0.0), 0.0, dict.fromkeys(self._powered(names), 0.0))
+
+    def _powered(self, names: Iterable[str]) -> list[str]:
+        return [name for name in names if self.actuators[name].draws_power]
 
     def _columns(self, name: str, state: ActuationState, motion: Motion) -> Mapping[str, Scalar]:
         return self.actuators[name].columns(state[name].state, self._mount(name, motion))

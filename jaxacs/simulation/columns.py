@@ -50,6 +50,8 @@ class Columns:
         for name, actuator in self._scenario.actuators.items():
             yield f"{name}.command", Column("What allocation asks of it, before any modulator.", actuator.unit)
             yield f"{name}.output", Column("What it gives, as a mean over the period.", actuator.unit)
+            if actuator.draws_power:
+                yield f"{name}.power", Column("Its electrical power, as a mean over the period.", "W")
             for column, true in actuator.describe_columns(self._scenario).items():
                 yield f"{name}.measured_{column}", Column(f"Its reading of `{column}`.", true.unit)
         for name, sensor in self._scenario.sensors.items():

@@ -183,6 +183,15 @@ class Description(Model):
         return any(actuator.is_steered for actuator in self.actuators.values())
 
     @property
+    def stores_momentum(self) -> bool:
+        return any(actuator.holds_momentum for actuator in self.actuators.values())
+
+    @property
+    def powered(self) -> list[str]:
+        """The actuators whose electrical power is counted."""
+        return [name for name, actuator in self.actuators.items() if actuator.draws_power]
+
+    @property
     def allocator(self) -> Allocator:
         """For all the actuators: the steering of any CMGs, and then the allocation."""
         return Steered(steering=self.steering, others=self.allocation) if self.has_cmgs else self.allocation

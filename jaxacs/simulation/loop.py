@@ -11,6 +11,7 @@ from jaxacs.core.geometry.rotations import Quaternion
 from jaxacs.core.modelling.columns import flattened, side_by_side
 from jaxacs.core.numerics import Scalar, cast
 from jaxacs.core.records import Demand, Measurement, Readings, Target, TrackingError
+from jaxacs.core.sums import RunningSum
 from jaxacs.core.timing.clock import Clock
 from jaxacs.core.timing.noise import Noise
 from jaxacs.flight.guidance import signed_like
@@ -24,7 +25,7 @@ from jaxacs.simulation.flight import Flight
 from jaxacs.simulation.sample import Between, Sample
 from jaxacs.simulation.sensing import Scene, Sensing, SensingState
 from jaxacs.truth.body import Body
-from jaxacs.truth.motion import Motion
+from jaxacs.truth.motion import Motion, stored_momentum
 from jaxacs.truth.sky.almanac import Almanac
 from jaxacs.truth.surroundings import Surroundings
 
@@ -34,6 +35,7 @@ class LoopState(NamedTuple):
     sensing: SensingState
     software: SoftwareState
     actuation: ActuationState
+    energy: RunningSum | None = None  # electrical, if any is counted
 
 
 class Almanacs(NamedTuple):
@@ -92,7 +94,8 @@ class Loop:
         motion = Motion(attitude, rate, self.body.initial_parts(clock))
         sensing = self.sensing.init(motion, surroundings, clock)
         memory = self.software.init(*self.before_the_start(sensing, motion, clock))
-        return cast(LoopState(motion, sensing, memory, self.actuation.init()), self.dtype)
+        energy = RunningSum() if self.actual.powered else None
+        return cast(LoopState(motion, sensing, memory, self.actuation.init(), energy), self.dtype)
 
     def before_the_start(
         self, sensing: SensingState, motion: Motion, clock: Clock
@@ -107,7 +110,8 @@ class Loop:
         sensing, inputs = self.sense(state, clock)
         memory, outputs = self.software.step(state.software, inputs)
         actuation, motion, work, passed = self.actuation.step(state.actuation, state.motion, outputs.commands, clock)
-        after = cast(LoopState(motion, sensing, memory, actuation), self.dtype)
+        energy = state.energy and state.energy.plus(work.electrical_power * clock.period)
+        after = cast(LoopState(motion, sensing, memory, actuation, energy), self.dtype)
         return after, self._sample(state, after, inputs, outputs, work, passed)
 
     def sense(self, state: LoopState, clock: Clock) -> tuple[SensingState, Inputs]:
@@ -144,6 +148,7 @@ class Loop:
             self.sensing.columns(after.sensing, inputs.measurements),
             {} if knows_attitude else recording.of_knowledge(observation.estimate, motion),
             outputs.columns,
+            {} if state.energy is None else recording.of_power(work, state.energy.value),
         )
         sample = Sample(
             self.actual.simulation,
@@ -183,6 +188,8 @@ class Loop:
             groups.append(flattened(name, part.motion_columns(motion.parts[name])))
         groups += [flattened(key.partition(".")[2], motion.parts[key]) for key in self.body.dynamic]
         groups.append(self.actuation.steering_columns(motion, clock))
+        if self.actual.stores_momentum:
+            groups.append({"stored_momentum": stored_momentum(self.body.attachments, motion).norm()})
         surroundings = self.body.surroundings(clock)
         if self.body.almanac and self.actual.orbit:
             groups.append(recording.of_orbit(surroundings))

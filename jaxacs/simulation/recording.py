@@ -27,6 +27,9 @@ OF_EVERY_FLIGHT = {
     **{f"reference_q{axis}": Column("The reference's attitude.") for axis in "wxyz"},
     **{f"reference_w{axis}": Column("The reference's rate, in its own axes.", "rad/s") for axis in "xyz"},
     **{f"orbit.{axis}": Column("The position from the Earth's centre, in inertial axes.", "m") for axis in "xyz"},
+    "stored_momentum": Column("The magnitude of what wheels and CMGs hold together.", "N*m*s"),
+    "power": Column("The actuators' electrical power, as a mean over the period.", "W"),
+    "energy": Column("The electrical energy that they have drawn so far.", "J"),
     "estimator.error": Column("The turn from the estimated attitude to the true one.", "rad"),
     "estimator.sigma": Column("The estimator's own standard deviation of that.", "rad"),
     "estimator.nees": Column("eᵀP⁻¹e, for that error e and the estimator's covariance P."),
@@ -43,6 +46,11 @@ def of_actuators(commands: Commands, work: Work) -> Columns:
     for name, command in commands.allocated.items():
         columns |= flattened(name, {"command": command, "output": work.outputs[name]})
     return columns
+
+
+def of_power(work: Work, energy: Scalar) -> Columns:
+    each = {f"{name}.power": power for name, power in work.electrical.items()}
+    return each | {"power": work.electrical_power, "energy": energy}
 
 
 def of_readings(telemetry: Mapping[str, Scalar]) -> Columns:

@@ -17,7 +17,7 @@ from jaxacs.core.timing.clock import Clock
 from jaxacs.flight.modes.phase import Phase
 from jaxacs.flight.software import Inputs, Outputs
 from jaxacs.simulation.settings import Simulation
-from jaxacs.truth.motion import Attachment, Motion
+from jaxacs.truth.motion import Attachment, Motion, stored_momentum
 from jaxacs.truth.surroundings import Surroundings
 
 T = TypeVar("T")
@@ -71,6 +71,10 @@ class Sample:
         """How far all structures have turned the line of sight; None if none of them does."""
         turns = (part.sight_turn(self.motion.parts[name]) for name, part in self.attachments.items())
         return total((turn for turn in turns if turn is not None), None)
+
+    @property
+    def stored_momentum(self) -> Vec3:
+        return stored_momentum(self.attachments, self.motion)
 
     def is_in(self, mode: str) -> Any:
         assert self.phase is not None

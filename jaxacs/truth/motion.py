@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from jaxacs.core.geometry.rotations import Quaternion
 from jaxacs.core.geometry.vectors import Mat3, Vec3
 from jaxacs.core.modelling.model import Model
-from jaxacs.core.numerics import Scalar
+from jaxacs.core.numerics import Scalar, total
 from jaxacs.core.timing.clock import Clock
 from jaxacs.truth.health import Health
 from jaxacs.truth.translation import FreeMass, Shift
@@ -126,3 +126,9 @@ class Attachment(Model):
 
 class Appendage(Attachment):
     """A flexible structure, or a liquid."""
+
+
+def stored_momentum(attachments: Mapping[str, Attachment], motion: Motion) -> Vec3:
+    """What wheels, CMGs and their like hold together, in body axes."""
+    held = (part.stored_momentum(motion.parts[name]) for name, part in attachments.items())
+    return total((momentum for momentum in held if momentum is not None), Vec3.zero())

@@ -35,7 +35,8 @@ class Accumulator(NamedTuple):
     """A metric as it is worked out: `start` from something, `add` each sample, and `finish` with one number.
 
     `meanwhile` is its value at a sample, where `finish` would not tell that. `low_is_bad` says which way is bad.
-    A case says nothing of a metric that is `tested_by` another, unless that other is above 0 in it.
+    A case says nothing of a metric that is `tested_by` another, unless that other is above 0 in it. One that is
+    the `peak_of` a column is drawn over time as that column.
     """
 
     doc: str
@@ -47,6 +48,7 @@ class Accumulator(NamedTuple):
     meanwhile: Callable[[Any, Sample], Scalar] | None = None
     low_is_bad: bool = False
     tested_by: str | None = None
+    peak_of: str | None = None
 
 
 def summed(doc: str, unit: str, term: Callable[[Sample], Scalar], smooth: bool = True) -> Accumulator:

@@ -20,6 +20,7 @@ from jaxacs.simulation.sample import Sample, latest_angle, wider
 from jaxacs.simulation.scoring.accumulators import Accumulator, reduction, summed
 from jaxacs.simulation.scoring.events import MODE_CHANGES, detection_metrics, mode_changes, mode_metrics
 from jaxacs.simulation.scoring.margins import MARGINS
+from jaxacs.simulation.scoring.resources import resource_metrics
 
 
 def _integral(doc: str, unit: str, integrand: Callable[[Sample], Scalar]) -> Accumulator:
@@ -104,9 +105,9 @@ def flown_metrics(scenario: Description, controller: str | None = None) -> dict[
         **{name: accumulator for modes in missions for name, accumulator in mode_metrics(modes)},
         **(detection_metrics(scenario) if scenario.monitors else {}),
     }
-    # A scenario that has this name for a metric of its own keeps it.
-    if missions and MODE_CHANGES not in metrics and MODE_CHANGES not in scenario.indices:
-        metrics[MODE_CHANGES] = mode_changes()
+    # A scenario that has one of these names for a metric of its own keeps it.
+    later = ({MODE_CHANGES: mode_changes()} if missions else {}) | resource_metrics(scenario)
+    metrics |= {name: one for name, one in later.items() if name not in metrics and name not in scenario.indices}
     return metrics | own
 
 

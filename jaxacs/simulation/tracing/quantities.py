@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 from jaxacs.core.extremes import maximum, minimum
-from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.modelling.metric import Metric
 from jaxacs.core.numerics import Scalar, total
 from jaxacs.simulation.flight import FLOWN
@@ -46,13 +45,8 @@ def quantities_of(scenario: Scenario, metrics: Iterable[str]) -> dict[str, Quant
     if (vehicle := scenario.vehicle).stores_momentum:
         only_wheels = not (scenario.has_cmgs or any(channel.momentum for channel in vehicle.actuators.values()))
         label = "wheel momentum" if only_wheels else "stored momentum"
-        common[MOMENTUM] = Quantity(label, "N*m*s", read=_stored_momentum)
+        common[MOMENTUM] = Quantity(label, "N*m*s", read=lambda sample, _: sample.stored_momentum.norm())
     return common | {name: _behind(name, scenario) for name in metrics}
-
-
-def _stored_momentum(sample: Sample, _: Any) -> Scalar:
-    held = (part.stored_momentum(sample.motion.parts[name]) for name, part in sample.attachments.items())
-    return total((momentum for momentum in held if momentum is not None), Vec3.zero()).norm()
 
 
 def _behind(name: str, scenario: Scenario) -> Quantity:
@@ -74,6 +68,8 @@ def _behind(name: str, scenario: Scenario) -> Quantity:
         label = metric.column.replace("_", " ")
         return Quantity(label, metric.unit, statistic, read=functools.partial(_combined, metric, columns))
     accumulator = metrics_of(scenario, FLOWN)[name]
+    if column := accumulator.peak_of:
+        return Quantity(column.replace("_", " "), accumulator.unit, read=lambda sample, _: sample.columns[column])
     meanwhile = accumulator.meanwhile or (lambda so_far, _: accumulator.finish(so_far))
     return Quantity(
         f"{name} so far", accumulator.unit, "so_far", read=lambda sample, totals: meanwhile(totals[name], sample)

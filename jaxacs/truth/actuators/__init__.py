@@ -108,6 +108,15 @@ class Actuator(Model):
         """Its dipole in body axes, if it has one. The Earth's field acts on the sum of them all."""
         return None
 
+    @property
+    def draws_power(self) -> bool:
+        """Whether the scenario gives the figures for its `electrical_power`."""
+        return False
+
+    def electrical_power(self, output: Scalar, tick: Tick) -> Scalar:
+        """The mean over a tick in which it gives `output`."""
+        return 0.0
+
     def telemetry(self, state: Any) -> Mapping[str, Scalar]:
         """What it reports of its own state, by name."""
         return {}

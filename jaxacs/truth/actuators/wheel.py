@@ -10,7 +10,7 @@ from jaxacs.core.extremes import minimum
 from jaxacs.core.geometry.trigonometry import wrapped
 from jaxacs.core.geometry.vectors import Mat3, Vec3
 from jaxacs.core.modelling.columns import Column
-from jaxacs.core.modelling.fields import number
+from jaxacs.core.modelling.fields import number, part
 from jaxacs.core.modelling.forms import DIRECTION
 from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.modelling.metric import SPIN_RATE, Metric
@@ -19,6 +19,7 @@ from jaxacs.core.records import Channel, Rotor
 from jaxacs.core.timing.clock import Clock
 from jaxacs.core.timing.lag import lagged
 from jaxacs.truth.actuators import Actuator, Mount, Tick
+from jaxacs.truth.actuators.electrical import Motor
 from jaxacs.truth.actuators.imbalance import Unbalanced
 from jaxacs.truth.motion import Attachment, Coupling, Drive
 
@@ -58,6 +59,7 @@ class Wheel(Actuator, Attachment, Unbalanced):
         "The standard deviation of a reading of Ω.", "rad/s", default=None, min=0, role="deviation"
     )
     tachometer_resolution: Scalar | None = number("A reading is a multiple of this.", "rad/s", default=None, above=0)
+    electrical: Motor | None = part("What it draws; not counted, if not given.", Motor, default=None)
 
     def check(self, scenario: AnyScenario) -> None:
         if not self.is_admissible(scenario):
@@ -100,6 +102,17 @@ class Wheel(Actuator, Attachment, Unbalanced):
             return state, torque
         lowest, highest = (self._reaching(side, self.max_speed, tick.mount, tick.health.friction) for side in (-1, 1))
         return state, limited(torque, jnp.where(lowest > 0, 0, lowest), positive_part(highest))
+
+    @property
+    def draws_power(self) -> bool:
+        return isinstance(self.electrical, Motor)
+
+    def electrical_power(self, output: Scalar, tick: Tick) -> Scalar:
+        assert self.electrical is not None and tick.mount is not None
+        speed, step = tick.mount.motion.speed, tick.mount.step
+        # At the middle of the step, so that the work done is the kinetic energy gained.
+        gained = self._after_friction(output, speed, tick.health.friction, step) * (step / 2 / self.inertia)
+        return self.electrical.power(output, speed + gained)
 
     def describe_columns(self, scenario: AnyScenario) -> Mapping[str, Column]:
         return {"speed": Column("About its axis, relative to the body.", SPIN_RATE)}
