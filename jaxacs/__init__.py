@@ -23,6 +23,8 @@ _HOMES = {
     "dry_run": "runs.dry_run",
     "monte_carlo": "studies.campaign",
     "open_results": "runs.campaign_results",
+    "sweep": "runs.sweep",
+    "budget": "runs.budget",
     "tune": "runs.optimisation",
     "train": "runs.optimisation",
     "identify": "runs.identification",
@@ -58,6 +60,7 @@ if TYPE_CHECKING:  # an editor cannot follow `__getattr__`
     from jaxacs.files.scenario.examples import examples as examples
     from jaxacs.files.scenario.rewriting import save as save
     from jaxacs.files.scenario.source import load as load
+    from jaxacs.runs.budget import budget as budget
     from jaxacs.runs.campaign import campaign as campaign
     from jaxacs.runs.campaign_results import open_results as open_results
     from jaxacs.runs.check import check as check
@@ -70,6 +73,7 @@ if TYPE_CHECKING:  # an editor cannot follow `__getattr__`
     from jaxacs.runs.rare import rare as rare
     from jaxacs.runs.sim import sim as sim
     from jaxacs.runs.stability import stability as stability
+    from jaxacs.runs.sweep import sweep as sweep
     from jaxacs.runs.synthesis import synthesise as synthesise
     from jaxacs.runs.worst_case import worst_case as worst_case
     from jaxacs.runtime import configure as configure

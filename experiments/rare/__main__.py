@@ -12,7 +12,7 @@ from experiments._script import markdown
 from experiments.benchmarks._timing import HERE, Run, command, mc
 from experiments.rare.drifts import buffeted, spiked
 from experiments.rare.limit_states import PROBLEMS
-from jaxacs.studies.rare.jobs import on_threads
+from jaxacs.studies.jobs import on_threads
 from jaxacs.studies.rare.search import Search
 
 SEEDS, CASES = 100, 10_000_000

@@ -27,6 +27,8 @@ _ORDER = (
     "mc",
     "report",
     "export",
+    "sweep",
+    "budget",
     "tune",
     "train",
     "dataset",

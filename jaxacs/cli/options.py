@@ -51,6 +51,7 @@ Plugins = Annotated[
 ]
 Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Default: results/SCENARIO-COMMAND.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace the results that DIR already holds.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Fly on this Dask cluster.")]
 FlightCode = Annotated[
     Path | None, typer.Option("--flight-code", metavar="LIBRARY", help="Also fly this compiled flight code.")
 ]

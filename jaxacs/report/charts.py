@@ -19,9 +19,9 @@ _BANDS = {"all": (0, 100, 0.12), "5 to 95 %": (5, 95, 0.22), "25 to 75 %": (25, 
 
 def plot_bands(results: Results, target: Any) -> None:
     """The error over time, as percentile bands, with a panel for each controller."""
-    rows, columns = _grid(len(results.controllers))
+    rows, columns = grid_of_panels(len(results.controllers))
     with figure(target, rows, columns, (WIDTH, 0.6 + 2.8 * rows), sharex=True, sharey=True) as axes:
-        for position, (ax, name) in enumerate(_panels(axes, results.controllers)):
+        for position, (ax, name) in enumerate(panels_of(axes, results.controllers)):
             time, angles = results.history(name)
             unit = time_unit(time[-1])
             time = time * unit.scale
@@ -49,9 +49,9 @@ def plot_bands(results: Results, target: Any) -> None:
 
 def plot_distributions(results: Results, metrics: Mapping[str, Unit], target: Any) -> None:
     """A histogram of each of these metrics for every controller."""
-    rows, columns = _grid(len(metrics))
+    rows, columns = grid_of_panels(len(metrics))
     with figure(target, rows, columns, (WIDTH, 0.5 + 2.2 * rows)) as axes:
-        for ax, metric in _panels(axes, list(metrics)):
+        for ax, metric in panels_of(axes, list(metrics)):
             _histogram(ax, results, metric, metrics[metric])
         keys = [
             Patch(color=colour(position), label=wrapped(name, 30, 1))
@@ -82,11 +82,13 @@ def _histogram(ax: Any, results: Results, metric: str, unit: Unit) -> None:
         ax.stairs(shares, edges, color=colour(position))
 
 
-def _grid(panels: int) -> tuple[int, int]:
+def grid_of_panels(panels: int) -> tuple[int, int]:
+    """Its rows and columns."""
     return math.ceil(panels / _ACROSS), min(panels, _ACROSS)
 
 
-def _panels(axes: Any, names: list[str]) -> list[tuple[Any, str]]:
+def panels_of(axes: Any, names: list[str]) -> list[tuple[Any, str]]:
+    """The axes for each name. Any that are left over are hidden."""
     for spare in axes.flat[len(names) :]:
         spare.set_visible(False)
     return list(zip(axes.flat, names, strict=False))

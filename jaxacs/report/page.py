@@ -6,7 +6,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import jinja2
+
 from jaxacs.core.modelling.metric import Units
+from jaxacs.report.budget import budget_findings, budget_header, budget_rows, budget_unit
 from jaxacs.report.dispersions import dispersion_rows
 from jaxacs.report.gallery import Gallery
 from jaxacs.report.indices import index_row
@@ -15,6 +18,7 @@ from jaxacs.report.scatters import POINTS
 from jaxacs.report.sections import Sections
 from jaxacs.report.sensitivity import sensitivity_rows
 from jaxacs.report.templating import template
+from jaxacs.report.trades import heading
 from jaxacs.report.verdicts import in_words, least_sure
 from jaxacs.studies.campaign import HISTORY_CASES
 from jaxacs.studies.comparison import Comparison
@@ -24,7 +28,11 @@ from jaxacs.studies.step_check.in_words import step_warnings
 
 MOST_BYTES = 3_000_000
 _FILTERS = (digits, shown, labelled, statistic, time_unit, in_words, least_sure, step_warnings, sensitivity_rows)
-_FILTERS += (index_row,)
+_FILTERS += (index_row, budget_unit, budget_header, budget_rows, budget_findings, heading)
+
+
+def page_template(name: str) -> jinja2.Template:
+    return template(name, commas="{:,}".format, **{each.__name__: each for each in _FILTERS})
 
 
 def render(
@@ -37,7 +45,7 @@ def render(
 ) -> str:
     """The page for the campaign stored in `folder`, if any, which the commands that replay cases refer to."""
     summary, gallery = results.summary, Gallery()
-    text = template("report.html", commas="{:,}".format, **{each.__name__: each for each in _FILTERS}).render(
+    text = page_template("report.html").render(
         summary=summary,
         scenario=results.scenario,
         units=units,

@@ -78,6 +78,8 @@ def _takes(cls: type, name: str, field: Field) -> str:
             return _link(field.family)
         case fields.Pick():
             return f"the name of one of the {field.table}"
+        case fields.AsWritten():
+            return "what its path takes"
         case fields.Glossary():
             return "text, by name"
         case _:

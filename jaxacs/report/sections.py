@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from jaxacs.core.modelling.metric import Units
+from jaxacs.report.budget_plot import plot_budgets
 from jaxacs.report.charts import plot_bands, plot_distributions
 from jaxacs.report.compliance import ComplianceRow, compliance
 from jaxacs.report.courses import AT_THE_END, Course, plot_courses, plot_spectrum
@@ -124,6 +125,10 @@ class Sections:
     def nichols(self, controller: str, loop: Mapping[str, Any]) -> Plot:
         rank = (_FLIGHT,) if loop["fault"] is None else (_WORST_OFF,)
         return Plot(rank, plot_nichols_bands, (self.traced(controller)["nichols"], loop))
+
+    def budget(self, controller: str, metric: str, unit: Unit) -> Plot:
+        budget = self.results.summary["controllers"][controller]["budgets"][metric]
+        return Plot((_CHANGES,), plot_budgets, (metric, {controller: budget}, unit))
 
     def unstable_cases(self, controller: str) -> int:
         metric = next(name for name in self.results.summary["margins"]["metrics"] if name != "gain_margin")

@@ -16,12 +16,15 @@ from jaxacs.files.json_files import as_stored
 from jaxacs.files.plugins.scope import loaded_plugins
 from jaxacs.files.scenario.rewriting import source_of
 from jaxacs.report.explain import vehicle_summary
+from jaxacs.runs.budget import budgets_of
 from jaxacs.runs.campaign_folder import CampaignFolder
 from jaxacs.runs.campaign_results import CampaignResults
 from jaxacs.runs.feedback import Feedback
 from jaxacs.runs.output import FilePath, chosen_controllers, output_in, refuse_both
+from jaxacs.simulation.flight_code.library import standing_for
 from jaxacs.simulation.plugins.errors import plugin_errors
 from jaxacs.studies import sensitivity as sobol
+from jaxacs.studies.budget import Apportionment, budget_warnings, budgeted_metrics
 from jaxacs.studies.campaign import Campaign, check_chunk, sized, with_margins
 from jaxacs.studies.results import Results
 from jaxacs.studies.step_check import check_campaign
@@ -31,6 +34,8 @@ from jaxacs.studies.traces import traces
 from jaxacs.studies.warning_checks import study_warnings
 
 _SOBOL_CASES = Bounds(min=100, max=1_000_000)
+# They give an RMS to about 6 %, which is as far as a budget is read.
+_BUDGET_CASES = 500
 _NO_TEXT = "# This scenario was made or changed in Python, in a way that a file cannot hold.\n"
 
 
@@ -46,6 +51,7 @@ def campaign(
     report: bool = True,
     sensitivity: int | None = None,
     margins: bool = False,
+    budget: bool = False,
     flight_code: FilePath | None = None,
     chunk: int | None = None,
     scheduler: str | None = None,
@@ -65,6 +71,7 @@ def campaign(
         report: Fly a few cases again for the report's plots over time, and write report.html in `out`.
         sensitivity: Add Sobol indices, from so many cases for each dispersion.
         margins: Add each case's stability margins to its metrics, as a requirement on one does.
+        budget: Add an error budget of each required metric, from up to 500 cases.
         flight_code: A compiled library that flies too. It runs in this process, which ends if it crashes.
         chunk: The most cases in each piece that is flown and stored.
         scheduler: The address of a Dask cluster to fly on. It needs `out`.
@@ -86,17 +93,21 @@ def campaign(
             with located("sensitivity"):
                 _SOBOL_CASES.check(sensitivity)
             sobol.check_sensitivity(scenario)
+        if budget and scenario.monte_carlo.cases < 2:
+            raise InputError("its intervals take two cases or more; give --cases", "--budget")
         names, library = chosen_controllers(scenario, controllers), code and open_library(code, scenario)
         names += [library.name] if library else []
         with output_in(out, scenario, force, resume, [code] if code else []) as output:
             if output is None:
                 flying = Campaign(scenario.with_library(library), names, engine, chunk=chunk)
-                results = _in_memory(_Judgement(flying, scenario, code, sensitivity, feedback), report)
+                results = _in_memory(_Judgement(flying, scenario, code, sensitivity, budget, feedback), report)
             else:
                 stored = CampaignFolder(output, names, code, feedback, is_sized=cases is not None)
                 flying = Campaign(stored.study.with_library(library), names, engine, max(stored.remaining, 1), chunk)
                 timing = stored.fly(flying, chunk, scheduler)
-                results = _stored(_Judgement(flying, stored.study, code, sensitivity, feedback), stored, timing, report)
+                results = _stored(
+                    _Judgement(flying, stored.study, code, sensitivity, budget, feedback), stored, timing, report
+                )
     warn_of(warnings_of_controllers(results.summary))
     return results
 
@@ -108,6 +119,7 @@ class _Judgement(NamedTuple):
     scenario: Study
     flight_code: Path | None
     sobol_cases: int | None
+    has_budgets: bool
     feedback: Feedback
 
     def described(self, flown_by: Mapping[str, str]) -> dict[str, Any]:
@@ -132,7 +144,19 @@ class _Judgement(NamedTuple):
             for name, scores in summary["controllers"].items():
                 with self.feedback.bar(f"Sobol indices of {name}", len(self.scenario.dispersions) + 3) as advance:
                     scores["sensitivity"] = sobol.sensitivity(campaign, name, self.sobol_cases, advance)
-        return summary
+        return summary | (self._budgeted(summary["controllers"]) if self.has_budgets else {})
+
+    def _budgeted(self, controllers: Mapping[str, Any]) -> dict[str, Any]:
+        """Flight code has the budget of the law that it stands for."""
+        study = self.campaign.study
+        flights = Apportionment(study, min(study.monte_carlo.cases, _BUDGET_CASES), self.campaign.engine.aside())
+        names = [name for name in controllers if standing_for(name) == name]
+        found = budgets_of(flights, names, budgeted_metrics(study), self.feedback)
+        warnings = [*flights.warnings, *budget_warnings(found)]
+        for warning in warnings:
+            self.feedback.warn(warning)
+        scores = {name: {**own, "budgets": found.get(name, {})} for name, own in controllers.items()}
+        return {"controllers": scores, "budget_warnings": warnings}
 
     def traces(self, results: Results) -> dict[str, Any]:
         with self.feedback.working("following a few cases over time"):

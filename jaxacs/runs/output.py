@@ -40,6 +40,13 @@ class Output(NamedTuple):
         require_same(begun["identity"], identity, folder.path)
         return begun
 
+    def require_options(self, begun: Mapping[str, Any], options: Mapping[str, Any]) -> None:
+        """Refuse to resume a run with other `options` than its record has."""
+        for option, value in options.items():
+            if (before := begun["options"].get(option)) != value:
+                remedy = "give that again, or start afresh with --force"
+                raise InputError(f"found {value}, but {self.folder.path} was begun with {before}; {remedy}", option)
+
     def save_case(self, name: str, case: Study, truth: Mapping[str, Any], *removed: str) -> Path:
         """The scenario with this `truth`, in the noise of `case`, and with nothing left to draw."""
         changes = dict.fromkeys(("dispersions", *removed))

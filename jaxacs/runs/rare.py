@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import logging
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 from jaxacs.core.errors import InputError
 from jaxacs.core.modelling.model import unit_at
@@ -22,14 +24,17 @@ from jaxacs.runs.feedback import Feedback
 from jaxacs.runs.output import FilePath, Output, Result, chosen_controllers, output_in, refuse_both, within
 from jaxacs.runs.storage.identity import identity_of, records_code
 from jaxacs.runs.storage.journal import Journal
+from jaxacs.runs.storage.replay_check import TOLERANCES
 from jaxacs.simulation.checks.idealisations import idealisations
 from jaxacs.studies.campaign import sized
+from jaxacs.studies.jobs import Job
 from jaxacs.studies.rare import RareEvent, investigate
 from jaxacs.studies.rare.failure_event import FailureEvent
 from jaxacs.studies.rare.flights import Flights
-from jaxacs.studies.rare.jobs import Job
+from jaxacs.studies.rare.problem import Points
 from jaxacs.studies.rare.replays import WANTED, Replay
 from jaxacs.studies.rare.search import RUNS, TOLERANCE, Search, check_effort
+from jaxacs.studies.rare.subset import Repeat
 from jaxacs.studies.study import Study
 from jaxacs.studies.warning_checks import with_warnings
 
@@ -125,15 +130,11 @@ def rare(
             _begin(output, target, {"--requirement": target.name, "--runs": runs, "--tolerance": tolerance}, feedback)
         elsewhere = (_SearchWorker.on_a_cluster, target.name, target.controller)
         with executor_for(_SearchWorker(flights), scheduler, output and output.source, names, *elsewhere) as executor:
-
-            def dispatch(jobs: Sequence[Job], deliver: Callable[[str, Any], None]) -> None:
-                executor.run(_SearchWorker.do, jobs, lambda done: deliver(*done))
-
             with feedback.working("compiling on the workers"):
                 executor.compile()
             with feedback.bar("runs, of at most", runs) as advance:
-                journal = Journal(output and output.folder, dispatch, advance, feedback.warn)
-                journal.require_same_physics(flights)
+                journal = Journal(output and output.folder, "search", executor, advance, feedback.warn)
+                _require_same_physics(journal, flights)
                 search = Search(flights, journal, scenario.monte_carlo.seed, runs, tolerance)
                 found = investigate(scenario, flights, search, gradient)
         effort = {"seed": scenario.monte_carlo.seed, "most_runs": runs, "tolerance": tolerance}
@@ -163,10 +164,7 @@ def _begin(output: Output, target: FailureEvent, options: Mapping[str, Any], fee
     """Check this search against the folder's record of it, or make that record."""
     (folder, source), identity = output, identity_of(output.source, [target.controller])
     if begun := output.begun(_RECORD, identity, "search", options=dict):
-        for option, value in options.items():
-            if (before := begun["options"].get(option)) != value:
-                remedy = "give that again, or start afresh with --force"
-                raise InputError(f"found {value}, but {folder.path} was begun with {before}; {remedy}", option)
+        output.require_options(begun, options)
         if not records_code(begun["identity"]):
             identity = begun["identity"]  # so that it warns for as long as the folder holds those jobs
             feedback.warn(
@@ -176,6 +174,15 @@ def _begin(output: Output, target: FailureEvent, options: Mapping[str, Any], fee
     folder.reserve(*_FILES)
     folder.write_json(_RECORD, {"identity": identity, "options": options})
     folder.save_scenario("scenario.toml", source)
+
+
+def _require_same_physics(journal: Journal, flights: Flights) -> None:
+    """Refuse to go on unless the cases that a stored repeat has kept fly as they did."""
+    stored = (journal.stored(name, Repeat) for name in journal.names("repeat-*"))
+    if repeat := next((one for one in stored if one and len(one.responses)), None):
+        again = flights.score(Points(repeat.normals, repeat.noise.astype(np.uint32))).responses
+        if not np.allclose(again, repeat.responses, *TOLERANCES[flights.target.study.simulation.precision]):
+            raise journal.refusal_of_other_physics()
 
 
 def _described(found: RareEvent, target: FailureEvent, scenario: Study) -> dict[str, Any]:
@@ -210,5 +217,5 @@ class _SearchWorker:
     def compile(self) -> None:
         """Its flights were compiled when they were made."""
 
-    def do(self, job: Job) -> tuple[str, Any]:
-        return job.name, job.do(self._flights)
+    def do(self, job: Job) -> Any:
+        return job.do(self._flights)

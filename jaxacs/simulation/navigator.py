@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import ClassVar
+
 from jaxacs.core.errors import InputError
 from jaxacs.core.modelling.fields import declared, number, part, setting
 from jaxacs.core.modelling.hints import AnyScenario
@@ -19,6 +21,7 @@ class Navigator(Model):
     It needs an epoch. Whatever is left out is as in truth, and the error is still scored against the true target.
     """
 
+    error_sources: ClassVar = {"along_track_error": ("along_track_error", "along_track_drift")}
     orbit: Orbit | None = part("The orbit that it has been given, such as an older TLE.", Orbit, default=None)
     along_track_error: Scalar | None = number(
         "How far ahead on that orbit it puts the vehicle at t = 0.", "m", default=None, min=-1e6, max=1e6

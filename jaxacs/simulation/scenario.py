@@ -82,6 +82,15 @@ class Scenario(Description):
             self = self._with(TRUTH + path, value)
         return self
 
+    def with_held(self, values: Mapping[str, Any], check: bool = True) -> Self:
+        """A copy with several `values`, by path and as their fields hold them, which need only be valid together."""
+        for path, value in values.items():
+            if path.startswith(TRUTH):
+                self = self.replaced("truth", OrderedDict({**self.truth, path.removeprefix(TRUTH): value}))
+            else:
+                self = assign(self, path.removeprefix(NOMINAL), value)
+        return self._checked() if check else self
+
     def with_library(self, library: Library | None) -> Self:
         """A copy with one more controller, for any flight code. It is scored as the one that it stands for."""
         if library is None:

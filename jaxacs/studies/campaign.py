@@ -136,7 +136,13 @@ class Campaign:
         return missed, found
 
     def outcome(
-        self, controller: str, draws: Mapping[str, Any], cases: Any, with_history: int = 0, advance: Advance = unwatched
+        self,
+        controller: str,
+        draws: Mapping[str, Any],
+        cases: Any,
+        with_history: int = 0,
+        advance: Advance = unwatched,
+        on_every_core: bool = False,
     ) -> Outcome:
         """One controller's results for any rows of draws, in the noise of `cases`; a history only of the first few."""
 
@@ -144,7 +150,7 @@ class Campaign:
             return outcome._replace(columns=rows_of(outcome.columns, slice(max(with_history - rows.start, 0))))
 
         beside_cards, runner = not self._widest.is_on_cpu, self._runners[controller]
-        runner = OnEveryCore(runner) if beside_cards and runner.is_on_cpu else runner
+        runner = OnEveryCore(runner) if (beside_cards or on_every_core) and runner.is_on_cpu else runner
         return runner((draws_for(draws, controller), np.asarray(cases, np.uint32)), keep, advance)
 
     def fly(self, cases: range, device: int = 0, advance: Advance = unwatched) -> Chunk:

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import functools
 import math
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxacs.simulation.checks.coverage import ColumnByName
 from jaxacs.studies.findings import DRIVER_CASES, worst_cases
 from jaxacs.studies.requirements import shortfalls, time_share
 from jaxacs.studies.results import Results
@@ -42,28 +44,53 @@ class RequirementCases(NamedTuple):
     def of(results: Results, requirement: str, controller: str) -> RequirementCases:
         terms = results.summary["requirements"][requirement]
         column = functools.partial(results.column, controller=controller)
-        ok, metric, spare = column("ok"), column(terms["metric"]), 1 - terms["probability"]
-        tested = results.tested(terms["metric"], controller)
+        ok, metric, tested = column("ok"), column(terms["metric"]), results.tested(terms["metric"], controller)
+        name, limit, sign, allowed, values = limited = _Limited.of(requirement, terms, column)
         if terms["interpretation"] == "ensemble":
-            name, limit, sign, allowed = terms["metric"], terms["limit"], 1 if terms["side"] == "at_most" else -1, spare
-            values = np.where(ok & ~np.isnan(metric), metric, sign * np.inf)
             worst = worst_cases(np.where(tested, metric, -sign * np.inf), ok, _WORST, terms["side"])
         else:
-            name, limit, sign = time_share(requirement), spare, 1
-            allowed = 0 if terms["interpretation"] == "temporal" else None
-            values = shortfalls(requirement, {"interpretation": "mixed"}, column)
             worst = worst_cases(values if values.any() else metric, ok, _WORST)
         first, values = np.where(tested, values, np.nan)[:DRIVER_CASES].copy(), values[tested]
         if not len(values):
             return RequirementCases(name, limit, sign, allowed, math.nan, 0, False, (values, values), first, worst)
-        reached = values.mean() if allowed is None else _sparing(values, sign, allowed)
-        varies, curve = bool(values.min() != values.max()), exceedance(values, sign)
+        reached, varies = limited.reached(tested), bool(values.min() != values.max())
+        curve = exceedance(values, sign)
         return RequirementCases(name, limit, sign, allowed, reached, len(values), varies, curve, first, worst)
 
     @property
     def margin(self) -> float:
         """Positive on the good side of the limit."""
         return self.sign * (self.limit - self.reached) + 0.0
+
+
+class _Limited(NamedTuple):
+    """What a requirement bounds, in the terms of `RequirementCases`, with its `values` by case."""
+
+    column: str
+    limit: float
+    sign: int
+    allowed: float | None
+    values: np.ndarray
+
+    @staticmethod
+    def of(requirement: str, terms: Mapping[str, Any], column: ColumnByName) -> _Limited:
+        spare = 1 - terms["probability"]
+        if terms["interpretation"] == "ensemble":
+            metric, sign = column(terms["metric"]), 1 if terms["side"] == "at_most" else -1
+            values = np.where(column("ok") & ~np.isnan(metric), metric, sign * np.inf)
+            return _Limited(terms["metric"], terms["limit"], sign, spare, values)
+        values = shortfalls(requirement, {"interpretation": "mixed"}, column)
+        return _Limited(time_share(requirement), spare, 1, 0 if terms["interpretation"] == "temporal" else None, values)
+
+    def reached(self, tested: np.ndarray) -> float:
+        if not len(values := self.values[tested]):
+            return math.nan
+        return values.mean() if self.allowed is None else sparing(values, self.sign, self.allowed)
+
+
+def reached_by(requirement: str, terms: Mapping[str, Any], column: ColumnByName, tested: np.ndarray) -> float:
+    """As `RequirementCases.reached`, for cases that are not a campaign's."""
+    return _Limited.of(requirement, terms, column).reached(tested)
 
 
 def exceedance(values: np.ndarray, sign: int) -> tuple[np.ndarray, np.ndarray]:
@@ -76,7 +103,7 @@ def exceedance(values: np.ndarray, sign: int) -> tuple[np.ndarray, np.ndarray]:
     return -sign * levels, np.searchsorted(worst_first, levels, side="right") / count
 
 
-def _sparing(values: np.ndarray, sign: int, share: float) -> float:
+def sparing(values: np.ndarray, sign: int, share: float) -> float:
     """The worst value once that `share` of the worst are spared. The 1e-6 undoes the rounding of 1 − probability."""
     place = max(len(values) - 1 - math.floor(share * len(values) + 1e-6), 0)
     return float(sign * np.partition(sign * values, place)[place])

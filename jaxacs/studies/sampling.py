@@ -90,7 +90,7 @@ def for_drawing(study: Study) -> Study:
     networks = [path for path, model in walk(study) if isinstance(model, WithOwnNetwork)]
     for path in networks:
         study = assign(study, f"{path}.weights", None)
-    return assign(study, "monte_carlo", MonteCarlo())
+    return assign(study, "monte_carlo", MonteCarlo()).replaced("sweep", OrderedDict())
 
 
 def draw(study: Study, cases: range, engine: Engine | str = "auto") -> OrderedDict[str, Any]:

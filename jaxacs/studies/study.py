@@ -26,6 +26,7 @@ from jaxacs.studies.margins import MarginSettings, case_margins
 from jaxacs.studies.monte_carlo import MonteCarlo
 from jaxacs.studies.optimisation.tables import Train, Tune
 from jaxacs.studies.requirements import Requirement
+from jaxacs.studies.sweep.table import Swept, require_sane_size
 from jaxacs.studies.telemetry import Telemetry
 
 
@@ -45,6 +46,9 @@ class Study(Scenario):
     requirements: Mapping[str, Requirement] = table("What a campaign must show.", Requirement)
     tune: Tune | None = part("What `jaxacs tune` optimises.", Tune, default=None)
     train: Train = part("How `jaxacs train` fits networks.", Train, default=Train())
+    sweep: Mapping[str, Swept] = table(
+        "What `jaxacs sweep` varies, by path, where * matches any part of a name.", Swept, by_path=True
+    )
     telemetry: Mapping[str, Telemetry] = table("Files of a real flight, for `identify` and `train`.", Telemetry)
     identify: Identify = part("What `jaxacs identify` fits to the telemetry.", Identify, default=Identify())
     # The text that it was read from, that text's name and folder, and the paths that were changed in it.
@@ -99,6 +103,7 @@ class Study(Scenario):
 
     def validate(self) -> None:
         super().validate()
+        require_sane_size(self.sweep)
         check_columns(self)
         on_host = jax.tree.map(np.asarray, self)
         for path, distribution in on_host.dispersions.items():

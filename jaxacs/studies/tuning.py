@@ -29,13 +29,7 @@ cost = { itae = 1.0, effort = 0.1 }"""
 def tune(scenario: Study, *, watch: Watcher | None = None, engine: Engine | str = "auto") -> Optimised:
     """Optimise what the scenario's `[tune]` table names. `watch` is told of each step."""
     problem, settings = tuning_problem(scenario, engine)
-
-    def search(last: Move, steps: range) -> Iterator[Move]:
-        if settings.method == "cmaes":
-            return evolve(problem, steps, scenario.monte_carlo.seed)
-        return descend(problem, last, steps, settings.learning_rate, _ADAM_DECAYS)
-
-    result = optimise(scenario, problem.controller, problem, search, settings.steps, watch)
+    result = _optimised(scenario, problem, settings, watch)
     margins = TunedMargins.of(scenario, result.scenario, problem.controller)
     cautions = [] if isinstance(margins, str) else list(margins.cautions())
     proof = problem.proof(result.scenario) if isinstance(problem, WithinMargins) else None
@@ -43,6 +37,20 @@ def tune(scenario: Study, *, watch: Watcher | None = None, engine: Engine | str 
         failing = f"{proof.failures:,} of the {proof.cases:,} held-out cases do not keep the margins"
         cautions.append(f"{failing}, so their probability is {'not met' if proof.verdict == 'fail' else 'not proven'}")
     return replace(result, margins=margins, margins_held_out=proof, warnings=(*result.warnings, *cautions))
+
+
+def best_gains(scenario: Study, engine: Engine) -> Optimised:
+    """As `tune`, without its account of the margins."""
+    return _optimised(scenario, *tuning_problem(scenario, engine), watch=None)
+
+
+def _optimised(scenario: Study, problem: ClosedLoop, settings: Tune, watch: Watcher | None) -> Optimised:
+    def search(last: Move, steps: range) -> Iterator[Move]:
+        if settings.method == "cmaes":
+            return evolve(problem, steps, scenario.monte_carlo.seed)
+        return descend(problem, last, steps, settings.learning_rate, _ADAM_DECAYS)
+
+    return optimise(scenario, problem.controller, problem, search, settings.steps, watch)
 
 
 def tuning_problem(study: Study, engine: Engine | str = "auto") -> tuple[ClosedLoop, Tune]:

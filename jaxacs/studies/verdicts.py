@@ -9,6 +9,7 @@ from typing import Any, Literal, NamedTuple
 
 from jaxacs.studies.bounds import Tally
 
+VERDICTS = ("fail", "not_proven", "pass")
 _MOST_CASES = 10**12
 _LEAST_RISK = 1e-12
 # A count of failures moves in steps, which leaves some of the risk unspent for a further campaign. Shares of time
@@ -47,15 +48,20 @@ class Claim(NamedTuple):
         key = "coverage" if terms["interpretation"] == "temporal" and "coverage" in terms else "probability"
         return Claim(terms["interpretation"], terms[key], terms["confidence"])
 
-    def judge(self, tally: Tally) -> Verdict:
+    def verdict(self, tally: Tally) -> Verdict:
+        """Without the advice, which takes far longer to work out."""
         if not tally.cases:
             return Verdict("not_proven", 0, 0, 0.0, 1.0)
         lower, upper = self._lower_bound(tally), tally.upper_bound(self.confidence)
         found = Verdict("not_proven", tally.cases, round(tally.failures), lower, upper)
         if upper < self.share or (self.interpretation == "temporal" and tally.failures):
             return found._replace(verdict="fail")
-        if lower >= self.share:
-            return found._replace(verdict="pass")
+        return found._replace(verdict="pass") if lower >= self.share else found
+
+    def judge(self, tally: Tally) -> Verdict:
+        found = self.verdict(tally)
+        if found.verdict != "not_proven" or not tally.cases:
+            return found
         further = self._replace(confidence=self.confidence_after(tally.cases))
         needed = further.cases_needed(tally) if 1 - further.confidence >= _LEAST_RISK else None
         return found._replace(cases_needed=needed, confidence_needed=needed and further.confidence)
@@ -68,18 +74,24 @@ class Claim(NamedTuple):
         like = tally or Tally.counted(0, 1)
         return _least(lambda cases: self.is_proved_by(like.scaled(cases)), 1, _MOST_CASES)
 
+    def failures_to_deny(self, cases: int) -> int:
+        """The fewest that keep so many cases from proving it."""
+        return 1 if self.interpretation == "temporal" else self._too_many_failures(cases)
+
     def confidence_after(self, cases: int) -> float:
         """What a further campaign must be held to, once one of this size has had its chance of a false pass."""
         from scipy.special import betainc
 
         risk = 1 - self.confidence
-        too_many = _least(lambda failures: not self.is_proved_by(Tally.counted(failures, cases)), 0, cases)
-        if not too_many:
+        if not (too_many := self._too_many_failures(cases)):
             return self.confidence
         spent = betainc(cases - too_many + 1, too_many, self.share)
         left = max(risk * _HELD_BACK if self.interpretation == "mixed" else risk - spent, _LEAST_RISK / 10)
         decimals = -math.floor(math.log10(left * (1 + 1e-9)))
         return round(1 - math.floor(left * (1 + 1e-9) * 10**decimals) / 10**decimals, decimals)
+
+    def _too_many_failures(self, cases: int) -> int:
+        return _least(lambda failures: not self.is_proved_by(Tally.counted(failures, cases)), 0, cases) or 0
 
     def _lower_bound(self, tally: Tally) -> float:
         held_back = (1 - self.confidence) * _HELD_BACK if self.interpretation == "mixed" else 0

@@ -1,7 +1,7 @@
 """What a study is warned of beyond its scenario's own warnings, and how its Python function gives them all."""
 
 import functools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar, cast
 
 import jax
@@ -102,20 +102,33 @@ def unused_by_tracing(study: Study) -> list[str]:
     return unused_in_campaign(study, flights, draws, Engine("xla"))
 
 
+def overriders(study: Study, changed: str, draws: Sequence[str] | None = None) -> Iterator[tuple[str, str]]:
+    """Each number at or within the path `changed` that is not flown, with the origin of what takes its place.
+
+    That is the truth, or one of the `draws`, which are by default those of its campaign.
+    """
+    draws = tuple(study.monte_carlo.cases_from or study.dispersions) if draws is None else draws
+    is_truth = changed.startswith(TRUTH)
+    for path in _numbers_at(study.actual() if is_truth else study, changed.removeprefix(TRUTH)):
+        owner = path.rpartition(".")[0]
+        truth = [other for other in study.truth if overlap(owner, other) and not is_truth]
+        rivals = [other for other in draws if overlap(owner, other)]
+        if truth and not _is_flown(study, path, is_truth, []):
+            yield path, TRUTH + _nearest(path, truth)
+        elif rivals and not _is_flown(study, path, is_truth, rivals):
+            yield path, _origin(study, _nearest(path, rivals))
+
+
 def _overridden(study: Study, draws: tuple[str, ...]) -> Iterator[str]:
     """Warnings of the values that were set, or given as the truth, and that something else takes the place of."""
     whole_truth = [TRUTH + path for path in study.truth] if "truth" in study.changed else []
     for changed in dict.fromkeys([*study.changed, *whole_truth]):
-        is_truth = changed.startswith(TRUTH)
-        for path in _numbers_at(study.actual() if is_truth else study, changed.removeprefix(TRUTH)):
-            owner = path.rpartition(".")[0]
-            truth = [other for other in study.truth if overlap(owner, other) and not is_truth]
-            rivals = [other for other in draws if overlap(owner, other)]
-            if truth and not _is_flown(study, path, is_truth, []):
-                found = f"the vehicle flies {TRUTH}{_nearest(path, truth)} in place of the value that was set"
-                yield f"{path}: {found}; set that too, or drop it with --set '{TRUTH}\"{_nearest(path, truth)}\"={{}}'"
-            elif rivals and not _is_flown(study, path, is_truth, rivals):
-                origin = _origin(study, _nearest(path, rivals))
+        for path, origin in overriders(study, changed, draws):
+            if origin.startswith(TRUTH):
+                found = f"the vehicle flies {origin} in place of the value that was set"
+                quoted = f'{TRUTH}"{origin.removeprefix(TRUTH)}"'
+                yield f"{path}: {found}; set that too, or drop it with --set '{quoted}={{}}'"
+            else:
                 found = f"each case of a campaign flies its draw from {origin}, in place of the value that was set"
                 remedy = "" if study.monte_carlo.cases_from else f", or drop it with --set '{origin}={{}}'"
                 yield f"{path}: {found}; change that{remedy}"

@@ -1,6 +1,6 @@
 """The vehicle's mass properties."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from jaxacs.core.timing.signals import Varying, signal, vector_at
 class Spacecraft(Model):
     """The whole vehicle, with wheels locked and panels undeflected: J(t) = inertia + diag(inertia_variation)."""
 
+    error_sources: ClassVar = {"inertia_variation": ("inertia_variation",)}
     inertia: Mat3 = number(
         "The tensor about the mass centre, in body axes: J_xy = −∫xy dm. Or [by name](conventions.md#inertia).",
         "kg*m**2",

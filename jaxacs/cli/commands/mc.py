@@ -21,10 +21,11 @@ def command(
         int | None, typer.Option(metavar="N", min=100, max=1_000_000, help="Add Sobol indices, from N cases a factor.")
     ] = None,
     margins: Annotated[bool, typer.Option("--margins", help="Add each case's stability margins.")] = False,
+    budget: Annotated[bool, typer.Option("--budget", help="Add an error budget of each required metric.")] = False,
     resume: Annotated[bool, typer.Option("--resume", help="Finish, repair or extend the campaign in DIR.")] = False,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Write the draws; estimate time and disk.")] = False,
     no_report: Annotated[bool, typer.Option("--no-report", help="Leave out report.html.")] = False,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Fly on this Dask cluster.")] = None,
+    scheduler: options.Scheduler = None,
     assignments: options.Assignments = None,
     controller: options.Controllers = None,
     plugin: options.Plugins = None,
@@ -60,7 +61,7 @@ def command(
         forecast.show()
         return
     how |= {"resume": resume, "scheduler": scheduler, "report": not no_report}
-    results = jaxacs.campaign(source.study, sensitivity=sensitivity, **what, **how)
+    results = jaxacs.campaign(source.study, sensitivity=sensitivity, budget=budget, **what, **how)
     results.show(source.name)
     options.warn(*warnings_of_controllers(results.summary))
     say(f"Wrote {out if no_report else out / 'report.html'}")

@@ -15,7 +15,7 @@ def command(
     gradient: Annotated[bool, typer.Option(help="Make a second estimate, by importance sampling.")] = True,
     seed: options.Seed = None,
     resume: Annotated[bool, typer.Option("--resume", help="Finish the search in DIR.")] = False,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Fly on this Dask cluster.")] = None,
+    scheduler: options.Scheduler = None,
     assignments: options.Assignments = None,
     controller: Annotated[str | None, typer.Option(metavar="NAME", help="Default: the first that it binds.")] = None,
     plugin: options.Plugins = None,

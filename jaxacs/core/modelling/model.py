@@ -25,6 +25,8 @@ class Model(eqx.Module):
     needs_orbit: ClassVar[bool] = False
     needs_epoch: ClassVar[bool] = False
     aims_at_the_sun: ClassVar[bool] = False
+    # For a budget: by the name of each kind of error, the fields that are zero in a part without it.
+    error_sources: ClassVar[Mapping[str, tuple[str, ...]]] = {}
 
     if not TYPE_CHECKING:  # which would take any name for an attribute
 
@@ -97,6 +99,18 @@ def find(model: Model, path: str) -> Place:
     return _descend(model, path)[-1][2]
 
 
+def owner_of(model: Model, path: str) -> tuple[Any, tuple[str, ...]]:
+    """The model or the table that holds the value at `path`, and the keys that lead to that value."""
+    steps = _descend(model, path)
+    return steps[-1][0], tuple(name for _, name, _ in steps)
+
+
+def as_table(model: Model) -> dict[str, Any]:
+    """Its values by key, with a pick as its name."""
+    values = {key: getattr(model, key) for key in declared(model)}
+    return {key: value.name if isinstance(value, Choice) else value for key, value in values.items()}
+
+
 def unit_at(model: Model, path: str, scenario: AnyScenario | None = None) -> str:
     """The unit of the value at `path`, where `model` is a scenario or a part of `scenario`."""
     whole: Any = scenario or model
@@ -105,9 +119,7 @@ def unit_at(model: Model, path: str, scenario: AnyScenario | None = None) -> str
         if isinstance(field.unit, str):
             unit = field.unit
         elif isinstance(owner, Model) and declared(owner)[name].unit != INHERITED:
-            values = {key: getattr(owner, key) for key in declared(owner)}
-            typed = {key: value.name if isinstance(value, Choice) else value for key, value in values.items()}
-            unit = field.unit(Scope(whole, typed, name))
+            unit = field.unit(Scope(whole, as_table(owner), name))
     return unit
 
 

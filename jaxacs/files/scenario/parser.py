@@ -14,7 +14,7 @@ from jaxacs.core.modelling import fields
 from jaxacs.core.modelling.annotations import annotation_of, as_annotated, as_choice
 from jaxacs.core.modelling.fields import GAIN, INHERITED, NAMES, Field, Role, Scope, attribute_of, declared, defaults
 from jaxacs.core.modelling.forms import DIRECTION, INERTIA, PER_AXIS, QUATERNION, VECTOR, Choice, as_array
-from jaxacs.core.modelling.model import Model, assign, unit_at
+from jaxacs.core.modelling.model import Model, as_table, assign, find, owner_of, unit_at
 from jaxacs.core.timing.signals import Signal
 from jaxacs.files.input_warnings import collected
 from jaxacs.files.plugins.catalogue import needs_type, types_of
@@ -28,6 +28,7 @@ from jaxacs.flight.guidance.directions import Direction
 from jaxacs.simulation.checks.across_tables import MAX_ENTRIES
 from jaxacs.simulation.scenario import Scenario
 from jaxacs.studies.study import Study
+from jaxacs.studies.sweep.table import Swept
 
 FORMAT_VERSION = 1
 _LARGEST = 1e150
@@ -39,12 +40,13 @@ _WHOLE = re.compile(r" *[+-]?[0-9]{1,18} *")
 class Parser:
     """Reads one scenario. `files` then holds the file that each stored field named, by dotted path."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, scenario: Study | None = None) -> None:
         self.folder = folder
         self.files: dict[tuple[str, ...], Path] = {}
         self.warnings: list[tuple[str, str]] = []
-        self.scenario: Any = None
-        self.unphysical = False
+        self._reads_files = True
+        self.scenario: Any = scenario
+        self.unphysical = scenario is not None and scenario.spacecraft.allow_unphysical_inertia
 
     def study(self, document: Mapping[str, Any]) -> Study:
         tables = dict(document)
@@ -72,9 +74,28 @@ class Parser:
         self.scenario.validate()
         return self.scenario.replaced("input_warnings", tuple(self.warnings))
 
+    def value_at(self, path: str, raw: Any) -> Any:
+        """What the scenario that it was given would hold at `path`, had its file said `raw` there. It reads no file."""
+        (owner, keys), field = owner_of(self.scenario, path), find(self.scenario, path).field
+        self._reads_files = False
+        try:
+            if isinstance(owner, Model):
+                inherited = unit_at(self.scenario, ".".join(keys[:-1])) if keys[:-1] else ""
+                value = self._entry(type(owner), keys[-1], as_table(owner) | {keys[-1]: raw}, keys[:-1], inherited)
+            elif isinstance(field, fields.Part):
+                value = self._model(field.family, raw, keys, unit_at(self.scenario, path))
+            else:
+                value = self._value(field, raw, keys, unit_at(self.scenario, path))
+        except InputError as error:
+            error.path = error.path if len(keys) == 1 else error.path.removeprefix(keys[-1]).lstrip(".")
+            raise
+        return field.convert(value)
+
     def _model(self, family: Any, raw: Any, keys: tuple[str, ...], unit: str, default: Any = None) -> Model:
         if isinstance(raw, str) and family == Direction:
             raw = {"type": raw}
+        if family is Swept and not isinstance(raw, Mapping):
+            raw = {"values": raw}
         if not isinstance(raw, Mapping):
             hint = "a table of named entries, not a list" if isinstance(raw, list) else "a table"
             raise InputError(f"found {shown(raw)}; give {hint}, as in [{'.'.join(keys)}]")
@@ -204,6 +225,10 @@ class Parser:
                 raise InputError(str(error)) from None
         if not isinstance(raw, str):
             raise InputError(f"found {shown(raw)}; give a file's path, in quotes")
+        if not self._reads_files:
+            raise InputError(
+                f"found the file {shown(raw)}, and a sweep reads none; give each file a scenario of its own"
+            )
         # Unlike Path's own methods, these take any text, such as a name that is too long or an unknown ~user.
         folder, name = (bundled(), raw.removeprefix(BUNDLED)) if raw.startswith(BUNDLED) else (self.folder, raw)
         path = self.files[keys] = folder / os.path.expanduser(name.replace("\\", "/"))  # noqa: PTH111
@@ -251,10 +276,19 @@ def _by_path(raw: Mapping[str, Any], field: fields.Table, prefix: str = "") -> I
     for key, entry in raw.items():
         nested = isinstance(entry, Mapping) and entry and "type" not in entry
         nested = nested and not (key.endswith("inertia") and is_by_name(entry))
-        if nested and (field.family is None or all(isinstance(value, Mapping) for value in entry.values())):
+        if field.family is Swept:
+            nested = isinstance(entry, Mapping) and entry and "." not in key and not _is_swept(entry)
+        elif field.family is not None:
+            nested = nested and all(isinstance(value, Mapping) for value in entry.values())
+        if nested:
             yield from _by_path(entry, field, f"{prefix}{key}.")
         else:
             yield prefix + key, entry
+
+
+def _is_swept(table: Mapping[str, Any]) -> bool:
+    """Whether it gives values, rather than leading to paths that do."""
+    return "count" in table or "values" in table or {"low", "high"} <= table.keys()
 
 
 def _own_lines(raw: Any) -> str:

@@ -24,6 +24,7 @@ from jaxacs.core.modelling.forms import QUATERNION, Choice, as_array
 from jaxacs.core.modelling.metric import Units
 from jaxacs.files.scenario.examples import find_scenario
 from jaxacs.files.scenario.parser import FORMAT_VERSION, Parser
+from jaxacs.files.scenario.sweeps import read_sweep
 from jaxacs.files.scenario.toml import tables_of, tidied
 from jaxacs.files.text import atomically, read_text, write_text
 from jaxacs.files.units.written import written_units
@@ -35,7 +36,7 @@ from jaxacs.studies.warning_checks import study_warnings
 
 MAX_MEGABYTES = 2
 # Tables whose keys are themselves dotted paths.
-_BY_PATH = (("dispersions",), ("truth",), ("tune", "parameters"), ("train", "parameters"))
+_BY_PATH = (("dispersions",), ("truth",), ("sweep",), ("tune", "parameters"), ("train", "parameters"))
 # By the identity of its study, which it keeps alive.
 _read: weakref.WeakValueDictionary[int, Source] = weakref.WeakValueDictionary()
 
@@ -138,6 +139,7 @@ class Source:
                 raise InputError("it is empty, or all comments; for a scenario to start from, run `jaxacs examples`")
             try:
                 study = parser.study(self.tables)
+                study = study.replaced("input_warnings", (*study.input_warnings, *read_sweep(study)[1]))
             except RecursionError:
                 raise InputError("its lists or tables are nested too deeply; flatten them") from None
         origin = Provenance((self.text, self.name, self.folder, self.changes))

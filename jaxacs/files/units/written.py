@@ -15,7 +15,7 @@ def written_units(tables: Mapping[str, Any], metrics: Mapping[str, str], limited
     A metric takes the unit of the first limit on it, and the error that of the first limit on any angle.
     """
     stated = {name: table for name, table in tables.get("requirements", {}).items() if table["metric"] in metrics}
-    written = {name: _unit_of(table["limit"], metrics[table["metric"]]) for name, table in stated.items()}
+    written = {name: unit_of(table["limit"], metrics[table["metric"]]) for name, table in stated.items()}
     first = {stated[name]["metric"]: written[name] for name in reversed(written)}
     angle = next((unit for name, unit in written.items() if metrics[stated[name]["metric"]] == "rad"), "rad")
     limits = {
@@ -26,7 +26,8 @@ def written_units(tables: Mapping[str, Any], metrics: Mapping[str, str], limited
     return Units({**metrics, **first}, limits, angle)
 
 
-def _unit_of(limit: Any, unit: str) -> Display | str:
+def unit_of(limit: Any, unit: str) -> Display | str:
+    """The one that a value in this SI `unit` was written in."""
     parts = split_quantity(limit.lstrip(" ±+/-")) if isinstance(limit, str) else None
     if parts and parts[1]:
         with suppress(InputError):  # a qualifier, such as "3σ", is no unit to show other numbers in

@@ -9,6 +9,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+_VERDICT_STYLES = {"pass": "bold green", "fail": "bold red", "not_proven": "bold yellow"}
+
 
 def say(text: str = "") -> None:
     print(text, flush=True)
@@ -25,6 +27,16 @@ def show_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str | 
     if not console.is_terminal:
         console.width = 200
     console.print(table, "")
+
+
+def verdict_style(kind: str) -> str:
+    return _VERDICT_STYLES.get(kind, "dim")
+
+
+def verdict_text(verdict: str, is_binding: bool = True) -> Text:
+    """One that is only for comparison is in brackets."""
+    word = verdict.replace("_", " ")
+    return Text(word.upper(), verdict_style(verdict)) if is_binding else Text(f"({word})", "dim")
 
 
 def working(description: str) -> AbstractContextManager[object]:

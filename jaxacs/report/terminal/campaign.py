@@ -6,10 +6,12 @@ from typing import Any
 from rich.text import Text
 
 from jaxacs.core.modelling.metric import Units
+from jaxacs.report.budget import budget_unit
 from jaxacs.report.compliance import compliance
 from jaxacs.report.quantities import labelled, left_out_of_mean, statistic
 from jaxacs.report.sensitivity import HEADER, sensitivity_rows
-from jaxacs.report.terminal import say, say_engine, show_table
+from jaxacs.report.terminal import say, say_engine, show_table, verdict_style
+from jaxacs.report.terminal.budget import show_budget
 from jaxacs.studies.results import Results
 
 
@@ -25,14 +27,15 @@ def show_campaign(title: str, results: Results, units: Units) -> None:
             show_table(f"Sobol indices of {name}, with 95 % intervals", HEADER, rows, left=2)
             if found["left_out"]:
                 say(f"These vary too seldom to have any: {', '.join(found['left_out'])}.\n")
+        for metric, budget in scores.get("budgets", {}).items():
+            show_budget(metric, name, budget, budget_unit(metric, budget, units))
 
     if judged := compliance(results, units):
-        styles = {"pass": "bold green", "fail": "bold red", "not_proven": "bold yellow"}
         header = ["requirement", "controller", "verdict", "limit", "reached", "margin"]
         header += ["failures", "lower bound", "upper bound", "required"]
         rows = []
         for verdict, limit, reached, margin, *_ in judged:
-            names = [verdict.requirement, verdict.controller, Text(verdict.word, styles.get(verdict.kind, "dim"))]
+            names = [verdict.requirement, verdict.controller, Text(verdict.word, verdict_style(verdict.kind))]
             bounds = [verdict.bound, verdict.upper_bound, verdict.required]
             rows.append([*names, limit, reached, margin, f"{verdict.failures:,}", *bounds])
         show_table("Requirements", header, rows, left=3)

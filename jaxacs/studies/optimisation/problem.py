@@ -157,7 +157,7 @@ class ClosedLoop(OptimisationProblem):
 def bare(study: Study, seed: int = 0) -> Study:
     """The study with independent draws, and without the settings that would compile it anew to no purpose."""
     tables = {"monte_carlo": MonteCarlo(seed=seed), "requirements": OrderedDict(), "tune": None, "train": Train()}
-    for name, table in (tables | {"margins": MarginSettings()}).items():
+    for name, table in (tables | {"margins": MarginSettings(), "sweep": OrderedDict()}).items():
         study = study.replaced(name, table)
     return study
 

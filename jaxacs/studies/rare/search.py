@@ -13,9 +13,9 @@ import numpy as np
 from jaxacs.core.errors import InputError, located
 from jaxacs.core.modelling.fields import Bounds
 from jaxacs.engine.task import joined, rows_of
+from jaxacs.studies.jobs import Execute, Job
 from jaxacs.studies.rare.estimate import ProbabilityEstimate, Tail
 from jaxacs.studies.rare.importance import DesignPoint, Weighed, design_point, distinct, weigh
-from jaxacs.studies.rare.jobs import Execute, Job
 from jaxacs.studies.rare.problem import Points, ReliabilityProblem, normal_for
 from jaxacs.studies.rare.strata import Stratum, strata
 from jaxacs.studies.rare.subset import CHAIN, FLOOR, Repeat, most_runs, repeat

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from jaxacs.core.errors import InputError
 from jaxacs.core.geometry.trigonometry import cos_sin
@@ -19,6 +19,7 @@ MAX_HARMONICS = 16
 class Imbalance(Model):
     """A radial force U_s Ω² and a radial torque U_d Ω², which both turn about the wheel's axis."""
 
+    error_sources: ClassVar = {"jitter": ("static_imbalance", "dynamic_imbalance")}
     static_imbalance: Scalar | None = number("U_s; none if not given.", "kg*m", default=None, min=0)
     dynamic_imbalance: Scalar | None = number("U_d; none if not given.", "kg*m**2", default=None, min=0)
     static_phase: Scalar | None = number("Of the force at t = 0; if not given, drawn by case.", "rad", default=None)

@@ -40,6 +40,11 @@ class Wheel(Actuator, Attachment, Unbalanced):
     """
 
     type = "wheel"
+    error_sources: ClassVar = {
+        "friction": ("coulomb_friction", "viscous_friction"),
+        "tachometer": ("tachometer_noise", "tachometer_resolution"),
+        **Unbalanced.error_sources,
+    }
     nonlinearities: ClassVar = {"coulomb_friction": "dry friction"}
     holds_momentum = True
     state_column = "speed"

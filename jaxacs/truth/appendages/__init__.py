@@ -33,6 +33,7 @@ class Flexible(Appendage):
     """What all kinds share. The modal coordinates η are normalised to unit modal mass."""
 
     coupling_key: ClassVar[str] = ""
+    error_sources: ClassVar = {"force": ("force",)}
 
     damping: Any = per_mode("Damping ratio ζ, with the hub held still.", min=0, below=1)
     frequency_scale: Any = per_mode("Multiplies the frequencies, for dispersing them.", default=1, above=0)

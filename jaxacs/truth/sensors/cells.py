@@ -4,7 +4,7 @@ import math
 import operator
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import jax.numpy as jnp
 import numpy as np
@@ -40,6 +40,7 @@ class CoarseSunSensor(Mounted):
     """
 
     type = "coarse_sun_sensor"
+    error_sources: ClassVar = {"noise": ("noise",), "scale_error": ("scale_error",), **Mounted.error_sources}
     quantity = "sun_direction"
 
     normals: Any = number(

@@ -1,6 +1,6 @@
 """Sensors described only by the noise on each sample, as papers describe them."""
 
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 from jaxacs.core.geometry.rotations import Quaternion
 from jaxacs.core.geometry.vectors import Mat3, PerAxis, Vec3
@@ -32,6 +32,7 @@ class NoisyRate(NoisySensor):
     """ω_measured = ω (1 + proportional·ξ₁) + noise·ξ₂, drawn for each axis and sample."""
 
     type = "rate"
+    error_sources: ClassVar = {"noise": ("noise", "proportional")}
     quantity = "rate"
     unit = "rad/s"
 
@@ -56,6 +57,7 @@ class NoisyAttitude(NoisySensor):
     """q_measured = q ⊗ δq, where δq turns by the small angles noise·ξ about the body axes at each sample."""
 
     type = "attitude"
+    error_sources: ClassVar = {"noise": ("noise",)}
     quantity = "attitude"
     unit = "rad"
 

@@ -28,6 +28,7 @@ class Mounted(Sensor):
     """A sensor of an attitude or a direction, whose errors are turns."""
 
     unit = "rad"
+    error_sources: ClassVar = {"misalignment": ("misalignment",)}
 
     misalignment: Vec3 | None = misalignment()
 
@@ -52,6 +53,7 @@ class StarTracker(Optical):
     """q_measured = q ⊗ misalignment ⊗ δq, where δq is a small random turn, drawn for each reading."""
 
     type = "star_tracker"
+    error_sources: ClassVar = {"noise": ("cross_axis_noise", "boresight_noise"), **Mounted.error_sources}
     nonlinearities: ClassVar = {
         "max_rate": "limit on the rate",
         "sun_exclusion": "Sun's blinding",
@@ -125,6 +127,7 @@ class StarTracker(Optical):
 
 
 class DirectionSensor(Optical):
+    error_sources: ClassVar = {"noise": ("noise",), **Mounted.error_sources}
     nonlinearities: ClassVar = {"half_angle": "field of view"}
     noise: Scalar | None = number(
         "The standard deviation of each of its two angles.", "rad", default=None, min=0, role="deviation"

@@ -21,6 +21,7 @@ from jaxacs.truth.surroundings import Surroundings
 
 
 class Triad(Sensor):
+    error_sources: ClassVar = {"scale_error": ("scale_error",), "misalignment": ("misalignment",)}
     scale_error: PerAxis | None = number(
         "The share by which it reads too high.", "", PER_AXIS, default=None, above=-1, below=1
     )
@@ -42,6 +43,11 @@ class Gyro(Triad):
     """
 
     type = "gyro"
+    error_sources: ClassVar = {
+        "noise": ("angle_random_walk",),
+        "bias": ("bias", "turn_on_bias", "bias_walk"),
+        **Triad.error_sources,
+    }
     nonlinearities: ClassVar = {"max_rate": "limit on the rate"}
     quantity = "rate"
     unit = "rad/s"
@@ -113,6 +119,7 @@ class Gyro(Triad):
 class StrayField(Model):
     """What one magnetorquer adds to a magnetometer's reading."""
 
+    error_sources: ClassVar = {"stray_field": ("field",)}
     field: Vec3 = number("For a dipole of 1 A·m², in body axes.", "T", VECTOR)
 
 
@@ -123,6 +130,7 @@ class Magnetometer(Triad):
     """
 
     type = "magnetometer"
+    error_sources: ClassVar = {"noise": ("noise",), "bias": ("bias",), **Triad.error_sources}
     quantity = "magnetic_field"
     unit = "T"
     needs_orbit = True

@@ -8,7 +8,7 @@ import pytest
 from scipy import special, stats
 
 from experiments.rare.limit_states import PROBLEMS, LimitState, any_of, corner, four_regions, parabola, plane
-from jaxacs.studies.rare.jobs import on_threads
+from jaxacs.studies.jobs import on_threads
 from jaxacs.studies.rare.judgement import Judgement
 from jaxacs.studies.rare.problem import Scores, option_at
 from jaxacs.studies.rare.search import Search
