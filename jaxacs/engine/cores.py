@@ -1,5 +1,6 @@
 """How many cores this process may use."""
 
+import functools
 import math
 import os
 from collections.abc import Iterator
@@ -10,7 +11,12 @@ from pathlib import Path, PurePosixPath
 def cores(root: Path = Path("/")) -> int:
     """Those that it may run on, but no more than its container's quota of processor time can keep busy."""
     allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min([allowed, *(math.ceil(quota) for quota in _quotas(root))])
+    return min([allowed, *_rounded_quotas(root)])
+
+
+@functools.cache  # reading their files takes longer than a short flight
+def _rounded_quotas(root: Path) -> tuple[int, ...]:
+    return tuple(map(math.ceil, _quotas(root)))
 
 
 def _quotas(root: Path) -> Iterator[float]:

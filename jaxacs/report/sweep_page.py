@@ -94,15 +94,14 @@ class _Page:
         """Those that differ between designs, with the required ones first."""
         table, required = self.trades.table, [terms["metric"] for terms in self.trades.requirements.values()]
         ordered = dict.fromkeys((*required, *_FIRST, *sorted(self.trades.units.metrics, key=_LAST.__contains__)))
-        known = (name for name in ordered if f"{name}.median" in table and name in self.trades.units.metrics)
-        return [name for name in known if table.groupby("controller")[f"{name}.median"].nunique().max() > 1][
-            :_MOST_METRICS
-        ]
+        varies = table.filter(like=".median").groupby(table["controller"]).nunique().max().to_dict()
+        shown = (name for name in ordered if name in self.trades.units.metrics and varies.get(f"{name}.median", 0) > 1)
+        return list(itertools.islice(shown, _MOST_METRICS))
 
     def rows(self) -> Iterator[dict[str, Any]]:
         """If there are too many to list, those that pass are kept first."""
         trades, grid = self.trades, self.trades.grid
-        kept = trades.table.sort_values("passed", ascending=False, kind="stable")[:MOST_ROWS].sort_index()
+        kept = trades.table.sort_values("passed", ascending=False, kind="stable").head(MOST_ROWS).sort_index()
         for row in kept.to_dict("records"):
             binding = trades.binding(row["controller"])
             judged = [

@@ -111,7 +111,7 @@ def plot_chance_maps(trades: Trades, part: Slice, controller: str, target: Any) 
         bar.set_ticks(
             [*(-np.log10(1 - np.array(chances))), most], labels=[*(f"{100 * one:g}" for one in chances), "100"]
         )
-        keys = [
+        keys: list[Any] = [
             Line2D([], [], color=_BOUNDARY, linewidth=2.2, label="boundary of the designs that pass, which have a dot")
         ]
         if np.isnan(part.of(trades.column("share", controller))).any():
@@ -165,7 +165,7 @@ def _number(ax: Any, points: Sequence[tuple[int, tuple[float, float]]]) -> None:
             last = place
 
 
-def boundary_of(inside: np.ndarray) -> list[list[tuple[float, float]]]:
+def boundary_of(inside: np.ndarray) -> list[Any]:
     """The edges between the cells that are `inside` and their neighbours that are not. Cell (i, j) is centred there."""
     upright = [[(i + 0.5, j - 0.5), (i + 0.5, j + 0.5)] for i, j in np.argwhere(inside[1:] != inside[:-1])]
     level = [[(i - 0.5, j + 0.5), (i + 0.5, j + 0.5)] for i, j in np.argwhere(inside[:, 1:] != inside[:, :-1])]

@@ -69,7 +69,7 @@ class Trades:
 
     @cached_property
     def _rows(self) -> dict[str, pd.DataFrame]:
-        return {name: self.table[self.table["controller"] == name] for name in self.controllers}
+        return {name: self.table.loc[self.table["controller"] == name] for name in self.controllers}
 
 
 def unit_of(parameter: Parameter) -> Unit:

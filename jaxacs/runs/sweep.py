@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -33,7 +34,7 @@ from jaxacs.studies.campaign import sized
 from jaxacs.studies.jobs import Job
 from jaxacs.studies.study import Study
 from jaxacs.studies.sweep.findings import on_the_front, sweep_warnings, table_of
-from jaxacs.studies.sweep.flying import Trade, check_trade
+from jaxacs.studies.sweep.flying import Impossible, Trade, check_trade
 from jaxacs.studies.sweep.grid import Grid
 from jaxacs.studies.sweep.scores import DesignScores, score_design
 from jaxacs.studies.warning_checks import study_warnings
@@ -167,8 +168,11 @@ def _swept(scenario: Study, trade: Trade, pareto: Sequence[str] | None, place: _
         with executor_for(
             _SweepWorker(grid, trade), place.scheduler, source, trade.controllers, *elsewhere
         ) as executor:
-            executor.compile()
+            with feedback.working("compiling"):
+                executor.compile()
+            compiled = time.perf_counter()
             scores = _scores(grid, trade, executor, output, feedback)
+        timing = {"compile_seconds": compiled - began, "run_seconds": time.perf_counter() - compiled}
         with within(scenario):
             if all(found.refusal for found in scores):
                 raise InputError(f"no design can be flown. Of the first: {scores[0].refusal}", "sweep")
@@ -177,7 +181,7 @@ def _swept(scenario: Study, trade: Trade, pareto: Sequence[str] | None, place: _
             _mark_front(table, pareto, scenario)
         warnings = tuple(sweep_warnings(grid, scores, study_warnings(scenario)))
         summary = _described(grid, trade, table) | {"pareto": pareto, "warnings": warnings}
-        summary |= executor.flown_by | {"seconds": time.perf_counter() - began}
+        summary |= executor.flown_by | {"timing": timing}
         result = Sweep(summary=as_stored(summary), table=table, warnings=warnings, _given=scenario)
         with feedback.working("writing the report"):
             result._write_to(output)
@@ -280,7 +284,10 @@ class _SweepWorker:
         return _SweepWorker(grid_of(study), Trade(names, engine, retune, has_every_core=False), size.threads)
 
     def compile(self) -> None:
-        """Each design's loop is compiled when it is first met."""
+        """The first design's loop. Any other is compiled when it is met."""
+        with suppress(Impossible):
+            untuned = replace(self._trade, retune=False)
+            untuned.flights(untuned.design(self._grid.study, self._grid.levels(0)).study).campaign.compile()
 
     def do(self, job: Job) -> Any:
         return job.do(self)

@@ -6,9 +6,11 @@ import dataclasses
 import keyword
 import math
 import re
+import weakref
 from collections import OrderedDict
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import MISSING, dataclass
+from types import MappingProxyType
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import equinox as eqx
@@ -299,6 +301,7 @@ def thawed(value: Any) -> Any:
 
 
 PLAIN_NUMBER = Number(doc="A number.", form=SCALAR, bounds=Bounds())
+_declared: weakref.WeakKeyDictionary[type, Mapping[str, Field]] = weakref.WeakKeyDictionary()
 
 
 def number(
@@ -356,9 +359,13 @@ def require_name(name: Any) -> None:
         raise InputError("a name has 1 to 100 characters and no dot; rename it")
 
 
-def declared(model: Any) -> dict[str, Field]:
+def declared(model: Any) -> Mapping[str, Field]:
     """The fields of a model, or a model class, that a scenario can name."""
-    return {_key(f.name): f.metadata["jaxacs"] for f in dataclasses.fields(model) if "jaxacs" in f.metadata}
+    cls = model if isinstance(model, type) else type(model)
+    if (known := _declared.get(cls)) is None:  # every walk of a scenario asks, for each of its models
+        own = {_key(f.name): f.metadata["jaxacs"] for f in dataclasses.fields(cls) if "jaxacs" in f.metadata}
+        known = _declared[cls] = MappingProxyType(own)
+    return known
 
 
 def defaults(model: Any) -> dict[str, Any]:

@@ -6,6 +6,7 @@ import copy
 from collections import OrderedDict
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from types import MethodType
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import equinox as eqx
@@ -29,6 +30,13 @@ class Model(eqx.Module):
     error_sources: ClassVar[Mapping[str, tuple[str, ...]]] = {}
 
     if not TYPE_CHECKING:  # which would take any name for an attribute
+
+        def __getattribute__(self, name: str) -> Any:
+            # Equinox makes a pytree of each method that is looked up, which would double the time that it takes to
+            # check a scenario. None of ours is ever handed to a transformation as an argument, but a plugin's may be.
+            found = object.__getattribute__(self, name)
+            is_a_plugins = type(found) is MethodType and not (found.__module__ or "").startswith("jaxacs.")
+            return super().__getattribute__(name) if is_a_plugins else found
 
         def __getattr__(self, key: str) -> Any:
             return object.__getattribute__(self, attribute_of(key))

@@ -55,9 +55,8 @@ def sources_of(study: Study) -> tuple[list[Source], list[str]]:
     """They share no switch. With them come warnings of the errors that cannot be switched off."""
     errors, stuck = _errors_of(study)
     sources = [_of_sensor(name, errors[f"sensors.{name}"]) for name in study.sensors if f"sensors.{name}" in errors]
-    for table, off in (("disturbances", "disturbance"), ("faults", "fault")):
-        for name, model in getattr(study, table).items():
-            sources.append(Source(path := f"{table}.{name}", model.type.replace("_", " "), (Switch(path, off),)))
+    sources += [_whole(f"disturbances.{name}", one, "disturbance") for name, one in study.disturbances.items()]
+    sources += [_whole(f"faults.{name}", one, "fault") for name, one in study.faults.items()]
     # A review wants the friction of all wheels in one line.
     alike: dict[str, dict[str, list[Switch]]] = {}
     for owner, kinds in errors.items():
@@ -166,6 +165,10 @@ def _is_our_model(cls: type) -> bool:
 
 def _is_present(value: Any) -> bool:
     return isinstance(value, Signal) or any(np.any(number) for number in jax.tree.leaves(value))
+
+
+def _whole(path: str, model: Model, off: Literal["disturbance", "fault"]) -> Source:
+    return Source(path, model.type.replace("_", " "), (Switch(path, off),))
 
 
 def _of_sensor(name: str, kinds: Mapping[str, list[Switch]]) -> Source:

@@ -66,7 +66,7 @@ def _judged(flights: DesignFlights, controller: str, columns: Columns) -> dict[s
             binding[name] = np.nan_to_num(shortfalls)
     passed = all(VERDICTS[int(figures[f"{name}.verdict"])] == "pass" for name in binding)
     share = 1 - functools.reduce(np.maximum, binding.values()).mean() if binding else math.nan
-    return {"passed": passed, "share": share, "not_ok": np.count_nonzero(~columns["ok"]), **figures}
+    return {"passed": passed, "share": share, "not_ok": int(np.count_nonzero(~columns["ok"])), **figures}
 
 
 def _statistics(flights: DesignFlights, columns: Columns) -> dict[str, float]:

@@ -25,7 +25,7 @@ class _Switched(Disturbance):
 
     def jolt(self, motion: Motion, target: Any, clock: Clock) -> Motion:
         # The body tells what was struck by which parts of the motion are still the very same objects.
-        pairs = zip(self.inner.jolt(motion, target, clock), motion, strict=True)
+        pairs: Any = zip(self.inner.jolt(motion, target, clock), motion, strict=True)
         return Motion(*(old if new is old else select(self.is_on, new, old) for new, old in pairs))
 
 
