@@ -13,6 +13,7 @@ from jaxacs.core.records import Diagnosis, Vehicle
 from jaxacs.core.timing.clock import Clock
 from jaxacs.flight.allocation.steering import gram_of, rms_momentum
 from jaxacs.flight.modulators.commands import Commands, Train
+from jaxacs.flight.modulators.pulses import PulseModulator
 from jaxacs.simulation.scenario import Scenario
 from jaxacs.simulation.solvers import integrator
 from jaxacs.truth.actuators import Mount, Order, Tick
@@ -69,6 +70,8 @@ class Actuation:
             name: actuator if (host := actuator.host(name)) is None else actuator.fitted(self.body.attachments[host])
             for name, actuator in self.actual.actuators.items()
         }
+        pulsing = (one for one in self.actual.modulators.values() if isinstance(one, PulseModulator))
+        self._pulsed = {name for modulator in pulsing for name in modulator.driven(self.vehicle)}
 
     def init(self) -> ActuationState:
         return {name: ActuatorState(actuator.init(), 0.0) for name, actuator in self.actuators.items()}
@@ -123,7 +126,7 @@ class Actuation:
             (running, motion, work), (number, ticks) = carry, inputs
             span, conditions = clock.substep(number, substeps), {}
             for name, channel in self.vehicle.actuators.items():
-                order = Order(channel.high, allocated[name], number % pieces[name], pieces[name])
+                order = Order(channel.high, allocated[name], number % pieces[name], pieces[name], name in self._pulsed)
                 health = health_of(self.actual, name, span)
                 conditions[name] = Tick(0.0, span.period, health, 0.0, self._mount(name, motion), order)
             running, done = self._actuate(running, held, ticks, conditions)

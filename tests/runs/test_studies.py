@@ -33,13 +33,15 @@ STUDIES = {
     "train": ({}, "train", {}),
     "worst_case": ({"metric": "itae", "starts": 2, "steps": 2}, "worst-case --metric=itae --starts=2 --steps=2", {}),
     "rare": ({"runs": 50_000, "tolerance": 0.9}, "rare --runs=50000 --tolerance=0.9", {}),
+    "sweep": ({"controllers": "pd"}, "sweep --controller=pd", {"sweep.controllers.pd.kp": [2, 4]}),
+    "budget": ({"metric": "itae", "controllers": "pd"}, "budget --metric=itae --controller=pd", {}),
     "identify": ({}, "identify", TELEMETRY),
     "stability": ({"controllers": "pd"}, "margins --controller=pd", {}),
     "synthesise": ({"controllers": "hinf"}, "synth --controller=hinf", {}),
     "generate_code": ({}, "codegen", {}),
 }
-# They serve only to resume a run, or hold the time at which they were written.
-APART = re.compile(r"progress|search\.json|checkpoint|\.jaxacs|summary\.json|\.aem")
+# They serve only to resume a run, or hold the time or the folder at which they were written.
+APART = re.compile(r"progress|search\.json|sweep\.json|report\.html|checkpoint|\.jaxacs|summary\.json|\.aem")
 
 
 def written(folder):
@@ -70,7 +72,7 @@ def test_a_result_saves_what_its_command_writes_and_shows_what_it_prints(name, c
     result.save("function")
     assert written("function") == written("command") != {}
     by_command, saved = (json.loads(Path(out, "summary.json").read_text()) for out in ("command", "function"))
-    assert result.summary == saved == by_command | {key: saved[key] for key in ("seconds",) if key in saved}
+    assert result.summary == saved == by_command | {key: saved[key] for key in ("seconds", "timing") if key in saved}
     result.show()
     assert printed.startswith(shown := capsys.readouterr().out) and shown.count("\n") > 5
     assert len(repr(result)) < 120

@@ -41,8 +41,7 @@ def command(
     from jaxacs.report.terminal import say
     from jaxacs.runs.sizing import SIZED, Sized
 
-    is_grid = least is None and greatest is None
-    out = options.folder_for(source, "sweep" if is_grid else "sizing", out)
+    out = options.folder_for(source, "sweep", out)
     result = jaxacs.sweep(
         source.study,
         least=least,

@@ -122,12 +122,15 @@ def as_table(model: Model) -> dict[str, Any]:
 def unit_at(model: Model, path: str, scenario: AnyScenario | None = None) -> str:
     """The unit of the value at `path`, where `model` is a scenario or a part of `scenario`."""
     whole: Any = scenario or model
-    unit = ""
+    unit, holder = "", model
     for owner, name, (_, field) in _descend(model, path):
+        holder = owner if isinstance(owner, Model) else holder
         if isinstance(field.unit, str):
             unit = field.unit
-        elif isinstance(owner, Model) and declared(owner)[name].unit != INHERITED:
-            unit = field.unit(Scope(whole, as_table(owner), name))
+        elif isinstance(field, Table):  # each entry has a unit of its own
+            unit = ""
+        elif holder is not owner or declared(owner)[name].unit != INHERITED:
+            unit = field.unit(Scope(whole, as_table(holder), name))
     return unit
 
 

@@ -16,7 +16,8 @@ def show_sizing(summary: Mapping[str, Any], parameter: Parameter) -> None:
     share = summary["flights"] / summary["grid_flights"]
     cases = f"{summary['cases']:,} cases, seed {summary['seed']}"
     say(f"Searched {summary['values']:,} values from {low} to {high} on {cases}.")
-    say(f"That took {summary['flights']:,} flights, {100 * share:.2g} % of a grid of them all.\n")
+    saving = f", {100 * share:.2g} % of a grid of them all" if share < 0.99 else ""
+    say(f"That took {summary['flights']:,} flights{saving}.\n")
     for proof in summary["proofs"]:
         title = f"Proof of {shown(proof['value'], unit)}: {proof['cases']:,} fresh cases, seed {proof['seed']}"
         header = ["requirement", "controller", "verdict", "failures", "lower bound", "required", "confidence"]

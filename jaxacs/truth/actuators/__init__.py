@@ -4,6 +4,7 @@ import abc
 from collections.abc import Mapping
 from typing import Any, ClassVar, NamedTuple
 
+from jaxacs.core.extremes import maximum
 from jaxacs.core.geometry.rotations import Quaternion
 from jaxacs.core.geometry.vectors import Vec3
 from jaxacs.core.modelling.model import Model
@@ -28,12 +29,14 @@ class Order(NamedTuple):
 
     `rated` is the limit that the onboard software believes in, and `unmodulated` what allocation asked for.
     A command that outlasts an integration step is cut into `pieces` ticks, of which this is number `piece`.
+    One that `is_pulsed` stands for the rated output, for a share of the tick.
     """
 
     rated: Scalar = 1.0
     unmodulated: Scalar = 0.0
     piece: Any = 0
     pieces: int = 1
+    is_pulsed: bool = False
 
 
 class Tick(NamedTuple):
@@ -45,6 +48,12 @@ class Tick(NamedTuple):
     previous: Scalar
     mount: Mount | None
     order: Order = Order()
+
+    def mean_square(self, output: Scalar) -> Scalar:
+        """Of an output that has this mean over the tick, and follows its command at once."""
+        if not self.order.is_pulsed:
+            return output**2
+        return abs(output) * maximum(abs(output), self.order.rated * self.health.authority)
 
 
 class Actuator(Model):

@@ -24,10 +24,10 @@ class Motor(Electrical):
         above=0,
     )
 
-    def power(self, torque: Scalar, speed: Scalar) -> Scalar:
+    def power(self, torque: Scalar, mean_square: Scalar, speed: Scalar) -> Scalar:
         driving, braking = positive_part(torque * speed), positive_part(-torque * speed)
         power = self.idle_power + driving * (1 / self.efficiency) - self.regeneration * braking
-        return power if self.motor_constant is None else power + (torque * (1 / self.motor_constant)) ** 2
+        return power if self.motor_constant is None else power + mean_square * (1 / self.motor_constant**2)
 
 
 class Coil(Electrical):
@@ -38,6 +38,6 @@ class Coil(Electrical):
         "The magnetorquer's `max_dipole`, if not given.", "A*m**2", default=None, above=0
     )
 
-    def power(self, dipole: Scalar, max_dipole: Scalar) -> Scalar:
+    def power(self, mean_square: Scalar, max_dipole: Scalar) -> Scalar:
         rated = max_dipole if self.rated_dipole is None else self.rated_dipole
-        return self.idle_power + dipole**2 * (self.rated_power / rated**2)
+        return self.idle_power + mean_square * (self.rated_power / rated**2)

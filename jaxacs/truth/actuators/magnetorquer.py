@@ -35,4 +35,4 @@ class Magnetorquer(Actuator):
 
     def electrical_power(self, output: Scalar, tick: Tick) -> Scalar:
         assert self.electrical is not None
-        return self.electrical.power(output, self.max_dipole)
+        return self.electrical.power(tick.mean_square(output), self.max_dipole)

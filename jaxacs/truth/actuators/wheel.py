@@ -117,7 +117,8 @@ class Wheel(Actuator, Attachment, Unbalanced):
         speed, step = tick.mount.motion.speed, tick.mount.step
         # At the middle of the step, so that the work done is the kinetic energy gained.
         gained = self._after_friction(output, speed, tick.health.friction, step) * (step / 2 / self.inertia)
-        return self.electrical.power(output, speed + gained)
+        square = tick.mean_square(output) if self.time_constant is None else output**2  # a lag smooths any pulses
+        return self.electrical.power(output, square, speed + gained)
 
     def describe_columns(self, scenario: AnyScenario) -> Mapping[str, Column]:
         return {"speed": Column("About its axis, relative to the body.", SPIN_RATE)}
