@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from jaxacs.core.modelling.metric import Units
 from jaxacs.report.quantities import Unit, digits, exactly, shown
+from jaxacs.studies.budget import MATTERS
 
 Figures = Mapping[str, Any]
 
@@ -64,18 +65,20 @@ def budget_findings(budget: Figures, unit: Unit) -> Iterator[str]:
     if terms := budget["requirement"]:
         reached, side = _at_probability(budget, "total", unit, shown), terms["side"].replace("_", " ")
         asked = f"{terms['name']} asks for {side} {exactly(terms['limit'], unit)}"
-        yield f"In {100 * terms['probability']:.10g} % of these cases the whole reaches {reached}, and {asked}."
+        yield f"The whole reaches {reached} at {100 * terms['probability']:.10g} % of these cases, where {asked}."
     if not budget["sources"]:
         yield "The scenario has no source of error that can be switched off."
     elif total and residual is not None:
         gap = f"{shown(abs(residual), unit)} {'above' if residual > 0 else 'below'} their root-sum-square"
         found = f"the whole is {gap}, which is {100 * abs(residual) / total:.2g} % of it"
-        if budget["adds_up"]:
-            yield f"The parts add up, as far as these cases tell: {found}."
+        if abs(residual) <= MATTERS * total:
+            yield f"The parts add up: {found}."
+        elif budget["adds_up"]:
+            yield f"These cases are too few to tell whether the parts add up: {found}."
         else:
             yield f"The parts do not add up: {found}. Go by what each one's removal saves."
         if (budget["baseline"] or 0) > total / 2:
-            yield "The baseline is large, and is in every flight. To leave out the start, use an index with a `start`."
+            yield "The baseline is large, and is in every flight, so compare the sources by their shares."
 
 
 def _with_interval(figures: Figures, key: str, unit: Unit) -> str:

@@ -22,7 +22,7 @@ from jaxacs.studies.study import Study
 from jaxacs.studies.telemetry import flights
 
 _WITH_FIGURES = ("appendages", "actuators", "sensors", "faults", "controllers")
-_OF_THE_STUDY = ("indices", "dispersions", "telemetry")
+_OF_THE_STUDY = ("indices", "dispersions", "sweep", "telemetry")
 
 
 def explain(study: Study, controllers: Sequence[str], units: Units | None = None) -> list[tuple[str, str]]:

@@ -24,7 +24,7 @@ from jaxacs.report.sweep_plots import (
     plot_requirement_curves,
 )
 from jaxacs.report.trades import Trades, heading, label
-from jaxacs.simulation.description import NOMINAL
+from jaxacs.studies.sweep.grid import outermost_first
 
 MOST_SLICES = 12
 MOST_ROWS = 1000
@@ -124,9 +124,7 @@ class _Page:
     def _to_prove(self, number: int) -> str:
         """The command that flies a design on cases that played no part in choosing it."""
         trades, grid = self.trades, self.trades.grid
-        pairs = zip(grid.parameters, grid.levels(number), strict=True)
-        values = {path.removeprefix(NOMINAL): level.written for parameter, level in pairs for path in parameter.paths}
-        changes = dict(sorted(values.items(), key=lambda change: change[0].count("."))) | trades.gains(number)
+        changes = outermost_first(level.changes for level in grid.levels(number)) | trades.gains(number)
         words = ["jaxacs", "mc", str(self.stored), f"--seed={(trades.summary['seed'] + 1) % 2**32}"]
         words += [f"--set={path}={_as_toml(value)}" for path, value in changes.items()]
         return shlex.join([*words, *(f"--plugin={path}" for path in trades.summary["plugins"])])

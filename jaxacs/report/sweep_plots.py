@@ -21,6 +21,9 @@ _MARKERS = {"pass": ("o", True), "not_proven": ("o", False), "fail": ("x", True)
 _MOST_TICKS = 7
 _MOST_LABELS = 12
 _LABEL_PIXELS = 18
+# In letters.
+_HALF_PAGE = 48
+_THIRD_OF_A_PAGE = 34
 _NOT_FLOWN = "#DDDDDD"
 _BOUNDARY = "#D55E00"
 
@@ -70,7 +73,7 @@ def plot_metric_curves(trades: Trades, part: Slice, metrics: Sequence[str], targ
     line = "-" if _is_numeric(parameter) else ""
     with figure(target, rows, columns, (WIDTH, 0.5 + 2.3 * rows), sharex=True) as axes:
         for ax, metric in panels_of(axes, list(metrics)):
-            along, unit, drawn = _along(ax, parameter, 34), trades.units.metrics[metric], []
+            along, unit, drawn = _along(ax, parameter, _THIRD_OF_A_PAGE), trades.units.metrics[metric], []
             for position, name in enumerate(trades.controllers):
                 median, worst = (
                     part.of(trades.column(f"{metric}.{key}", name)) * display_unit(unit)[0]
@@ -189,24 +192,32 @@ def _is_numeric(parameter: Parameter) -> bool:
     return is_number and values in (sorted(values), sorted(values, reverse=True))
 
 
-def _along(ax: Any, parameter: Parameter, label_width: int = 50) -> np.ndarray:
-    """Label the x axis with a parameter, and give the place of each level on it."""
+def _along(ax: Any, parameter: Parameter, room: int = _HALF_PAGE) -> np.ndarray:
+    """Label the x axis, which has `room` for so many letters, and give the place of each level on it."""
     if not _is_numeric(parameter):
-        _by_place(ax, "x", parameter, _MOST_LABELS)
+        _by_place(ax, "x", parameter, _MOST_LABELS, room)
         ax.set_xlim(-0.5, len(parameter.levels) - 0.5)
         return np.arange(len(parameter.levels))
     values = np.array([level.value for level in parameter.levels]) * display_unit(unit_of(parameter))[0]
     _fit(ax, "x", values)
-    ax.set_xlabel(wrapped(heading(parameter), label_width))
+    if parameter.swept.scale == "log" and values.min() > 0 and ax.get_xscale() != "log":
+        ax.set_xscale("log")
+        ticks = np.geomspace(values.min(), values.max(), 4)
+        ax.set_xticks(ticks, [f"{tick:.3g}" for tick in ticks])
+        ax.set_xticks([], minor=True)
+    ax.set_xlabel(wrapped(heading(parameter), room))
     return values
 
 
-def _by_place(ax: Any, axis: str, parameter: Parameter, most_ticks: int) -> None:
+def _by_place(ax: Any, axis: str, parameter: Parameter, most_ticks: int, room: int = _HALF_PAGE) -> None:
     places = range(0, len(parameter.levels), math.ceil(len(parameter.levels) / most_ticks))
-    labels = [wrapped(label(parameter, parameter.levels[place]), max(44 // len(places), 12), 3) for place in places]
-    is_crowded = axis == "x" and sum(len(max(text.split("\n"), key=len)) + 2 for text in labels) > 50
-    getattr(ax, f"set_{axis}ticks")(places, labels, **({"rotation": 35, "ha": "right"} if is_crowded else {}))
-    ax.set(**{f"{axis}label": wrapped(heading(parameter), 40)})
+    labels = [
+        wrapped(label(parameter, parameter.levels[place]), max(room // len(places) - 2, 14), 3) for place in places
+    ]
+    longest = max(len(line) for text in labels for line in text.split("\n"))
+    is_crowded = axis == "x" and (longest + 1) * len(labels) > room
+    getattr(ax, f"set_{axis}ticks")(places, labels, **({"rotation": 60, "ha": "right"} if is_crowded else {}))
+    ax.set(**{f"{axis}label": wrapped(heading(parameter), min(room, 40))})
 
 
 def _fit(ax: Any, axis: str, values: np.ndarray) -> None:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -47,6 +46,10 @@ class Trades:
         is_of_cases = self.requirements[requirement]["interpretation"] == "ensemble"
         return self.units.limits[requirement] if is_of_cases else PERCENT
 
+    def reached_heading(self, requirement: str) -> str:
+        unit = self.reached_unit(requirement)
+        return labelled(f"{requirement}, time beyond it" if unit is PERCENT else requirement, unit)
+
     def limit(self, requirement: str) -> float | None:
         """On what is reached; None if the sweep changes it."""
         if any(path.startswith("requirements.") for parameter in self.grid.parameters for path in parameter.paths):
@@ -56,16 +59,7 @@ class Trades:
 
     def gains(self, number: int) -> dict[str, Any]:
         """Those that were tuned for a design, by path."""
-        study = self.grid.study
-        if not (self.summary["retuned"] and study.tune):
-            return {}
-        row, gains = self._rows[self.controllers[0]].iloc[number], {}
-        for path in study.tune.ranges(study):
-            elements = [row[name] for name in row.index if name == path or name.startswith(f"{path}[")]
-            if elements and not any(map(math.isnan, elements)):
-                shape = np.shape(study.nominal(path))
-                gains[path] = np.reshape(elements, shape if math.prod(shape) == len(elements) else -1).tolist()
-        return gains
+        return self.summary["gains"][number] if self.summary["retuned"] else {}
 
     @cached_property
     def _rows(self) -> dict[str, pd.DataFrame]:
@@ -82,9 +76,11 @@ def heading(parameter: Parameter) -> str:
 
 
 def label(parameter: Parameter, level: Level) -> str:
-    """A value under its `heading`."""
+    """A value under its `heading`. A table is told by the keys in which it differs from the others."""
     if isinstance(level.written, Mapping):
-        return ", ".join(f"{key} = {_as_typed(value)}" for key, value in level.written.items())
+        tables = [other.written for other in parameter.levels if isinstance(other.written, Mapping)]
+        own = {key: value for key, value in level.written.items() if any(one.get(key) != value for one in tables)}
+        return ", ".join(f"{key} = {_as_typed(value)}" for key, value in (own or level.written).items())
     if isinstance(level.value, bool):
         return str(level.value).lower()
     is_number = isinstance(level.value, int | float)

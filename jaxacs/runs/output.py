@@ -49,7 +49,7 @@ class Output(NamedTuple):
 
     def save_case(self, name: str, case: Study, truth: Mapping[str, Any], *removed: str) -> Path:
         """The scenario with this `truth`, in the noise of `case`, and with nothing left to draw."""
-        changes = dict.fromkeys(("dispersions", *removed))
+        changes = dict.fromkeys(("dispersions", "sweep", *removed))
         changes |= {path: case.get(path) for path in ("simulation.seed", "simulation.case")}
         changes |= {f"truth.{path}": value for path, value in truth.items()}
         return self.folder.save_scenario(name, self.source.changed(changes))

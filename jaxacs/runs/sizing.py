@@ -15,7 +15,7 @@ from jaxacs.report.terminal.sizing import show_sizing
 from jaxacs.runs.campaign import campaign
 from jaxacs.runs.feedback import Feedback
 from jaxacs.runs.output import FilePath, Output, Result, output_in, within
-from jaxacs.simulation.description import NOMINAL
+from jaxacs.studies.step_check.in_words import step_warnings
 from jaxacs.studies.study import Study
 from jaxacs.studies.summary import warnings_of_controllers
 from jaxacs.studies.sweep.flying import Trade, check_trade
@@ -97,14 +97,13 @@ def size(
             **trade.engine.summary,
             "seconds": time.perf_counter() - began,
         }
-        changes = {**dict.fromkeys(parameter.paths, chosen.level.written), **chosen.design.gains} if chosen else {}
         result = Sized(
             summary=as_stored(summary),
             value=value,
             scenario=chosen and chosen.design.study,
             warnings=found,
             _given=scenario,
-            _changes={path.removeprefix(NOMINAL): written for path, written in changes.items()},
+            _changes={**chosen.level.changes, **chosen.design.gains} if chosen else {},
         )
         result._write_to(output)
     return result
@@ -155,5 +154,10 @@ def _warnings(whole: Grid, parameter: Parameter, sizing: Sizing, proofs: Sequenc
         if last.level.value == sizing.values[0]:
             beyond = "less" if goal == "least" else "more"
             yield f'sweep."{parameter.name}": the end of its range passes, so {beyond} may do too; widen the range'
+        for earlier in proofs[:-1]:
+            for name, scores in earlier.summary["controllers"].items():
+                yield from (
+                    f"{name}, at {earlier.level.written}: {text}" for text in step_warnings(scores["step_check"])
+                )
         found = (*last.design.warnings, *last.summary["warnings"], *warnings_of_controllers(last.summary))
         yield from (text for text in dict.fromkeys(found) if text not in known)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -55,8 +56,8 @@ class Sweep(Result):
     warnings: tuple[str, ...]
 
     def __repr__(self) -> str:
-        passing = self.table.groupby("design")["passed"].all().sum()
-        return f"<Sweep of {self.summary['designs']:,} designs, of which {passing:,} pass>"
+        passing = (f"{len(found['passing']):,} under {name}" for name, found in self.summary["controllers"].items())
+        return f"<Sweep of {self.summary['designs']:,} designs; passing: {', '.join(passing)}>"
 
     def design(self, number: int) -> Study:
         """One design as a scenario of its own, with any gains that were tuned for it.
@@ -179,8 +180,9 @@ def _swept(scenario: Study, trade: Trade, pareto: Sequence[str] | None, place: _
         table = table_of(grid, trade.controllers, scores)
         if pareto:
             _mark_front(table, pareto, scenario)
-        warnings = tuple(sweep_warnings(grid, scores, study_warnings(scenario)))
-        summary = _described(grid, trade, table) | {"pareto": pareto, "warnings": warnings}
+        warnings = tuple(sweep_warnings(grid, scores, known := study_warnings(scenario)))
+        summary = _described(grid, trade, table) | {"pareto": pareto, "warnings": warnings, "scenario_warnings": known}
+        summary["gains"] = [json.loads(found.gains) for found in scores] if trade.retune else None
         summary |= executor.flown_by | {"timing": timing}
         result = Sweep(summary=as_stored(summary), table=table, warnings=warnings, _given=scenario)
         with feedback.working("writing the report"):

@@ -12,6 +12,7 @@ from jaxacs.core.errors import warn_of
 from jaxacs.files.json_files import as_stored
 from jaxacs.files.scenario.rewriting import source_of
 from jaxacs.files.scenario.source import Source
+from jaxacs.files.scenario.sweeps import read_sweep
 from jaxacs.report.terminal import show_table
 from jaxacs.runs.designs import DesignOutcome, examine
 from jaxacs.runs.designs.robust import fitted_weights
@@ -94,15 +95,18 @@ def synthesise(
 
 def _designed(source: Source, outcomes: Mapping[str, DesignOutcome], scratch: Path) -> Source:
     """The scenario with each design in the place of its specification, and the designs' files in `scratch`."""
-    tune = source.study.tune
+    tune, grid = source.study.tune, read_sweep(source.study)[0]
     for position, (name, outcome) in enumerate(outcomes.items()):
         if outcome.table is not None:
             source = source.changed({f"controllers.{name}": outcome.table})
         for key, write in outcome.stored.items():
             write(path := scratch / f"{position}.{key}.safetensors")
             source = source.changed({f"controllers.{name}.{key}": path})
-        if tune and tune.controller == name and (outcome.table is not None or outcome.stored):
-            source = source.changed({"tune": None})  # what it tunes is now fixed
+        if outcome.table is not None or outcome.stored:  # what was tuned or swept in it is now fixed
+            is_tuned, inner = tune is not None and tune.controller == name, f"controllers.{name}."
+            fixed = (inner, "tune.") if is_tuned else (inner,)
+            is_swept = any(path.startswith(fixed) for parameter in grid.parameters for path in parameter.paths)
+            source = source.changed({"sweep": None} if is_swept else {}).changed({"tune": None} if is_tuned else {})
     return source
 
 

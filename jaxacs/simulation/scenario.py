@@ -88,7 +88,7 @@ class Scenario(Description):
             if path.startswith(TRUTH):
                 self = self.replaced("truth", OrderedDict({**self.truth, path.removeprefix(TRUTH): value}))
             else:
-                self = assign(self, path.removeprefix(NOMINAL), value)
+                self = assign(self, path, value)
         return self._checked() if check else self
 
     def with_library(self, library: Library | None) -> Self:

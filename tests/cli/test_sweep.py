@@ -54,7 +54,8 @@ def test_each_row_is_what_a_campaign_of_that_design_finds(cli, study, monkeypatc
     monkeypatch.setattr(kernel, "compiled", None)  # so all these are the one program that the first design compiled
     for (torque, kd), rows in list(table.groupby([TORQUE, KD]))[::2]:
         campaign = jaxacs.campaign(with_values(study, torque, kd), report=False)
-        assert rows["passed"].all() == campaign.passed
+        assert rows["passed"].tolist() == (rows["pointing.verdict"] == "pass").tolist()
+        assert rows["passed"].iloc[1] == campaign.passed
         for row in rows.to_dict("records"):
             errors = np.sort(campaign.column("final_error", row["controller"]))
             verdict = campaign.summary["controllers"][row["controller"]]["requirements"]["pointing"]
@@ -103,6 +104,14 @@ def test_names_and_settings_are_swept_and_odd_designs_are_told_of(cli, study):
     named = jaxacs.sweep(plain, {"faults.loss.actuator": ["x", "z"]}, controllers="pd", cases=2).table
     alone = jaxacs.monte_carlo(plain.set("faults.loss.actuator", "z"), controllers="pd", cases=2)
     assert named["itae.mean"][1] == alone["itae"].mean() != named["itae.mean"][0]
+
+
+def test_the_report_has_the_scenarios_own_warnings_and_a_replay_leaves_the_sweep_behind(cli, study):
+    swept = '--set=sweep={ "dispersions.actuators.x.max_torque.percent" = [5, 10] }'
+    assert cli("sweep", "study.toml", swept, "--cases=8", "--out=out")[0] == 0
+    assert "a campaign of 8 cases cannot prove it" in Path("out/report.html").read_text(encoding="utf-8")
+    assert cli("worst-case", "study.toml", swept, "--metric=itae", "--starts=2", "--steps=1", "--out=worst")[0] == 0
+    assert not jaxacs.load("worst/worst.toml").sweep
 
 
 def test_users_names_stay_text(cli):
@@ -166,6 +175,12 @@ def test_each_design_is_retuned_as_tune_would_and_a_weight_traces_the_front(stud
     assert found.table[KD][1] == found.design(1).get(KD) == tuned.values[KD]
     assert found.summary["pareto"] == ["itae", "effort"] and found.table["pareto"].all()
     assert found.table["itae.mean"].is_monotonic_increasing and found.table["effort.mean"].is_monotonic_decreasing
+    laws = [{"type": "pd", "kp": 40, "kd": kd} for kd in (30, [30, 30, 30], 500)]
+    mixed = jaxacs.sweep(study, {"controllers.stiff": laws}, retune=True, controllers="stiff")
+    for number in (0, 1):
+        flown = jaxacs.monte_carlo(mixed.design(number), controllers="stiff")
+        assert flown["itae"].mean() == pytest.approx(mixed.table["itae.mean"][number], rel=1e-12)
+    assert any(text.startswith("design 2: it cannot be flown: tune.parameters") for text in mixed.warnings)
     with pytest.raises(jaxacs.InputError, match="is tuned too"):
         jaxacs.sweep(study, retune=True)
 

@@ -7,17 +7,29 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-import equinox as eqx
+import jax
 import numpy as np
 
 from jaxacs.core.errors import InputError, located, shown, unknown
 from jaxacs.core.modelling.annotations import annotation_of
-from jaxacs.core.modelling.fields import Number, Part, Pick, Setting, Stored, attribute_of, declared, defaults, thawed
+from jaxacs.core.modelling.fields import (
+    Field,
+    Number,
+    Part,
+    Pick,
+    Setting,
+    Stored,
+    attribute_of,
+    declared,
+    defaults,
+    thawed,
+)
 from jaxacs.core.modelling.forms import Choice, as_array
 from jaxacs.core.modelling.metric import Display
-from jaxacs.core.modelling.model import Model, find, owner_of, unit_at
+from jaxacs.core.modelling.model import Model, find, owner_of, unit_at, walk
 from jaxacs.files.plugins.catalogue import types_of
 from jaxacs.files.scenario.parser import Parser
+from jaxacs.files.scenario.writing import Writer, are_alike
 from jaxacs.files.units import split_quantity
 from jaxacs.files.units.written import unit_of
 from jaxacs.simulation.description import NOMINAL, TRUTH, Description
@@ -34,6 +46,9 @@ _TABLES = (
     "tune",
 )
 _OF_THE_NOISE = ("simulation.seed", "simulation.case")
+_REDEFINING = re.compile(
+    r"(requirements|indices)\.[^.]+(\.(metric|side|interpretation|controllers|type|column|statistic))?"
+)
 _EXAMPLE = """[sweep]
 "actuators.w*.max_torque" = { low = "5 mN*m", high = "40 mN*m", count = 8 }"""
 
@@ -91,7 +106,7 @@ class _Reader:
         self._prefix = next((prefix for prefix in (TRUTH, NOMINAL) if name.startswith(prefix)), "")
         self._paths = _matches(study, name.removeprefix(self._prefix))
         for path in self._paths:
-            _require_sweepable(study, path, is_truth=self._prefix == TRUTH)
+            _require_sweepable(study, path, self._prefix)
 
     def parameter(self) -> Parameter:
         first = self._paths[0]
@@ -101,22 +116,29 @@ class _Reader:
 
     @functools.cached_property
     def _unit(self) -> Display | str:
-        """The one that its first value was typed in, or else SI."""
-        typed, first = self._swept.values[0] if self._swept.values else self._swept.low, self._paths[0]
-        while isinstance(typed, tuple) and typed:
-            typed = typed[0]
+        """The first that any of its values was typed in, or else SI."""
+        first, swept = self._paths[0], self._swept
         unit = "" if first.endswith(_TYPE) else unit_at(self._study, first)
-        has_unit = isinstance(typed, str) and (parts := split_quantity(typed)) and parts[1]
-        return unit_of(typed, unit) if unit and has_unit else unit
+        texts = (one for one in jax.tree.leaves((swept.values, swept.low, swept.high)) if isinstance(one, str))
+        typed = next((text for text in texts if (parts := split_quantity(text)) and parts[1]), None)
+        return unit_of(typed, unit) if unit and typed else unit
 
     def _read(self, written: Any) -> Level:
-        written, held = thawed(written), {}
+        written, held, changes = thawed(written), {}, {}
         for path in self._paths:
             if path.endswith(_TYPE):
-                held[self._prefix + path.removesuffix(_TYPE)] = _retyped(self._study, path.removesuffix(_TYPE), written)
+                owner = path.removesuffix(_TYPE)
+                held[owner] = _retyped(self._study, owner, written)
+                changes[owner] = _as_written(held[owner], find(self._study, owner).field)
             else:
-                held[self._prefix + path] = self.parser.value_at(path, written)
-        return Level(_plain(next(iter(held.values())), written), written, held)
+                place = TRUTH + path if self._prefix == TRUTH else path
+                held[place], changes[place] = self.parser.value_at(path, written), written
+        value = _plain(next(iter(held.values())), written)
+        if self._prefix == NOMINAL:  # the vehicle would follow, wherever it has no truth of its own
+            for path in (path for path in self._paths if path not in self._study.truth):
+                true, field = find(self._study.actual(), path)
+                held[TRUTH + path], changes[TRUTH + path] = true, _as_written(true, field)
+        return Level(value, written, held, changes)
 
     def _at(self, value: Any, digits: int) -> Level:
         def written(number: Any) -> Any:
@@ -133,6 +155,10 @@ class _Reader:
         owner, keys = owner_of(self._study, self._paths[0])
         is_setting = isinstance(find(self._study, self._paths[0]).field, Setting)
         return is_setting and annotation_of(type(owner), attribute_of(keys[-1])) in (int, int | None)
+
+
+def _as_written(held: Any, field: Field) -> Any:
+    return thawed(Writer(Path()).written(held, field))
 
 
 def _plain(held: Any, written: Any) -> Any:
@@ -171,14 +197,18 @@ def _paths_in(owner: Any, above: str = "") -> Iterator[str]:
         yield from _paths_in(value, f"{above}{name}.")
 
 
-def _require_sweepable(study: Study, path: str, is_truth: bool) -> None:
+def _require_sweepable(study: Study, path: str, prefix: str) -> None:
     table = path.partition(".")[0]
     if table == "monte_carlo" or path in _OF_THE_NOISE:
         raise InputError("every design meets the same cases and the same noise, so this cannot be swept; remove it")
     if table not in _TABLES:
         raise unknown("table", table, _TABLES)
-    if is_truth:
+    if _REDEFINING.fullmatch(path):
+        raise InputError("this changes what a column of the results means; give each value an entry of its own there")
+    if prefix:
         study.variable(path)
+    if prefix == NOMINAL and isinstance(find(study, path).value, Model | None):
+        raise InputError(f"{path} holds no number for the vehicle to keep; give it one")
     field = find(study, path.removesuffix(_TYPE)).field
     if not isinstance(field, Number | Pick | Setting | Part) or path == "simulation":
         raise InputError(f"{path} cannot be swept; name a number, a name, a setting or the table of one model")
@@ -195,9 +225,14 @@ def _retyped(study: Study, path: str, kind: Any) -> Model:
     for name, own in declared(cls).items():
         old = declared(model).get(name) if model else None
         if old and old.unit == own.unit and (value := getattr(model, name)) is not None:
-            is_default = usual.get(name) is not None and eqx.tree_equal(value, old.convert(usual[name]))
+            is_default = usual.get(name) is not None and are_alike(value, old.convert(usual[name]), old)
             kept |= {} if is_default and name in defaults(cls) else {attribute_of(name): value}
         elif name not in defaults(cls):
             remedy = f'sweep "{path}" instead, with a whole table for each value'
             raise InputError(f"the type {kind!r} needs {name}, which {path} does not give; {remedy}")
-    return cls(**kept)
+    retyped = cls(**kept)
+    for above, part in walk(retyped, path):
+        for name, own in declared(part).items():
+            if isinstance(own, Stored) and getattr(part, name) is not None:
+                raise InputError(f"{above}.{name} is a file, and a sweep reads none; give each type a scenario")
+    return retyped

@@ -37,12 +37,15 @@ def show_sizing(summary: Mapping[str, Any], parameter: Parameter) -> None:
             if one.kind != "aside"
         ]
         show_table(title, header, rows, left=3)
+        for name, scores in proof["controllers"].items():
+            if doubted := (scores["step_check"] or {}).get("doubted"):
+                say(f"Under {name}, {', '.join(doubted)} is not proven because it depends on the integration step.\n")
     if summary["passed"]:
         say(f"The {goal} {parameter.name} that passes is {shown(summary[goal], unit)}.")
         for path, gain in summary["gains"].items():
             say(f"Tuned for it, {path} = {listed(gain)}.")
     elif summary["proofs"]:
-        say("No value is proven: those that pass have too little margin for fresh cases. Give more --cases.")
+        say("No value is proven, though some pass on the search's own cases. More --cases would choose better.")
     else:
         say("No value passes. To see which requirement stands in the way, run the sweep as a grid.")
     say_engine(summary)

@@ -31,7 +31,7 @@ def _show_designs(title: str, trades: Trades) -> None:
     grid, judged = trades.grid, list(trades.requirements)
     metrics = trades.summary["pareto"] or ([] if judged else ["final_error", "itae", "effort"])
     header = ["design", *map(heading, grid.parameters), "controller"]
-    header += [text for name in judged for text in (labelled(name, trades.reached_unit(name)), "")]
+    header += [text for name in judged for text in (trades.reached_heading(name), "")]
     header += [labelled(f"mean {name}", trades.units.metrics[name]) for name in metrics]
     header += [labelled("cases that pass", PERCENT)] if judged else []
     rows = []

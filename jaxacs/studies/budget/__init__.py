@@ -25,7 +25,7 @@ MAX_CASES = 100_000
 _ALARMS = "false_alarms"
 _USUAL_METRIC = "final_error"
 # The parts are said not to add up if their root-sum-square misses the whole by this share of it, and beyond chance.
-_MATTERS = 0.05
+MATTERS = 0.05
 # So large a share of the cases may gain a false alarm by chance when a source is switched.
 _ODD_CASES = 0.01
 
@@ -119,7 +119,7 @@ class Apportionment:
             **_stated("root_sum_square", in_squares),
             **_stated("linear_sum", plain),
             **_stated("residual", residual),
-            "adds_up": not (low * high > 0 and abs(residual.value) > _MATTERS * total.root().value),
+            "adds_up": not (low * high > 0 and abs(residual.value) > MATTERS * total.root().value),
             "sources": {source.name: described(source) for source in self.sources},
         }
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from jaxacs.core.errors import InputError, RunError
 from jaxacs.engine import Engine
+from jaxacs.engine.cuda.driver import CardError
 from jaxacs.engine.task import joined, rows_of
 from jaxacs.simulation.results import known_warnings
 from jaxacs.simulation.run import OK
@@ -33,7 +34,7 @@ Columns = Mapping[str, np.ndarray]
 
 
 class Impossible(Exception):
-    """The values of one design contradict each other, or its controller cannot be synthesised."""
+    """The values of one design contradict each other, or its controller cannot be synthesised or tuned."""
 
 
 class Design(NamedTuple):
@@ -55,14 +56,8 @@ class Trade:
 
     def design(self, study: Study, levels: Sequence[Level]) -> Design:
         with _as_impossible():
-            design, gains, warnings = design_of(study, levels), {}, []
-            if self.retune:
-                design.designed(*self.controllers)
-        if self.retune and design.tune:
-            found = best_gains(design, self.engine)
-            design, gains = found.scenario, {path: found.scenario.nominal(path) for path in design.tune.ranges(design)}
-            # What still fails is for the verdicts to tell.
-            warnings = [f"tune: {text}" for text in found.warnings if text not in found.shortcomings]
+            design = design_of(study, levels)
+            design, gains, warnings = _retuned(design, self.engine) if self.retune else Design(design, {}, ())
         return Design(design, gains, [*known_warnings(design, tuple(design.drawn())), *warnings])
 
     def flights(self, design: Study) -> DesignFlights:
@@ -129,9 +124,21 @@ class DesignFlights:
         return self.campaign.outcome(controller, draws, cases, on_every_core=self._has_every_core)._replace(columns={})
 
 
+def _retuned(design: Study, engine: Engine) -> Design:
+    assert design.tune is not None  # as `check_trade` demands
+    found = best_gains(design, engine)
+    if found.interrupted:  # a tuning on its own would go on with its best so far
+        raise KeyboardInterrupt
+    gains = {path: found.scenario.nominal(path) for path in design.tune.ranges(design)}
+    # What still fails is for the verdicts to tell.
+    return Design(found.scenario, gains, [f"tune: {text}" for text in found.warnings if text not in found.shortcomings])
+
+
 @contextmanager
 def _as_impossible() -> Iterator[None]:
     try:
         yield
+    except CardError:  # which is no fault of the design's
+        raise
     except (InputError, RunError) as error:
         raise Impossible(str(error)) from error

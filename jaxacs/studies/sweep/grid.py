@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -23,11 +23,15 @@ _TUNING = "tune."
 
 
 class Level(NamedTuple):
-    """One value of a parameter: in SI or as a name, as a file would give it, and as it is held at each path."""
+    """One `value` of a parameter, in SI or as a name, and as it is `written` in a file.
+
+    By path, it makes the scenario have what is `held`, and would make these `changes` to its file.
+    """
 
     value: Any
     written: Any
     held: Mapping[str, Any]
+    changes: Mapping[str, Any]
 
 
 @dataclass(frozen=True)
@@ -87,9 +91,13 @@ class Grid:
 
 
 def design_of(study: Study, levels: Sequence[Level]) -> Study:
-    """A whole table is put in before any value within it."""
-    held = {path: value for level in levels for path, value in level.held.items()}
-    return study.with_held({path: held[path] for path in sorted(held, key=lambda path: path.count("."))})
+    return study.with_held(outermost_first(level.held for level in levels))
+
+
+def outermost_first(tables: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
+    """Their values by path, so that a whole table is put in before any value within it."""
+    merged = {path: value for table in tables for path, value in table.items()}
+    return {path: merged[path] for path in sorted(merged, key=lambda path: path.count("."))}
 
 
 def without_repeats(levels: Sequence[Level]) -> list[Level]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import json
 import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -19,11 +20,12 @@ from jaxacs.studies.verdicts import VERDICTS, Claim
 class DesignScores(NamedTuple):
     """`figures` has a row for each controller under the `headings`, with a verdict as its place in `VERDICTS`.
 
-    A design that cannot be flown has none, and a `refusal` that says why.
+    A design that cannot be flown has none, and a `refusal` that says why. Any `gains` that were tuned are JSON.
     """
 
     headings: Sequence[str]
     figures: np.ndarray
+    gains: str
     warnings: Sequence[str]
     refusal: str
     runs: int
@@ -36,7 +38,7 @@ def score_design(trade: Trade, grid: Grid, number: int) -> DesignScores:
         design = trade.design(grid.study, grid.levels(number))
         flights = trade.flights(design.study)
     except Impossible as refusal:
-        return DesignScores((), np.zeros((0, 0)), (), str(refusal), runs)
+        return DesignScores((), np.zeros((0, 0)), "{}", (), str(refusal), runs)
     gains = {heading: value for path, gain in design.gains.items() for heading, value in _elements(path, gain)}
     rows, warnings = [], list(design.warnings)
     for name in trade.controllers:
@@ -46,12 +48,15 @@ def score_design(trade: Trade, grid: Grid, number: int) -> DesignScores:
         warnings += [f"{name}: {text}" for text in uncovered]
     if number == 0:  # what is never used is the same in all, and takes a while to find
         warnings += flights.campaign.warnings()
-    return DesignScores(list(rows[0]), np.array([list(row.values()) for row in rows], float), warnings, "", runs)
+    figures = np.array([list(row.values()) for row in rows], float)
+    tuned = json.dumps({path: np.asarray(gain).tolist() for path, gain in design.gains.items()})
+    return DesignScores(list(rows[0]), figures, tuned, warnings, "", runs)
 
 
 def _judged(flights: DesignFlights, controller: str, columns: Columns) -> dict[str, float]:
-    """`share` is that of the cases which meet a requirement, or all that bind the controller."""
+    """`passed` and `share` speak for the requirements that bind the controller; if none does, for them all."""
     study, figures, binding = flights.campaign.study, dict[str, float](), dict[str, np.ndarray]()
+    counted = [name for name in flights.requirements if study.binds(name, controller)] or flights.requirements
     for name in flights.requirements:
         terms, shortfalls = study.requirements[name].terms, flights.shortfalls(name, columns)
         tested = ~np.isnan(shortfalls)
@@ -62,7 +67,7 @@ def _judged(flights: DesignFlights, controller: str, columns: Columns) -> dict[s
             f"{name}.share": 1 - shortfalls[tested].mean() if tested.any() else math.nan,
             f"{name}.lower_bound": verdict.lower_bound,
         }
-        if study.binds(name, controller):
+        if name in counted:
             binding[name] = np.nan_to_num(shortfalls)
     passed = all(VERDICTS[int(figures[f"{name}.verdict"])] == "pass" for name in binding)
     share = 1 - functools.reduce(np.maximum, binding.values()).mean() if binding else math.nan

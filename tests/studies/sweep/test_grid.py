@@ -1,13 +1,18 @@
 """What `[sweep]` means: the designs that it makes, and the input that is refused."""
 
+from pathlib import Path
+
+import equinox as eqx
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import jaxacs
-from jaxacs.files.scenario.sweeps import grid_of
+from jaxacs.files.scenario.source import Source
+from jaxacs.files.scenario.sweeps import grid_of, with_sweep
 from jaxacs.studies.sweep.findings import on_the_front
-from tests.support import CAMPAIGN, scenario
+from jaxacs.studies.sweep.grid import outermost_first
+from tests.support import BASE, CAMPAIGN, INERTIA, scenario
 
 KP, TORQUE = "controllers.pd.kp", "actuators.*.max_torque"
 
@@ -69,6 +74,29 @@ def test_the_truth_or_the_belief_alone_can_be_swept():
 
 
 @pytest.mark.parametrize(
+    "text",
+    [
+        '"nominal.spacecraft.inertia" = [[2, 3, 4]]',
+        '"truth.actuators.*.max_torque" = ["2 N*m"]',
+        '"controllers.pid.type" = ["pd"]\n"controllers.pid.kd" = [7]',
+    ],
+)
+def test_a_designs_changes_make_a_file_of_that_design(text):
+    source = Source(
+        f'{BASE}[controllers.pid]\ntype = "pid"\nkp = 1\nkd = 2\nki = 3\n[sweep]\n{text}', "test.toml", Path()
+    )
+    grid = grid_of(source.study)
+    design, written = grid.design(0), source.changed(outermost_first(level.changes for level in grid.levels(0))).study
+    assert eqx.tree_equal(written, design)
+    assert_allclose(design.get("truth.spacecraft.inertia"), INERTIA)
+
+
+def test_a_grid_given_in_python_is_stored_in_place_of_the_files(tmp_path):
+    jaxacs.save(with_sweep(swept(f'"{KP}" = [1, 2]'), {KP: np.array([1, 3])}), tmp_path / "saved.toml")
+    assert jaxacs.load(tmp_path / "saved.toml").sweep[KP].values == (1, 3)
+
+
+@pytest.mark.parametrize(
     ("text", "message"),
     [
         ('"controllers.pd.kq" = [1]', "unknown key 'kq' in controllers.pd"),
@@ -86,6 +114,8 @@ def test_the_truth_or_the_belief_alone_can_be_swept():
         ('"simulation.solver" = { low = "rk4", high = "tsit5" }', "list its values"),
         ('"simulation.solver" = ["rk5"]', "found 'rk5'"),
         ('"controllers.pd.type" = ["pid"]', "needs ki"),
+        ('"requirements.pointing.metric" = ["itae"]', "changes what a column of the results means"),
+        ('"nominal.spacecraft.mass" = [1]', "holds no number for the vehicle to keep"),
         ('"monte_carlo.seed" = [1, 2]', "the same cases and the same noise"),
         (f'"{TORQUE}" = [1]\n"actuators.x.max_torque" = [2]', "is swept by"),
         (f'"{KP}" = {{ low = 1, high = 2, count = 1000000000 }}\n"{TORQUE}" = [1, 2]', "= 2,000,000,000 designs"),
