@@ -9,6 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.ticker import NullFormatter
 
 from jaxacs.core.timing.dates import DATE
 from jaxacs.report.charts import grid_of_panels, panels_of
@@ -59,6 +60,7 @@ def plot_requirement_curves(trades: Trades, part: Slice, requirement: str, targe
             if terms["interpretation"] != "temporal":
                 right.axhline(100 * terms["probability"], color=LIMIT, linestyle="--", linewidth=0.9)
         _fit(left, "y", np.concatenate(drawn))
+        right.set_ylim(top=100 + (100 - right.get_ylim()[0]) / 20)
         what = f"{terms['metric']} reached" if terms["interpretation"] == "ensemble" else "time beyond the limit"
         left.set_ylabel(wrapped(labelled(what, unit), 36))
         right.set_ylabel(
@@ -212,7 +214,8 @@ def _along(ax: Any, parameter: Parameter, room: int = _HALF_PAGE) -> np.ndarray:
 def _by_place(ax: Any, axis: str, parameter: Parameter, most_ticks: int, room: int = _HALF_PAGE) -> None:
     places = range(0, len(parameter.levels), math.ceil(len(parameter.levels) / most_ticks))
     labels = [
-        wrapped(label(parameter, parameter.levels[place]), max(room // len(places) - 2, 14), 3) for place in places
+        wrapped(label(parameter, parameter.levels[place], has_keys=False), max(room // len(places) - 2, 14), 3)
+        for place in places
     ]
     longest = max(len(line) for text in labels for line in text.split("\n"))
     is_crowded = axis == "x" and (longest + 1) * len(labels) > room
@@ -222,6 +225,7 @@ def _by_place(ax: Any, axis: str, parameter: Parameter, most_ticks: int, room: i
 
 def _fit(ax: Any, axis: str, values: np.ndarray) -> None:
     fit_scale(ax, axis, values[np.isfinite(values)])
+    getattr(ax, f"{axis}axis").set_minor_formatter(NullFormatter())
 
 
 def _judged_curve(ax: Any, along: np.ndarray, values: np.ndarray, verdicts: np.ndarray, hue: str, joined: bool) -> None:

@@ -75,12 +75,13 @@ def heading(parameter: Parameter) -> str:
     return labelled(parameter.name, "" if is_text else unit_of(parameter))
 
 
-def label(parameter: Parameter, level: Level) -> str:
+def label(parameter: Parameter, level: Level, has_keys: bool = True) -> str:
     """A value under its `heading`. A table is told by the keys in which it differs from the others."""
     if isinstance(level.written, Mapping):
         tables = [other.written for other in parameter.levels if isinstance(other.written, Mapping)]
         own = {key: value for key, value in level.written.items() if any(one.get(key) != value for one in tables)}
-        return ", ".join(f"{key} = {_as_typed(value)}" for key, value in (own or level.written).items())
+        typed = {key: _as_typed(value) for key, value in (own or level.written).items()}
+        return ", ".join(f"{key} = {text}" if has_keys else text for key, text in typed.items())
     if isinstance(level.value, bool):
         return str(level.value).lower()
     is_number = isinstance(level.value, int | float)
