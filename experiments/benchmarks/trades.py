@@ -34,29 +34,27 @@ def sweep_against_a_campaign() -> Iterator[Figure]:
     yield "Its flights a second, against a campaign of as many", rates["sweep"] / rates["campaign"], "×"
 
 
-def sizing_against_a_grid() -> Iterator[Figure]:
-    """The wheels of B, for a slew of a minute whose inertia is uncertain."""
-    low, high = 0.02, 0.4
-    changes = {
-        "simulation.duration": 60,
-        "simulation.step_check": False,
-        "controllers.pd": {"type": "pd", "kp": 2, "kd": 9},
-    }
+def sizing_against_a_grid(goal: str, path: str, low: float, high: float) -> Iterator[Figure]:
+    """On B, with a minute for its slew."""
+    law = {"type": "pd", "kp": 2, "kd": 9}
+    changes = {"simulation.duration": 60, "simulation.step_check": False, "controllers.pd": law}
     study = jaxacs.load(HERE / "b.toml", changes | {"requirements.steady": REQUIREMENT})
     count = round(np.log(high / low) / np.log(FINE_STEP)) + 1
-    grid, errors, searches, wholes = {TORQUE: {"low": low, "high": high, "count": count, "scale": "log"}}, [], [], []
+    grid, errors, searches, wholes = {path: {"low": low, "high": high, "count": count, "scale": "log"}}, [], [], []
     for seed in range(SEEDS):
-        table, found = (jaxacs.sweep(study, grid, least=least, seed=seed) for least in (None, TORQUE))
-        errors.append(found.value / table.table.query("passed")[TORQUE].min() - 1)
+        passing = jaxacs.sweep(study, grid, seed=seed).table.query("passed")[path]
+        found = jaxacs.sweep(study, grid, seed=seed, **{goal: path})
+        errors.append(found.value / (passing.min() if goal == "least" else passing.max()) - 1)
         searches.append(found.summary["flights"] / (count * CASES))
         wholes.append(searches[-1] + sum(proof["cases"] for proof in found.summary["proofs"]) / (count * CASES))
-    yield f"--least beside a grid of 1 % steps: seeds of {SEEDS} within 2 %", np.sum(np.abs(errors) <= 0.02), ""
+    yield f"--{goal} {path}: seeds of {SEEDS} within 2 % of a grid", np.sum(np.abs(errors) <= 0.02), ""
     yield "The largest difference", 100 * np.abs(errors).max(), "%"
-    yield "Its search's flights against the grid's, on average", 100 * np.mean(searches), "%"
+    yield f"Its search's flights against those of the grid's {count} values", 100 * np.mean(searches), "%"
     yield "With its proofs", 100 * np.mean(wholes), "%"
 
 
 def measure() -> Iterator[Figure]:
     yield from sweep_against_a_campaign()
     yield "budget imager: 500 cases, cold, two cores", command("budget", "imager", cores=BOTH_CORES).seconds, "s"
-    yield from sizing_against_a_grid()
+    yield from sizing_against_a_grid("least", TORQUE, 0.02, 0.4)
+    yield from sizing_against_a_grid("greatest", "sensors.gyro.angle_random_walk", 1e-3, 2e-2)

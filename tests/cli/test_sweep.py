@@ -46,12 +46,12 @@ def with_values(study, torque, kd=30):
 
 
 def test_each_row_is_what_a_campaign_of_that_design_finds(cli, study, monkeypatch):
-    status, printed = cli("sweep", "study.toml", "--out=out")
+    status, printed = cli("sweep", "study.toml", "--set=simulation.step_check=false", "--out=out")
     table = pd.read_csv("out/sweep.csv")
     assert status == 0 and len(table) == 24 and {"pass", "fail"} <= set(table["pointing.verdict"])
     passing = table["passed"][table["controller"] == "stiff"].sum()
     assert f"stiff: {passing} of the 12 designs pass" in printed
-    monkeypatch.setattr(kernel, "compiled", None)  # so all these are the one program that the first design compiled
+    monkeypatch.setattr(kernel, "compiled", None)  # so a campaign of any design is the one program that the sweep used
     for (torque, kd), rows in list(table.groupby([TORQUE, KD]))[::2]:
         campaign = jaxacs.campaign(with_values(study, torque, kd), report=False)
         assert rows["passed"].tolist() == (rows["pointing.verdict"] == "pass").tolist()

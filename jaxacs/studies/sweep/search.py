@@ -17,13 +17,6 @@ from jaxacs.studies.verdicts import Claim
 
 STEP = 1.015
 """The ratio between neighbours in a fine grid."""
-PROOF_CASES = 4
-"""A proof flies so many times the search's cases. With no more, it would turn down every other marginal design."""
-RISKS = (0.5, 0.25, 0.125, 0.125)
-"""The share of the chance of a false pass that each attempt at a proof may spend."""
-# After each attempt, the next value must pass on that one's cases with this share of the failures that are allowed.
-# The first step is small, since a proof is most often missed by chance.
-_TIGHTENING = (0.85, 0.5, 0.25, 0.25)
 # Of the range, where it starts at zero.
 _SMALLEST_SHARE = 1e-3
 # Where it spans zero, so that no ratio means anything.
@@ -36,10 +29,31 @@ Fly = Callable[[float, int, np.ndarray], Mapping[Hashable, np.ndarray] | None]
 """Given a value, a set of cases and some of their numbers, each case's shortfall against each claim.
 
 Set 0 is the search's own, and set n that of attempt n at a proof. A shortfall is NaN in a case that does not test the
-claim. None says that the design is impossible.
+claim. None rules the value out.
 """
-Prove = Callable[[float, int, float], bool]
-"""Given a value, the attempt's number and its share of the risk, whether that attempt's cases prove every claim."""
+Prove = Callable[[float, int], bool]
+"""Given a value and the number of an attempt, whether that attempt's cases prove every claim."""
+
+
+class ProofPlan(NamedTuple):
+    """An attempt at a proof flies so many `times` the search's cases, and may spend this share of the `risk`.
+
+    Its value must have had, in the attempt before, at most this `share` of the failures that it can bear.
+    """
+
+    times: int
+    risk: float
+    share: float
+
+
+# A value that only just passed has about the failures that the search's cases can bear, so its proof needs more cases.
+# If that is missed by a little, the same value gets more again. Only then is it given up for one with more margin.
+PROOFS = {
+    1: ProofPlan(4, 0.5, 1),
+    2: ProofPlan(16, 0.3, 1),
+    3: ProofPlan(16, 0.1, 0.85),
+    4: ProofPlan(16, 0.1, 0.5),
+}
 
 
 class Attempt(NamedTuple):
@@ -95,22 +109,36 @@ def attempts(
     def passes(value: float) -> bool:
         return all(screen.passes(value) for screen in reversed(screens))
 
-    for number, (risk, tightening) in enumerate(zip(RISKS, _TIGHTENING, strict=True), 1):
+    for number, plan in PROOFS.items():
+        if before := PROOFS.get(number - 1):  # whose cases are no longer fresh, and so may help to choose
+            promising = {key: _promise(claim, plan, cases) for key, claim in claims.items()}
+            screens.append(Screen(fly, number - 1, before.times * cases, promising))
         while remaining and not passes(remaining[0]):
             ruled_out = remaining.pop(0)
         if not remaining:
             return
-        if may_bisect and ruled_out is not None:
-            chosen = _bisected(ruled_out, remaining[0], passes)
-            remaining = [chosen, *(value for value in remaining if value != chosen)]
-        value = remaining.pop(0)
-        yield (attempt := Attempt(value, prove(value, number, risk)))
+        if (
+            may_bisect
+            and ruled_out is not None
+            and (chosen := _bisected(ruled_out, remaining[0], passes)) != remaining[0]
+        ):
+            remaining.insert(0, chosen)
+        yield (attempt := Attempt(remaining[0], prove(remaining[0], number)))
         if attempt.is_proven:
             return
-        ruled_out = value
-        # These cases are no longer fresh, so they help to choose a value with more margin.
-        stricter = {key: claim._replace(share=1 - (1 - claim.share) * tightening) for key, claim in claims.items()}
-        screens.append(Screen(fly, number, PROOF_CASES * cases, stricter))
+
+
+def confidence_at(confidence: float, plan: ProofPlan) -> float:
+    """What an attempt is held to, for a claim of this confidence."""
+    return round(1 - (1 - confidence) * plan.risk, 14)
+
+
+def _promise(claim: Claim, plan: ProofPlan, cases: int) -> Claim:
+    """That cases fail no more often than the `plan` asks. At a confidence of a half, that is just their share."""
+    if claim.interpretation == "temporal":  # under which none may fail
+        return claim
+    proof, flown = claim._replace(confidence=confidence_at(claim.confidence, plan)), plan.times * cases
+    return Claim(claim.interpretation, 1 - plan.share * proof.failures_to_deny(flown) / flown, 0.5)
 
 
 def _bisected(failing: float, passing: float, passes: Callable[[float], bool]) -> float:

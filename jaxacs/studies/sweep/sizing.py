@@ -15,12 +15,14 @@ from jaxacs.studies.campaign import sized
 from jaxacs.studies.study import Study
 from jaxacs.studies.sweep.flying import Design, DesignFlights, Impossible, Trade
 from jaxacs.studies.sweep.grid import Level, Parameter
-from jaxacs.studies.sweep.search import PROOF_CASES, attempts, fine_grid
+from jaxacs.studies.sweep.search import PROOFS, ProofPlan, attempts, confidence_at, fine_grid
 from jaxacs.studies.verdicts import Claim
 
 # So far from the scenario's seed that no campaign which its user has flown is likely to have had it.
 _SEED_STRIDE = 1_000_000
 _DIGITS = 4
+# Its proofs are held in memory.
+_MAX_CASES = 100_000
 
 Judge = Callable[[Study], Mapping[str, Any]]
 """Flies a scenario's whole campaign, and gives its summary."""
@@ -62,15 +64,19 @@ class Sizing:
 
     def proofs(self, judge: Judge, tried: Callable[[float], None]) -> Iterator[Proof]:
         """Up to the first that passes. Each value is reported as it is `tried`."""
-        made: list[Proof] = []
+        made, doubted = list[Proof](), set[float]()
 
         def fly(value: float, number: int, cases: np.ndarray) -> dict[Hashable, np.ndarray] | None:
             tried(value)
-            return self._shortfalls(value, number, cases)
+            return None if value in doubted else self._shortfalls(value, number, cases)
 
-        def prove(value: float, number: int, risk: float) -> bool:
+        def prove(value: float, number: int) -> bool:
             design = self._design(value)
-            made.append(Proof(self.level(value), design, judge(_held_to(_on_cases(design.study, number), risk))))
+            made.append(
+                Proof(self.level(value), design, judge(_held_to(_on_cases(design.study, number), PROOFS[number])))
+            )
+            if any((scores["step_check"] or {}).get("doubted") for scores in made[-1].summary["controllers"].values()):
+                doubted.add(value)  # more cases would not mend that
             return made[-1].summary["passed"]
 
         may_bisect = self._is_continuous and self._trade.retune
@@ -113,6 +119,9 @@ def _claims_of(study: Study, trade: Trade) -> dict[Any, Claim]:
     if study.monte_carlo.cases_from:
         found = "the chosen design is proven on fresh cases, and a file has none"
         raise InputError(f"{found}; draw them from [dispersions]", "monte_carlo.cases_from")
+    if study.monte_carlo.cases > _MAX_CASES:
+        found = f"found {study.monte_carlo.cases:,}, and sizing takes at most {_MAX_CASES:,}"
+        raise InputError(f"{found}; give fewer, as its proof flies many more", "monte_carlo.cases")
     pairs = itertools.product(trade.controllers, study.requirements)
     claims = {(law, name): Claim.of(study.requirements[name].terms) for law, name in pairs if study.binds(name, law)}
     if not claims:
@@ -129,12 +138,12 @@ def _on_cases(design: Study, number: int) -> Study:
     if not number:
         return design
     settings = design.monte_carlo
-    fresh = sized(design, PROOF_CASES * settings.cases, (settings.seed + number * _SEED_STRIDE) % 2**32)
+    fresh = sized(design, PROOFS[number].times * settings.cases, (settings.seed + number * _SEED_STRIDE) % 2**32)
     return fresh.set("monte_carlo.sampling", "random")
 
 
-def _held_to(design: Study, risk: float) -> Study:
-    """With this share of each requirement's chance of a false pass."""
+def _held_to(design: Study, plan: ProofPlan) -> Study:
+    """With its share of each requirement's chance of a false pass."""
     for name, requirement in design.requirements.items():
-        design = design.set(f"requirements.{name}.confidence", round(1 - (1 - requirement.confidence) * risk, 14))
+        design = design.set(f"requirements.{name}.confidence", confidence_at(requirement.confidence, plan))
     return design

@@ -157,7 +157,7 @@ class Wheel(Actuator, Attachment, Unbalanced):
         return float(top_speed * self.highest_order(values))
 
     def stored_momentum(self, own: Spin) -> Vec3:
-        return self.axis * (self.inertia * own.speed)
+        return self.axis * self.inertia * own.speed
 
     def couple(self, own: Spin, rate: Vec3, drives: Sequence[Drive], clock: Clock) -> Coupling:
         torque = self._after_friction(drives[0].output, own.speed, drives[0].health.friction, clock.period)

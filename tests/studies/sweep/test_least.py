@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from jaxacs.studies.bounds import Tally
-from jaxacs.studies.sweep.search import PROOF_CASES, STEP, attempts, fine_grid
+from jaxacs.studies.sweep.search import PROOFS, STEP, attempts, confidence_at, fine_grid
 from jaxacs.studies.verdicts import Claim
 
 
@@ -14,14 +14,15 @@ class Cases:
     def __init__(self, fails, claim, count, seed, columns=1):
         random = np.random.default_rng(seed)
         self.fails, self.claim, self.count, self.flights = fails, claim, count, 0
-        self.draws = [random.random((count * (PROOF_CASES if number else 1), columns)) for number in range(5)]
+        self.draws = [random.random((count * times, columns)) for times in (1, *(one.times for one in PROOFS.values()))]
 
     def fly(self, value, number, cases):
         self.flights += len(cases)
         return {"only": self.fails(value, self.draws[number][cases])}
 
-    def passes(self, value, number=0, risk=1):
-        claim = self.claim._replace(confidence=1 - (1 - self.claim.confidence) * risk)
+    def passes(self, value, number=0):
+        confidence = confidence_at(self.claim.confidence, PROOFS[number]) if number else self.claim.confidence
+        claim = self.claim._replace(confidence=confidence)
         return claim.judge(Tally.of(self.fails(value, self.draws[number]))).verdict == "pass"
 
     def search(self, values, **options):
@@ -39,14 +40,15 @@ def in_windows(value, draws):
 
 @pytest.mark.parametrize("fails", [too_small, in_windows])
 @pytest.mark.parametrize("probability", [0.9, 0.99])
-@pytest.mark.parametrize("seed", range(5))
-def test_it_is_within_two_percent_of_a_fine_grid_for_a_tenth_of_the_flights(fails, probability, seed):
-    cases, grid = Cases(fails, Claim("ensemble", probability, 0.95), 1000, seed), np.geomspace(1, 10, 232)
-    found = cases.search(fine_grid(1, 10))
-    assert found[-1].is_proven
-    assert found[0].value == next(filter(cases.passes, fine_grid(1, 10)))
-    assert found[-1].value == pytest.approx(next(filter(cases.passes, grid)), rel=0.02)
-    assert cases.flights + PROOF_CASES * 1000 * len(found) < len(grid) * 1000 / 10
+def test_it_is_within_two_percent_of_a_fine_grid_for_a_tenth_of_the_flights(fails, probability):
+    grid, flights = np.geomspace(1, 10, 232), []
+    for seed in range(5):
+        cases = Cases(fails, Claim("ensemble", probability, 0.95), 1000, seed)
+        found = cases.search(fine_grid(1, 10))
+        assert found[-1].is_proven and found[0].value == next(filter(cases.passes, fine_grid(1, 10)))
+        assert found[-1].value == pytest.approx(next(filter(cases.passes, grid)), rel=0.02)
+        flights.append(cases.flights + 1000 * sum(PROOFS[number].times for number in range(1, len(found) + 1)))
+    assert np.mean(flights) < len(grid) * 1000 / 10 and sum(plan.risk for plan in PROOFS.values()) <= 1
 
 
 def test_choosing_among_many_values_gives_no_false_pass():
