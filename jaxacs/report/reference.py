@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxacs.core.modelling import fields
 from jaxacs.core.modelling.annotations import annotation_of
+from jaxacs.core.modelling.as_written import AsWritten
 from jaxacs.core.modelling.fields import INHERITED, NAMES, Field, declared, defaults
 from jaxacs.core.modelling.model import Model
 from jaxacs.core.timing.dates import Date
@@ -78,7 +79,7 @@ def _takes(cls: type, name: str, field: Field) -> str:
             return _link(field.family)
         case fields.Pick():
             return f"the name of one of the {field.table}"
-        case fields.AsWritten():
+        case AsWritten():
             return "what its path takes"
         case fields.Glossary():
             return "text, by name"

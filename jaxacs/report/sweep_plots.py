@@ -9,22 +9,16 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import NullFormatter
 
-from jaxacs.core.timing.dates import DATE
 from jaxacs.report.charts import grid_of_panels, panels_of
 from jaxacs.report.quantities import PERCENT, Unit, display_unit, labelled
-from jaxacs.report.style import LIMIT, WIDTH, colour, figure, fit_scale, wrapped
-from jaxacs.report.trades import Trades, heading, label, unit_of
-from jaxacs.studies.sweep.grid import Parameter
+from jaxacs.report.style import LIMIT, WIDTH, colour, figure, wrapped
+from jaxacs.report.sweep_axes import THIRD_OF_A_PAGE, fit_axis, is_numeric, label_along, label_by_place
+from jaxacs.report.trades import Trades
 
 _MARKERS = {"pass": ("o", True), "not_proven": ("o", False), "fail": ("x", True)}
 _MOST_TICKS = 7
-_MOST_LABELS = 12
 _LABEL_PIXELS = 18
-# In letters.
-_HALF_PAGE = 48
-_THIRD_OF_A_PAGE = 34
 _NOT_FLOWN = "#DDDDDD"
 _BOUNDARY = "#D55E00"
 
@@ -45,21 +39,21 @@ def plot_requirement_curves(trades: Trades, part: Slice, requirement: str, targe
     scale, terms = display_unit(unit)[0], trades.requirements[requirement]
     with figure(target, 1, 2, (WIDTH, 3.3)) as axes:
         left, right = axes[0]
-        along, drawn = _along(left, parameter), []
-        _along(right, parameter)
+        along, drawn = label_along(left, parameter), []
+        label_along(right, parameter)
         for position, name in enumerate(trades.controllers):
             reached, share, verdicts = (
                 part.of(trades.column(f"{requirement}.{key}", name)) for key in ("reached", "share", "verdict")
             )
             drawn.append(reached * scale)
             for ax, values in ((left, drawn[-1]), (right, 100 * share)):
-                _judged_curve(ax, along, values, verdicts, colour(position), _is_numeric(parameter))
+                _judged_curve(ax, along, values, verdicts, colour(position), is_numeric(parameter))
         if (limit := trades.limit(requirement)) is not None:
             drawn.append([limit * scale])
             left.axhline(limit * scale, color=LIMIT, linestyle="--", linewidth=0.9)
             if terms["interpretation"] != "temporal":
                 right.axhline(100 * terms["probability"], color=LIMIT, linestyle="--", linewidth=0.9)
-        _fit(left, "y", np.concatenate(drawn))
+        fit_axis(left, "y", np.concatenate(drawn))
         right.set_ylim(top=100 + (100 - right.get_ylim()[0]) / 20)
         what = f"{terms['metric']} reached" if terms["interpretation"] == "ensemble" else "time beyond the limit"
         left.set_ylabel(wrapped(labelled(what, unit), 36))
@@ -72,10 +66,10 @@ def plot_requirement_curves(trades: Trades, part: Slice, requirement: str, targe
 
 def plot_metric_curves(trades: Trades, part: Slice, metrics: Sequence[str], target: Any) -> None:
     parameter, (rows, columns) = trades.grid.parameters[part.axes[0]], grid_of_panels(len(metrics))
-    line = "-" if _is_numeric(parameter) else ""
+    line = "-" if is_numeric(parameter) else ""
     with figure(target, rows, columns, (WIDTH, 0.5 + 2.3 * rows), sharex=True) as axes:
         for ax, metric in panels_of(axes, list(metrics)):
-            along, unit, drawn = _along(ax, parameter, _THIRD_OF_A_PAGE), trades.units.metrics[metric], []
+            along, unit, drawn = label_along(ax, parameter, THIRD_OF_A_PAGE), trades.units.metrics[metric], []
             for position, name in enumerate(trades.controllers):
                 median, worst = (
                     part.of(trades.column(f"{metric}.{key}", name)) * display_unit(unit)[0]
@@ -84,7 +78,7 @@ def plot_metric_curves(trades: Trades, part: Slice, metrics: Sequence[str], targ
                 ax.plot(along, median, color=colour(position), linestyle=line, marker=".")
                 ax.plot(along, worst, color=colour(position), linestyle=line and ":", marker="_")
                 drawn += [median, worst]
-            _fit(ax, "y", np.concatenate(drawn))
+            fit_axis(ax, "y", np.concatenate(drawn))
             ax.set_title(wrapped(labelled(metric, unit), 34))
             ax.tick_params(labelbottom=True)
         keys = [Line2D([], [], color="#333333", marker=".", label="median")]
@@ -152,7 +146,7 @@ def plot_front(trades: Trades, target: Any) -> None:
             fronts += [(number, (x[number], y[number])) for number in order]
             drawn.append((x, y))
         for axis, name, unit, values in zip("xy", names, units, np.concatenate(drawn, axis=1), strict=True):
-            _fit(ax, axis, values)
+            fit_axis(ax, axis, values)
             ax.set(**{f"{axis}label": wrapped(labelled(f"mean {name}", unit), 60)})
         _number(ax, fronts)
         marks = {"passes": "o", "does not pass": "x"} if trades.requirements else {}
@@ -180,52 +174,12 @@ def boundary_of(inside: np.ndarray) -> list[Any]:
 def _map(ax: Any, trades: Trades, part: Slice, values: np.ndarray, norm: Any, colours: str) -> Any:
     """Its cells are of one size, however the values are spaced."""
     for axis, place in zip("xy", part.axes, strict=True):
-        _by_place(ax, axis, trades.grid.parameters[place], _MOST_TICKS)
+        label_by_place(ax, axis, trades.grid.parameters[place], _MOST_TICKS)
     ax.grid(False)
     ax.set_facecolor(_NOT_FLOWN)
     return ax.imshow(
         np.ma.masked_invalid(values.T), colours, norm, aspect="auto", origin="lower", interpolation="nearest"
     )
-
-
-def _is_numeric(parameter: Parameter) -> bool:
-    values = [level.value for level in parameter.levels]
-    is_number = parameter.unit != DATE and all(type(value) in (int, float) for value in values)
-    return is_number and values in (sorted(values), sorted(values, reverse=True))
-
-
-def _along(ax: Any, parameter: Parameter, room: int = _HALF_PAGE) -> np.ndarray:
-    """Label the x axis, which has `room` for so many letters, and give the place of each level on it."""
-    if not _is_numeric(parameter):
-        _by_place(ax, "x", parameter, _MOST_LABELS, room)
-        ax.set_xlim(-0.5, len(parameter.levels) - 0.5)
-        return np.arange(len(parameter.levels))
-    values = np.array([level.value for level in parameter.levels]) * display_unit(unit_of(parameter))[0]
-    _fit(ax, "x", values)
-    if parameter.swept.scale == "log" and values.min() > 0 and ax.get_xscale() != "log":
-        ax.set_xscale("log")
-        ticks = np.geomspace(values.min(), values.max(), 4)
-        ax.set_xticks(ticks, [f"{tick:.3g}" for tick in ticks])
-        ax.set_xticks([], minor=True)
-    ax.set_xlabel(wrapped(heading(parameter), room))
-    return values
-
-
-def _by_place(ax: Any, axis: str, parameter: Parameter, most_ticks: int, room: int = _HALF_PAGE) -> None:
-    places = range(0, len(parameter.levels), math.ceil(len(parameter.levels) / most_ticks))
-    labels = [
-        wrapped(label(parameter, parameter.levels[place], has_keys=False), max(room // len(places) - 2, 14), 3)
-        for place in places
-    ]
-    longest = max(len(line) for text in labels for line in text.split("\n"))
-    is_crowded = axis == "x" and (longest + 1) * len(labels) > room
-    getattr(ax, f"set_{axis}ticks")(places, labels, **({"rotation": 60, "ha": "right"} if is_crowded else {}))
-    ax.set(**{f"{axis}label": wrapped(heading(parameter), min(room, 40))})
-
-
-def _fit(ax: Any, axis: str, values: np.ndarray) -> None:
-    fit_scale(ax, axis, values[np.isfinite(values)])
-    getattr(ax, f"{axis}axis").set_minor_formatter(NullFormatter())
 
 
 def _judged_curve(ax: Any, along: np.ndarray, values: np.ndarray, verdicts: np.ndarray, hue: str, joined: bool) -> None:

@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose
 import jaxacs
 from jaxacs.engine import kernel
 from jaxacs.report.sweep_plots import Slice, boundary_of, plot_chance_maps
-from jaxacs.runs import sweep as sweeps
+from jaxacs.runs import sweep_grid as sweeps
 from tests.support import CAMPAIGN, contents
 
 TORQUE, KD = "actuators.*.max_torque", "controllers.stiff.kd"

@@ -155,6 +155,16 @@ def test_every_kind_of_source_is_found_and_its_switch_is_as_good_as_its_absence(
     )
 
 
+@pytest.mark.slow
+def test_it_is_alike_on_every_engine():
+    from tests.cards import any_card
+
+    study = scenario("", {"disturbances.push": {"type": "constant", "torque": [0.1, 0, 0]}}, CAMPAIGN)
+    with any_card():
+        tables = [jaxacs.budget(study, cases=8, engine=engine).table["alone"] for engine in ("kernel", "cuda", "xla")]
+    assert_allclose(tables[1:], [tables[0]] * 2, rtol=1e-6, atol=1e-9)
+
+
 def test_a_monitor_does_not_isolate_wheels_whose_friction_is_switched_off():
     wheels = {"actuators": CROWDED["actuators"], "monitors.wheels.type": "wheel"}
     result = jaxacs.budget(scenario("", AT_REST | wheels), "false_alarms", cases=8)

@@ -8,7 +8,7 @@ import math
 import re
 import weakref
 from collections import OrderedDict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import MISSING, dataclass
 from types import MappingProxyType
 from typing import Any, Literal, NamedTuple, TypeAlias
@@ -258,48 +258,6 @@ class Glossary(Field):
             raise InputError(f'found {shown(value)}; give a table of texts in quotes, as in {{ wx = "X" }}')
 
 
-class _FrozenTable(Mapping[str, Any]):
-    """A table that can be hashed, as JAX needs of all that is static."""
-
-    def __init__(self, entries: Mapping[str, Any]) -> None:
-        self._entries = dict(entries)
-
-    def __getitem__(self, key: str) -> Any:
-        return self._entries[key]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._entries)
-
-    def __len__(self) -> int:
-        return len(self._entries)
-
-    def __hash__(self) -> int:
-        return hash(frozenset(self._entries.items()))
-
-    def __repr__(self) -> str:
-        return repr(self._entries)
-
-
-@dataclass(frozen=True, kw_only=True)
-class AsWritten(Field):
-    """Anything that a file can hold, kept as it was typed, since its meaning depends on where it will be put."""
-
-    def convert(self, value: Any) -> Any:
-        value = thawed(value)
-        if isinstance(value, Mapping):
-            return _FrozenTable({key: self.convert(entry) for key, entry in value.items()})
-        return tuple(map(self.convert, value)) if isinstance(value, list) else value
-
-
-def thawed(value: Any) -> Any:
-    """With plain tables, lists and numbers, as TOML gives them."""
-    if isinstance(value, Mapping):
-        return {key: thawed(entry) for key, entry in value.items()}
-    if isinstance(value, list | tuple | range):
-        return list(map(thawed, value))
-    return np.asarray(value).tolist() if hasattr(value, "dtype") else value
-
-
 PLAIN_NUMBER = Number(doc="A number.", form=SCALAR, bounds=Bounds())
 _declared: weakref.WeakKeyDictionary[type, Mapping[str, Field]] = weakref.WeakKeyDictionary()
 
@@ -314,10 +272,6 @@ def number(
 def setting(doc: str, unit: str = "", *, default: Any = MISSING, **bounds: float) -> Any:
     """Declare a switch, a count, a word or another value that shapes the loop."""
     return Setting(doc=doc, unit=unit, bounds=Bounds(**bounds)).declare(default, static=True)
-
-
-def as_written(doc: str) -> Any:
-    return AsWritten(doc=doc).declare(None, static=True)
 
 
 def counter(doc: str, *, default: int = 0, table: tuple[int, ...] = ()) -> Any:

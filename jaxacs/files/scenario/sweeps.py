@@ -12,6 +12,7 @@ import numpy as np
 
 from jaxacs.core.errors import InputError, located, shown, unknown
 from jaxacs.core.modelling.annotations import annotation_of
+from jaxacs.core.modelling.as_written import thawed
 from jaxacs.core.modelling.fields import (
     Field,
     Number,
@@ -22,7 +23,6 @@ from jaxacs.core.modelling.fields import (
     attribute_of,
     declared,
     defaults,
-    thawed,
 )
 from jaxacs.core.modelling.forms import Choice, as_array
 from jaxacs.core.modelling.metric import Display

@@ -57,17 +57,7 @@ def sources_of(study: Study) -> tuple[list[Source], list[str]]:
     sources = [_of_sensor(name, errors[f"sensors.{name}"]) for name in study.sensors if f"sensors.{name}" in errors]
     sources += [_whole(f"disturbances.{name}", one, "disturbance") for name, one in study.disturbances.items()]
     sources += [_whole(f"faults.{name}", one, "fault") for name, one in study.faults.items()]
-    # A review wants the friction of all wheels in one line.
-    alike: dict[str, dict[str, list[Switch]]] = {}
-    for owner, kinds in errors.items():
-        for kind, switches in kinds.items() if owner.startswith("actuators.") else ():
-            alike.setdefault(kind, {})[owner] = switches
-    for kind, owners in alike.items():
-        name = f"{'actuators.*' if len(owners) > 1 else next(iter(owners))}.{kind}"
-        whose = ", ".join(owner.partition(".")[2] for owner in owners)
-        sources.append(
-            Source(name, f"{_meaning(kind, *owners.values())} of {whose}", tuple(itertools.chain(*owners.values())))
-        )
+    sources += _of_actuators({owner: kinds for owner, kinds in errors.items() if owner.startswith("actuators.")})
     for owner, kinds in errors.items():
         if not owner.startswith(("actuators.", "sensors.")):
             sources += [Source(f"{owner}.{kind}", _meaning(kind, own), tuple(own)) for kind, own in kinds.items()]
@@ -177,6 +167,15 @@ def _of_sensor(name: str, kinds: Mapping[str, list[Switch]]) -> Source:
     return Source(f"sensors.{name}", ", ".join(part.meaning for part in parts), switches, parts if parts[1:] else ())
 
 
-def _meaning(kind: str, *groups: Sequence[Switch]) -> str:
+def _of_actuators(errors: Mapping[str, Mapping[str, list[Switch]]]) -> Iterator[Source]:
+    """One for each kind, since a review wants the friction of all wheels in one line."""
+    for kind in dict.fromkeys(itertools.chain(*errors.values())):
+        owners = [owner for owner, kinds in errors.items() if kind in kinds]
+        switches = tuple(switch for owner in owners for switch in errors[owner][kind])
+        path, whose = "actuators.*" if owners[1:] else owners[0], ", ".join(one.partition(".")[2] for one in owners)
+        yield Source(f"{path}.{kind}", f"{_meaning(kind, switches)} of {whose}", switches)
+
+
+def _meaning(kind: str, switches: Sequence[Switch]) -> str:
     words = kind.replace("_", " ")
-    return f"error in the {words}" if groups[0][0].off == "nominal" else words
+    return f"error in the {words}" if switches[0].off == "nominal" else words

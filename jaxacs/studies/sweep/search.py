@@ -117,12 +117,8 @@ def attempts(
             ruled_out = remaining.pop(0)
         if not remaining:
             return
-        if (
-            may_bisect
-            and ruled_out is not None
-            and (chosen := _bisected(ruled_out, remaining[0], passes)) != remaining[0]
-        ):
-            remaining.insert(0, chosen)
+        if may_bisect and ruled_out is not None:
+            remaining = list(dict.fromkeys([_bisected(ruled_out, remaining[0], passes), *remaining]))
         yield (attempt := Attempt(remaining[0], prove(remaining[0], number)))
         if attempt.is_proven:
             return

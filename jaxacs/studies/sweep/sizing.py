@@ -72,12 +72,11 @@ class Sizing:
 
         def prove(value: float, number: int) -> bool:
             design = self._design(value)
-            made.append(
-                Proof(self.level(value), design, judge(_held_to(_on_cases(design.study, number), PROOFS[number])))
-            )
-            if any((scores["step_check"] or {}).get("doubted") for scores in made[-1].summary["controllers"].values()):
+            summary = judge(_held_to(_on_cases(design.study, number), PROOFS[number]))
+            made.append(Proof(self.level(value), design, summary))
+            if any((scores["step_check"] or {}).get("doubted") for scores in summary["controllers"].values()):
                 doubted.add(value)  # more cases would not mend that
-            return made[-1].summary["passed"]
+            return summary["passed"]
 
         may_bisect = self._is_continuous and self._trade.retune
         for _ in attempts(self.values, fly, prove, self._claims, self._study.monte_carlo.cases, may_bisect):

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from typing import Any, Literal
 
 from jaxacs.core.errors import InputError
-from jaxacs.core.modelling.fields import as_written, setting
+from jaxacs.core.modelling.as_written import as_written
+from jaxacs.core.modelling.fields import setting
 from jaxacs.core.modelling.hints import AnyScenario
 from jaxacs.core.modelling.model import Model
 
