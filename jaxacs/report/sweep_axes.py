@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import NullFormatter
 
-from jaxacs.core.timing.dates import DATE
 from jaxacs.report.quantities import display_unit
 from jaxacs.report.style import fit_scale, wrapped
 from jaxacs.report.trades import heading, label, unit_of
@@ -20,8 +19,7 @@ THIRD_OF_A_PAGE = 34
 
 def is_numeric(parameter: Parameter) -> bool:
     values = [level.value for level in parameter.levels]
-    is_number = parameter.unit != DATE and all(type(value) in (int, float) for value in values)
-    return is_number and values in (sorted(values), sorted(values, reverse=True))
+    return parameter.is_a_size and values in (sorted(values), sorted(values, reverse=True))
 
 
 def label_along(ax: Any, parameter: Parameter, room: int = _HALF_PAGE) -> np.ndarray:

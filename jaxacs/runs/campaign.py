@@ -147,7 +147,7 @@ class _Judgement(NamedTuple):
         return summary | (self._budgeted(summary["controllers"]) if self.has_budgets else {})
 
     def _budgeted(self, controllers: Mapping[str, Any]) -> dict[str, Any]:
-        """Flight code has the budget of the law that it stands for."""
+        """Flight code gets none, since that of the law which it stands for serves it."""
         study = self.campaign.study
         flights = Apportionment(study, min(study.monte_carlo.cases, _BUDGET_CASES), self.campaign.engine.aside())
         names = [name for name in controllers if standing_for(name) == name]

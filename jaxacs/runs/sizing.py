@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from jaxacs.core.errors import InputError, ScenarioWarning, unknown
@@ -18,7 +18,7 @@ from jaxacs.runs.output import FilePath, Output, Result, output_in, within
 from jaxacs.studies.step_check.in_words import step_warnings
 from jaxacs.studies.study import Study
 from jaxacs.studies.summary import warnings_of_controllers
-from jaxacs.studies.sweep.flying import Trade, check_trade
+from jaxacs.studies.sweep.flying import Trade, checked_trade
 from jaxacs.studies.sweep.grid import Grid, Parameter
 from jaxacs.studies.sweep.sizing import Proof, Sizing
 from jaxacs.studies.warning_checks import study_warnings
@@ -69,8 +69,7 @@ def size(
     with within(scenario):
         whole = grid_of(scenario)
         grid = Grid(scenario, [parameter := _parameter(whole, str(path), f"--{goal}")])
-        trade = replace(trade, retune=trade.retune or grid.needs_retuning)
-        check_trade(grid, trade)
+        trade = checked_trade(grid, trade)
         sizing = Sizing(scenario, parameter, trade, is_least=goal == "least")
     with output_in(out, scenario, force) as output, within(scenario):
         began = time.perf_counter()

@@ -32,7 +32,7 @@ from jaxacs.simulation.scoring.metrics import metrics_of
 from jaxacs.studies.jobs import Job
 from jaxacs.studies.study import Study
 from jaxacs.studies.sweep.findings import on_the_front, sweep_warnings, table_of
-from jaxacs.studies.sweep.flying import Impossible, Trade, check_trade
+from jaxacs.studies.sweep.flying import Impossible, Trade, checked_trade
 from jaxacs.studies.sweep.grid import Grid
 from jaxacs.studies.sweep.scores import DesignScores, score_design
 from jaxacs.studies.warning_checks import study_warnings
@@ -98,8 +98,7 @@ class Place(NamedTuple):
 def sweep_grid(scenario: Study, trade: Trade, pareto: Sequence[str] | None, place: Place, feedback: Feedback) -> Sweep:
     with within(scenario):
         grid = grid_of(scenario)
-        trade = replace(trade, retune=trade.retune or grid.needs_retuning)
-        check_trade(grid, trade)
+        trade = checked_trade(grid, trade)
         pareto = _front_of(grid, pareto)
     with output_in(place.out, scenario, place.force, place.resume) as output:
         began, source = time.perf_counter(), output and output.source
@@ -211,19 +210,16 @@ def _described(grid: Grid, trade: Trade, table: pd.DataFrame) -> dict[str, Any]:
 class _SweepWorker:
     """One machine's part in a sweep, of which a job is one design."""
 
-    def __init__(self, grid: Grid, trade: Trade, threads: int | None = None) -> None:
-        """`threads` are those of a whole cluster, whose own threads take its jobs."""
+    def __init__(self, grid: Grid, trade: Trade, is_in_a_cluster: bool = False) -> None:
         cores = trade.engine.workers
         # A tuning keeps to the thread that it is started on.
-        is_small = threads is None and len(grid) < _DESIGNS_FOR_EACH_CORE * cores and not trade.retune
+        is_small = not is_in_a_cluster and len(grid) < _DESIGNS_FOR_EACH_CORE * cores and not trade.retune
         self._grid, self._trade = grid, replace(trade, has_every_core=is_small)
         self.engine, self.threads = trade.engine, 1 if is_small else cores
 
     @staticmethod
-    def on_a_cluster(
-        study: Study, engine: Engine, size: ClusterSize, names: Sequence[str], retune: bool
-    ) -> _SweepWorker:
-        return _SweepWorker(grid_of(study), Trade(names, engine, retune, has_every_core=False), size.threads)
+    def on_a_cluster(study: Study, engine: Engine, _: ClusterSize, names: Sequence[str], retune: bool) -> _SweepWorker:
+        return _SweepWorker(grid_of(study), Trade(names, engine, retune, has_every_core=False), is_in_a_cluster=True)
 
     def compile(self) -> None:
         """The first design's loop. Any other is compiled when it is met."""

@@ -172,6 +172,4 @@ class Scenario(Description):
                 value = as_annotated(type(find(self, owner).value), name, value)
             field.check(value)
             held = field.convert(value)
-        if inner != path:
-            return self.replaced("truth", OrderedDict({**self.truth, inner: held}))
-        return assign(self, path, held)
+        return self.with_held({path: held}, check=False)

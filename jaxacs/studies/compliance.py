@@ -85,7 +85,7 @@ class _Limited(NamedTuple):
     def reached(self, tested: np.ndarray) -> float:
         if not len(values := self.values[tested]):
             return math.nan
-        return values.mean() if self.allowed is None else sparing(values, self.sign, self.allowed)
+        return values.mean() if self.allowed is None else _sparing(values, self.sign, self.allowed)
 
 
 def reached_by(requirement: str, terms: Mapping[str, Any], column: ColumnByName, tested: np.ndarray) -> float:
@@ -103,7 +103,7 @@ def exceedance(values: np.ndarray, sign: int) -> tuple[np.ndarray, np.ndarray]:
     return -sign * levels, np.searchsorted(worst_first, levels, side="right") / count
 
 
-def sparing(values: np.ndarray, sign: int, share: float) -> float:
+def _sparing(values: np.ndarray, sign: int, share: float) -> float:
     """The worst value once that `share` of the worst are spared. The 1e-6 undoes the rounding of 1 − probability."""
     place = max(len(values) - 1 - math.floor(share * len(values) + 1e-6), 0)
     return float(sign * np.partition(sign * values, place)[place])

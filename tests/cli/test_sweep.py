@@ -71,6 +71,13 @@ def test_each_row_is_what_a_campaign_of_that_design_finds(cli, study, monkeypatc
             assert_allclose([row[name] for name in found], expected, 1e-11)
 
 
+def test_a_grid_of_numbers_is_one_program(study, monkeypatch):
+    tasks = set()
+    monkeypatch.setattr("jaxacs.engine.program_for", lambda task: tasks.add(task) or kernel.program_for(task))
+    jaxacs.sweep(study, controllers="stiff")
+    assert sorted(task.function.__name__ for task in tasks) == ["draw_case", "fly_case"]
+
+
 def test_the_report_maps_the_chance_of_passing_and_gives_a_command_that_flies_each_design(cli, study, plots):
     found = jaxacs.sweep(study, out="out", pareto=("itae", "effort"))
     page, trades = Path("out/report.html").read_text(encoding="utf-8"), found._trades

@@ -29,7 +29,7 @@ from jaxacs.core.modelling.metric import Display
 from jaxacs.core.modelling.model import Model, find, owner_of, unit_at, walk
 from jaxacs.files.plugins.catalogue import types_of
 from jaxacs.files.scenario.parser import Parser
-from jaxacs.files.scenario.writing import Writer, are_alike
+from jaxacs.files.scenario.writing import Writer, is_default
 from jaxacs.files.units import split_quantity
 from jaxacs.files.units.written import unit_of
 from jaxacs.simulation.description import NOMINAL, TRUTH, Description
@@ -220,13 +220,11 @@ def _retyped(study: Study, path: str, kind: Any) -> Model:
     kinds = types_of(field.family) if isinstance(field, Part) else {}
     if not isinstance(kind, str) or kind not in kinds:
         raise unknown("type", kind, kinds)
-    cls, usual = kinds[kind], defaults(model) if model else {}
-    kept = {}
+    cls, kept = kinds[kind], {}
     for name, own in declared(cls).items():
         old = declared(model).get(name) if model else None
         if old and old.unit == own.unit and (value := getattr(model, name)) is not None:
-            is_default = usual.get(name) is not None and are_alike(value, old.convert(usual[name]), old)
-            kept |= {} if is_default and name in defaults(cls) else {attribute_of(name): value}
+            kept |= {} if is_default(model, name) and name in defaults(cls) else {attribute_of(name): value}
         elif name not in defaults(cls):
             remedy = f'sweep "{path}" instead, with a whole table for each value'
             raise InputError(f"the type {kind!r} needs {name}, which {path} does not give; {remedy}")

@@ -64,14 +64,14 @@ class Writer:
         return np.asarray(as_array(value)) if isinstance(field, Number) and value is not None else value
 
     def _table_of(self, model: Model) -> dict[str, Any]:
-        table, usual = {"type": model.type} if model.type else {}, defaults(type(model))
+        table = {"type": model.type} if model.type else {}
         for name, field in declared(model).items():
-            value = getattr(model, name)
-            is_default = value is None or (name in usual and usual[name] is not None and _is(value, usual[name], field))
-            if fits_in_a_file(value, field) and not is_default:
+            if fits_in_a_file(value := getattr(model, name), field) and not is_default(model, name):
                 table[name] = self.written(value, field)
         return table
 
 
-def _is(value: Any, default: Any, field: Field) -> bool:
-    return are_alike(value, field.convert(default), field)
+def is_default(model: Model, name: str) -> bool:
+    """Whether a file would leave that key out."""
+    value, usual, field = getattr(model, name), defaults(model).get(name), declared(model)[name]
+    return value is None or (usual is not None and are_alike(value, field.convert(usual), field))

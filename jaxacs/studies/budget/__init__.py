@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -17,8 +18,8 @@ from jaxacs.simulation.run import OK, Outcome, fly
 from jaxacs.simulation.scoring.metrics import flown_metrics, is_margin
 from jaxacs.studies.budget.figures import CONFIDENCE, Figure, added
 from jaxacs.studies.budget.sources import Source, Switch, sources_of, with_switches
-from jaxacs.studies.compliance import sparing
-from jaxacs.studies.sampling import Sampler
+from jaxacs.studies.compliance import reached_by
+from jaxacs.studies.sampling import draw
 from jaxacs.studies.study import Study
 
 MAX_CASES = 100_000
@@ -66,7 +67,7 @@ class Apportionment:
         """For each of the `metrics` that it has, as summary.json holds them. `advance` is told of each selection."""
         study, own = self._study, tuple(name for name in metrics if name in flown_metrics(self._study, controller))
         flight, seed = Flight.of(study, controller), np.uint32(study.monte_carlo.seed)
-        draws = draws_for(Sampler(study, self._engine)(range(self._cases)), controller)
+        draws = draws_for(self._draws, controller)
         rows, flown = (draws, np.arange(self._cases, dtype=np.uint32)), dict[Selection, Outcome]()
         for selection in self.selections:
             are_on = tuple(np.bool_(switch in selection) for switch in self._switches)
@@ -79,6 +80,10 @@ class Apportionment:
             metric: self._budget(controller, metric, {key: _values(one, metric) for key, one in flown.items()}, alarms)
             for metric in own
         }
+
+    @functools.cached_property
+    def _draws(self) -> Mapping[str, Any]:
+        return draw(self._study, range(self._cases), self._engine)
 
     def _alone_and_without(self, source: Source) -> tuple[Selection, Selection]:
         return frozenset(source.switches), self._all - frozenset(source.switches)
@@ -185,5 +190,5 @@ def _stated(name: str, figure: Figure) -> dict[str, Any]:
 
 def _reached(values: np.ndarray, terms: Mapping[str, Any]) -> float:
     """At the requirement's probability, where a case with no value counts as the worst."""
-    sign = 1 if terms["side"] == "at_most" else -1
-    return sparing(np.where(np.isnan(values), sign * np.inf, values), sign, 1 - terms["probability"])
+    columns = {terms["metric"]: values, "ok": ~np.isnan(values)}
+    return reached_by(terms["name"], terms, columns.__getitem__, np.ones(len(values), bool))

@@ -6,7 +6,7 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,9 +16,9 @@ from jaxacs.engine import Engine
 from jaxacs.engine.cuda.driver import CardError
 from jaxacs.engine.task import joined, rows_of
 from jaxacs.simulation.results import known_warnings
-from jaxacs.simulation.run import OK
 from jaxacs.studies.campaign import Campaign
 from jaxacs.studies.requirements import shortfalls
+from jaxacs.studies.step_check.changes import Columns, columns_of
 from jaxacs.studies.study import Study
 from jaxacs.studies.sweep.grid import Grid, Level, design_of, require_flown
 from jaxacs.studies.tuning import best_gains, tuning_problem
@@ -28,9 +28,6 @@ MAX_FLIGHTS = 1_000_000_000
 MAX_LOOPS = 200
 # In cases. It bounds the memory that their histories take before they are dropped.
 _CHUNK = 65_536
-
-Columns = Mapping[str, np.ndarray]
-"""One controller's metrics and `ok`, by case."""
 
 
 class Impossible(Exception):
@@ -65,8 +62,9 @@ class Trade:
             return DesignFlights(Campaign(design, self.controllers, self.engine, chunk=_CHUNK), self.has_every_core)
 
 
-def check_trade(grid: Grid, trade: Trade) -> None:
-    """Refuse, before anything flies, what is too large or would give a false picture."""
+def checked_trade(grid: Grid, trade: Trade) -> Trade:
+    """With any retuning that the grid implies. It refuses what is too large, or would give a false picture."""
+    trade = replace(trade, retune=trade.retune or grid.needs_retuning)
     study, cases = grid.study, grid.study.monte_carlo.cases
     if cases > MAX_CASES:
         raise InputError(f"found {cases:,}, and a design flies at most {MAX_CASES:,}; give fewer", "monte_carlo.cases")
@@ -87,6 +85,7 @@ def check_trade(grid: Grid, trade: Trade) -> None:
         for parameter, tuned in itertools.product(grid.parameters, settings.ranges(study)):
             if tuned in parameter.paths:
                 raise InputError(f"{tuned} is tuned too; take it out of one of the two", f'sweep."{parameter.name}"')
+    return trade
 
 
 class DesignFlights:
@@ -97,10 +96,8 @@ class DesignFlights:
     def columns(self, controller: str, cases: np.ndarray) -> Columns:
         """A metric that only another controller has is NaN, as it is in a campaign."""
         chunks = (cases[first : first + _CHUNK] for first in range(0, len(cases), _CHUNK))
-        outcome = joined([self._fly(controller, chunk) for chunk in chunks])
-        missing = np.full(len(cases), np.nan)
-        metrics = {name: outcome.metrics.get(name, missing).astype(float) for name in self.campaign.metrics}
-        return metrics | {"ok": outcome.status == OK}
+        flown = columns_of(joined([self._fly(controller, chunk) for chunk in chunks]))
+        return {**dict.fromkeys(self.campaign.metrics, np.full(len(cases), np.nan)), **flown}
 
     def tested(self, metric: str, columns: Columns) -> np.ndarray:
         """Which cases say anything of the metric."""
@@ -125,7 +122,7 @@ class DesignFlights:
 
 
 def _retuned(design: Study, engine: Engine) -> Design:
-    assert design.tune is not None  # as `check_trade` demands
+    assert design.tune is not None  # as `checked_trade` demands
     found = best_gains(design, engine)
     if found.interrupted:  # a tuning on its own would go on with its best so far
         raise KeyboardInterrupt

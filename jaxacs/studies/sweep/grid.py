@@ -13,6 +13,7 @@ import numpy as np
 from jaxacs.core.errors import InputError, located, shown
 from jaxacs.core.modelling.forms import as_array
 from jaxacs.core.modelling.metric import Display
+from jaxacs.core.timing.dates import DATE
 from jaxacs.simulation.description import NOMINAL, TRUTH
 from jaxacs.studies.distributions.elementwise import Normal
 from jaxacs.studies.study import Study
@@ -61,6 +62,11 @@ class Parameter:
         (low, high), spaced = self.ends, np.geomspace if self.swept.scale == "log" else np.linspace
         between = (self.at(value, 12) for value in spaced(low.value, high.value, self.swept.size)[1:-1])
         return without_repeats([low, *between, high])
+
+    @property
+    def is_a_size(self) -> bool:
+        """Whether each value is one number, and no date."""
+        return self.unit != DATE and all(type(level.value) in (int, float) for level in self.levels)
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,8 @@ import numpy as np
 
 from jaxacs.studies.bounds import Tally
 from jaxacs.studies.compliance import reached_by
-from jaxacs.studies.sweep.flying import Columns, DesignFlights, Impossible, Trade
+from jaxacs.studies.step_check.changes import Columns
+from jaxacs.studies.sweep.flying import DesignFlights, Impossible, Trade
 from jaxacs.studies.sweep.grid import Grid
 from jaxacs.studies.verdicts import VERDICTS, Claim
 

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxacs.core.errors import InputError
-from jaxacs.core.timing.dates import DATE
 from jaxacs.studies.campaign import sized
 from jaxacs.studies.study import Study
 from jaxacs.studies.sweep.flying import Design, DesignFlights, Impossible, Trade
@@ -104,7 +103,7 @@ class Sizing:
 
 def _numbers(parameter: Parameter) -> list[Level]:
     place = f'sweep."{parameter.name}"'
-    if parameter.unit == DATE or not all(type(level.value) in (int, float) for level in parameter.levels):
+    if not parameter.is_a_size:
         raise InputError(
             "its values are not single sizes, so none is the least or the greatest; sweep it instead", place
         )
