@@ -8,7 +8,7 @@ from matplotlib.ticker import NullFormatter
 
 from jaxacs.report.quantities import display_unit
 from jaxacs.report.style import fit_scale, wrapped
-from jaxacs.report.trades import heading, label, unit_of
+from jaxacs.report.trades import heading, label, parameter_unit
 from jaxacs.studies.sweep.grid import Parameter
 
 _MOST_LABELS = 12
@@ -28,7 +28,7 @@ def label_along(ax: Any, parameter: Parameter, room: int = _HALF_PAGE) -> np.nda
         label_by_place(ax, "x", parameter, _MOST_LABELS, room)
         ax.set_xlim(-0.5, len(parameter.levels) - 0.5)
         return np.arange(len(parameter.levels))
-    values = np.array([level.value for level in parameter.levels]) * display_unit(unit_of(parameter))[0]
+    values = np.array([level.value for level in parameter.levels]) * display_unit(parameter_unit(parameter))[0]
     fit_axis(ax, "x", values)
     if parameter.swept.scale == "log" and values.min() > 0 and ax.get_xscale() != "log":
         ax.set_xscale("log")

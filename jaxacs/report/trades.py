@@ -12,7 +12,7 @@ import numpy as np
 
 from jaxacs.core.modelling.metric import Units
 from jaxacs.report.quantities import PERCENT, Unit, digits, labelled, listed, unit_for
-from jaxacs.studies.sweep.grid import Grid, Level, Parameter
+from jaxacs.studies.sweep.grid import Grid, Parameter, ParameterLevel
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -66,16 +66,16 @@ class Trades:
         return {name: self.table.loc[self.table["controller"] == name] for name in self.controllers}
 
 
-def unit_of(parameter: Parameter) -> Unit:
+def parameter_unit(parameter: Parameter) -> Unit:
     return unit_for(parameter.name, parameter.unit) if isinstance(parameter.unit, str) else parameter.unit
 
 
 def heading(parameter: Parameter) -> str:
     is_text = isinstance(parameter.levels[0].value, str | bool)
-    return labelled(parameter.name, "" if is_text else unit_of(parameter))
+    return labelled(parameter.name, "" if is_text else parameter_unit(parameter))
 
 
-def label(parameter: Parameter, level: Level, has_keys: bool = True) -> str:
+def label(parameter: Parameter, level: ParameterLevel, has_keys: bool = True) -> str:
     """A value under its `heading`. A table is told by the keys in which it differs from the others."""
     if isinstance(level.written, Mapping):
         tables = [other.written for other in parameter.levels if isinstance(other.written, Mapping)]
@@ -85,7 +85,9 @@ def label(parameter: Parameter, level: Level, has_keys: bool = True) -> str:
     if isinstance(level.value, bool):
         return str(level.value).lower()
     is_number = isinstance(level.value, int | float)
-    return digits(level.value, unit_of(parameter)) if is_number else listed(level.value, unit_of(parameter))
+    return (
+        digits(level.value, parameter_unit(parameter)) if is_number else listed(level.value, parameter_unit(parameter))
+    )
 
 
 def _as_typed(value: Any) -> str:

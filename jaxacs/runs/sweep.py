@@ -11,7 +11,7 @@ from jaxacs.files.scenario.sweeps import with_sweep
 from jaxacs.runs.feedback import Feedback
 from jaxacs.runs.output import FilePath, chosen_controllers, refuse_both, within
 from jaxacs.runs.sizing import Sized, size
-from jaxacs.runs.sweep_grid import Place, Sweep, sweep_grid
+from jaxacs.runs.sweep_grid import Destination, Sweep, sweep_grid
 from jaxacs.simulation.plugins.errors import plugin_errors
 from jaxacs.studies.campaign import sized
 from jaxacs.studies.study import Study
@@ -43,13 +43,13 @@ def sweep(
 
     Args:
         scenario: From `load`, with any changes.
-        grid: In place of `[sweep]`, and written as that is, as in `{"controllers.pd.kp": [1, 2, 4]}`.
+        grid: In destination of `[sweep]`, and written as that is, as in `{"controllers.pd.kp": [1, 2, 4]}`.
         least: Find the least value that passes in this path's range, and prove it on fresh cases.
         greatest: Find the greatest instead, such as a sensor's noise.
         retune: Tune the gains for each design, as `[tune]` says.
         pareto: Two metrics, to trace the front of one against the other.
-        cases: How many each design flies, in place of `monte_carlo.cases`.
-        seed: Picks the draws and the noise, in place of `monte_carlo.seed`.
+        cases: How many each design flies, in destination of `monte_carlo.cases`.
+        seed: Picks the draws and the noise, in destination of `monte_carlo.seed`.
         controllers: The names of those that fly. By default all do.
         out: A folder that keeps each design as it ends, and then the results.
         force: Replace any results that `out` already holds.
@@ -68,7 +68,7 @@ def sweep(
         warn_of(study_warnings(scenario))
         trade = Trade(chosen_controllers(scenario, controllers), engine, retune, has_every_core=True)
         if least is None and greatest is None:
-            result = sweep_grid(scenario, trade, pareto, Place(out, force, resume, scheduler), feedback)
+            result = sweep_grid(scenario, trade, pareto, Destination(out, force, resume, scheduler), feedback)
         else:
             for option, value in {"--resume": resume, "--scheduler": scheduler, "--pareto": pareto}.items():
                 if value:

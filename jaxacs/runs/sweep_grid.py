@@ -86,7 +86,7 @@ class Sweep(Result):
         write_text(folder.file(_REPORT), render(self._trades, scenario, source.text))
 
 
-class Place(NamedTuple):
+class Destination(NamedTuple):
     """Where a grid is stored and flown."""
 
     out: FilePath | None
@@ -95,18 +95,20 @@ class Place(NamedTuple):
     scheduler: str | None
 
 
-def sweep_grid(scenario: Study, trade: Trade, pareto: Sequence[str] | None, place: Place, feedback: Feedback) -> Sweep:
+def sweep_grid(
+    scenario: Study, trade: Trade, pareto: Sequence[str] | None, destination: Destination, feedback: Feedback
+) -> Sweep:
     with within(scenario):
         grid = grid_of(scenario)
         trade = checked_trade(grid, trade)
         pareto = _front_of(grid, pareto)
-    with output_in(place.out, scenario, place.force, place.resume) as output:
+    with output_in(destination.out, scenario, destination.force, destination.resume) as output:
         began, source = time.perf_counter(), output and output.source
         if output:
             _begin(output, trade)
         elsewhere = (_SweepWorker.on_a_cluster, trade.controllers, trade.retune)
         with executor_for(
-            _SweepWorker(grid, trade), place.scheduler, source, trade.controllers, *elsewhere
+            _SweepWorker(grid, trade), destination.scheduler, source, trade.controllers, *elsewhere
         ) as executor:
             with feedback.working("compiling"):
                 executor.compile()

@@ -13,7 +13,7 @@ from scipy.linalg import solve_discrete_lyapunov
 import jaxacs
 from jaxacs.engine import kernel
 from jaxacs.models import DynamicDisturbance, Measurement, Sensor, Vec3, number
-from jaxacs.studies.budget.figures import Figure
+from jaxacs.studies.budget.figures import BudgetFigure
 from jaxacs.studies.budget.sources import sources_of
 from tests.support import CAMPAIGN, scenario
 
@@ -96,7 +96,10 @@ def test_small_errors_are_those_of_a_covariance_analysis_and_add_in_squares(monk
 def test_intervals_hold_the_true_value_as_often_as_they_say():
     random, held = np.random.default_rng(0), []
     for first, second in random.normal(size=(1000, 2, 300)):
-        whole, part = Figure.mean_square(3 * first + 4 * second).root(), Figure.mean_square(3 * first).root()
+        whole, part = (
+            BudgetFigure.mean_square(3 * first + 4 * second).root(),
+            BudgetFigure.mean_square(3 * first).root(),
+        )
         held.append([low < true < high for true, (low, high) in ((5, whole.interval), (2, whole.minus(part).interval))])
     assert_allclose(np.mean(held, axis=0), 0.95, atol=0.02)
 

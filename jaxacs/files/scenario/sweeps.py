@@ -34,7 +34,7 @@ from jaxacs.files.units import split_quantity
 from jaxacs.files.units.written import unit_of
 from jaxacs.simulation.description import NOMINAL, TRUTH, Description
 from jaxacs.studies.study import Study
-from jaxacs.studies.sweep.grid import Grid, Level, Parameter
+from jaxacs.studies.sweep.grid import Grid, Parameter, ParameterLevel
 from jaxacs.studies.sweep.table import Swept
 
 _TYPE = ".type"
@@ -69,7 +69,7 @@ def read_sweep(study: Study) -> tuple[Grid, list[tuple[str, str]]]:
     parameters, warnings, owners = [], [], dict[str, str]()
     for name, swept in study.sweep.items():
         with located(f'sweep."{name}"'):
-            reader = _Reader(study, name, swept)
+            reader = _ParameterReader(study, name, swept)
             parameters.append(parameter := reader.parameter())
             _check_values(parameter)
             for path in parameter.paths:
@@ -98,7 +98,7 @@ def _check_values(parameter: Parameter) -> None:
         raise InputError(f'found {low}; give a bound above 0, or scale = "linear"', "low")
 
 
-class _Reader:
+class _ParameterReader:
     """Reads the values of one entry."""
 
     def __init__(self, study: Study, name: str, swept: Swept) -> None:
@@ -123,7 +123,7 @@ class _Reader:
         typed = next((text for text in texts if (parts := split_quantity(text)) and parts[1]), None)
         return unit_of(typed, unit) if unit and typed else unit
 
-    def _read(self, written: Any) -> Level:
+    def _read(self, written: Any) -> ParameterLevel:
         written, held, changes = thawed(written), {}, {}
         for path in self._paths:
             if path.endswith(_TYPE):
@@ -138,9 +138,9 @@ class _Reader:
             for path in (path for path in self._paths if path not in self._study.truth):
                 true, field = find(self._study.actual(), path)
                 held[TRUTH + path], changes[TRUTH + path] = true, _as_written(true, field)
-        return Level(value, written, held, changes)
+        return ParameterLevel(value, written, held, changes)
 
-    def _at(self, value: Any, digits: int) -> Level:
+    def _at(self, value: Any, digits: int) -> ParameterLevel:
         def written(number: Any) -> Any:
             if np.ndim(number):
                 return list(map(written, number))

@@ -5,13 +5,13 @@ from typing import Any
 
 from jaxacs.report.quantities import listed, shown
 from jaxacs.report.terminal import say, say_engine, show_table, verdict_text
-from jaxacs.report.trades import unit_of
+from jaxacs.report.trades import parameter_unit
 from jaxacs.report.verdicts import verdicts
 from jaxacs.studies.sweep.grid import Parameter
 
 
 def show_sizing(summary: Mapping[str, Any], parameter: Parameter) -> None:
-    unit, goal = unit_of(parameter), summary["goal"]
+    unit, goal = parameter_unit(parameter), summary["goal"]
     low, high = (shown(end, unit) for end in summary["range"])
     share = summary["flights"] / summary["grid_flights"]
     cases = f"{summary['cases']:,} cases, seed {summary['seed']}"

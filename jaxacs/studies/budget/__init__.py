@@ -16,8 +16,8 @@ from jaxacs.engine.task import Advance, unwatched
 from jaxacs.simulation.flight import Flight, draws_for
 from jaxacs.simulation.run import OK, Outcome, fly
 from jaxacs.simulation.scoring.metrics import flown_metrics, is_margin
-from jaxacs.studies.budget.figures import CONFIDENCE, Figure, added
-from jaxacs.studies.budget.sources import Source, Switch, sources_of, with_switches
+from jaxacs.studies.budget.figures import CONFIDENCE, BudgetFigure, added
+from jaxacs.studies.budget.sources import ErrorSource, Switch, sources_of, with_switches
 from jaxacs.studies.compliance import reached_by
 from jaxacs.studies.sampling import draw
 from jaxacs.studies.study import Study
@@ -30,7 +30,7 @@ MATTERS = 0.05
 # So large a share of the cases may gain a false alarm by chance when a source is switched.
 _ODD_CASES = 0.01
 
-Selection = frozenset[Switch]
+SwitchesOn = frozenset[Switch]
 """The switches that are on."""
 
 
@@ -68,7 +68,7 @@ class Apportionment:
         study, own = self._study, tuple(name for name in metrics if name in flown_metrics(self._study, controller))
         flight, seed = Flight.of(study, controller), np.uint32(study.monte_carlo.seed)
         draws = draws_for(self._draws, controller)
-        rows, flown = (draws, np.arange(self._cases, dtype=np.uint32)), dict[Selection, Outcome]()
+        rows, flown = (draws, np.arange(self._cases, dtype=np.uint32)), dict[SwitchesOn, Outcome]()
         for selection in self.selections:
             are_on = tuple(np.bool_(switch in selection) for switch in self._switches)
             if own:
@@ -85,17 +85,17 @@ class Apportionment:
     def _draws(self) -> Mapping[str, Any]:
         return draw(self._study, range(self._cases), self._engine)
 
-    def _alone_and_without(self, source: Source) -> tuple[Selection, Selection]:
+    def _alone_and_without(self, source: ErrorSource) -> tuple[SwitchesOn, SwitchesOn]:
         return frozenset(source.switches), self._all - frozenset(source.switches)
 
     def _budget(
-        self, controller: str, metric: str, values: Mapping[Selection, np.ndarray], alarms: Mapping[Selection, Any]
+        self, controller: str, metric: str, values: Mapping[SwitchesOn, np.ndarray], alarms: Mapping[SwitchesOn, Any]
     ) -> dict[str, Any]:
         """`alarms` counts the cases in which any monitor gave a false one."""
-        squares = {selection: Figure.mean_square(flown) for selection, flown in values.items()}
+        squares = {selection: BudgetFigure.mean_square(flown) for selection, flown in values.items()}
         total, baseline, terms = squares[self._all], squares[frozenset()], self._requirement(controller, metric)
 
-        def flight(name: str, selection: Selection) -> dict[str, Any]:
+        def flight(name: str, selection: SwitchesOn) -> dict[str, Any]:
             """The interval is that of the mean square, so it never falls below zero."""
             low, high = (math.sqrt(max(end, 0)) for end in squares[selection].interval)
             figures = {name: squares[selection].root().value, f"{name}_interval": (low, high)}
@@ -103,7 +103,7 @@ class Apportionment:
             figures |= {f"{name}_false_alarms": alarms[selection]} if alarms else {}
             return figures | ({f"{name}_reached": _reached(values[selection], terms)} if terms else {})
 
-        def described(source: Source) -> dict[str, Any]:
+        def described(source: ErrorSource) -> dict[str, Any]:
             alone, without = self._alone_and_without(source)
             figures = {"meaning": source.meaning, "paths": [switch.path for switch in source.switches]}
             figures |= flight("alone", alone) | flight("without", without)
@@ -184,7 +184,7 @@ def _values(outcome: Outcome, metric: str) -> np.ndarray:
     return np.where(outcome.status == OK, outcome.metrics[metric].astype(float), np.nan)
 
 
-def _stated(name: str, figure: Figure) -> dict[str, Any]:
+def _stated(name: str, figure: BudgetFigure) -> dict[str, Any]:
     return {name: figure.value, f"{name}_interval": figure.interval}
 
 

@@ -42,16 +42,16 @@ class Switch(NamedTuple):
     is_expected: bool = False
 
 
-class Source(NamedTuple):
+class ErrorSource(NamedTuple):
     """A sensor with errors of several kinds has them as `parts`, which are sources too."""
 
     name: str
     meaning: str
     switches: tuple[Switch, ...]
-    parts: tuple[Source, ...] = ()
+    parts: tuple[ErrorSource, ...] = ()
 
 
-def sources_of(study: Study) -> tuple[list[Source], list[str]]:
+def sources_of(study: Study) -> tuple[list[ErrorSource], list[str]]:
     """They share no switch. With them come warnings of the errors that cannot be switched off."""
     errors, stuck = _errors_of(study)
     sources = [_of_sensor(name, errors[f"sensors.{name}"]) for name in study.sensors if f"sensors.{name}" in errors]
@@ -60,7 +60,7 @@ def sources_of(study: Study) -> tuple[list[Source], list[str]]:
     sources += _of_actuators({owner: kinds for owner, kinds in errors.items() if owner.startswith("actuators.")})
     for owner, kinds in errors.items():
         if not owner.startswith(("actuators.", "sensors.")):
-            sources += [Source(f"{owner}.{kind}", _meaning(kind, own), tuple(own)) for kind, own in kinds.items()]
+            sources += [ErrorSource(f"{owner}.{kind}", _meaning(kind, own), tuple(own)) for kind, own in kinds.items()]
     return sources, [f"{path}: {reason}, so it stays in every flight of the budget" for path, reason in stuck.items()]
 
 
@@ -157,23 +157,25 @@ def _is_present(value: Any) -> bool:
     return isinstance(value, Signal) or any(np.any(number) for number in jax.tree.leaves(value))
 
 
-def _whole(path: str, model: Model, off: Literal["disturbance", "fault"]) -> Source:
-    return Source(path, model.type.replace("_", " "), (Switch(path, off),))
+def _whole(path: str, model: Model, off: Literal["disturbance", "fault"]) -> ErrorSource:
+    return ErrorSource(path, model.type.replace("_", " "), (Switch(path, off),))
 
 
-def _of_sensor(name: str, kinds: Mapping[str, list[Switch]]) -> Source:
-    parts = tuple(Source(f"sensors.{name}.{kind}", _meaning(kind, own), tuple(own)) for kind, own in kinds.items())
+def _of_sensor(name: str, kinds: Mapping[str, list[Switch]]) -> ErrorSource:
+    parts = tuple(ErrorSource(f"sensors.{name}.{kind}", _meaning(kind, own), tuple(own)) for kind, own in kinds.items())
     switches = tuple(switch for part in parts for switch in part.switches)
-    return Source(f"sensors.{name}", ", ".join(part.meaning for part in parts), switches, parts if parts[1:] else ())
+    return ErrorSource(
+        f"sensors.{name}", ", ".join(part.meaning for part in parts), switches, parts if parts[1:] else ()
+    )
 
 
-def _of_actuators(errors: Mapping[str, Mapping[str, list[Switch]]]) -> Iterator[Source]:
+def _of_actuators(errors: Mapping[str, Mapping[str, list[Switch]]]) -> Iterator[ErrorSource]:
     """One for each kind, since a review wants the friction of all wheels in one line."""
     for kind in dict.fromkeys(itertools.chain(*errors.values())):
         owners = [owner for owner, kinds in errors.items() if kind in kinds]
         switches = tuple(switch for owner in owners for switch in errors[owner][kind])
         path, whose = "actuators.*" if owners[1:] else owners[0], ", ".join(one.partition(".")[2] for one in owners)
-        yield Source(f"{path}.{kind}", f"{_meaning(kind, switches)} of {whose}", switches)
+        yield ErrorSource(f"{path}.{kind}", f"{_meaning(kind, switches)} of {whose}", switches)
 
 
 def _meaning(kind: str, switches: Sequence[Switch]) -> str:

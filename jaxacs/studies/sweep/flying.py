@@ -20,7 +20,7 @@ from jaxacs.studies.campaign import Campaign
 from jaxacs.studies.requirements import shortfalls
 from jaxacs.studies.step_check.changes import Columns, columns_of
 from jaxacs.studies.study import Study
-from jaxacs.studies.sweep.grid import Grid, Level, design_of, require_flown
+from jaxacs.studies.sweep.grid import Grid, ParameterLevel, design_of, require_flown
 from jaxacs.studies.tuning import best_gains, tuning_problem
 
 MAX_CASES = 1_000_000
@@ -34,7 +34,7 @@ class Impossible(Exception):
     """The values of one design contradict each other, or its controller cannot be synthesised or tuned."""
 
 
-class Design(NamedTuple):
+class SweptDesign(NamedTuple):
     """The scenario with its swept values, any `gains` that were tuned for it, by path, and its own warnings."""
 
     study: Study
@@ -51,11 +51,11 @@ class Trade:
     retune: bool
     has_every_core: bool
 
-    def design(self, study: Study, levels: Sequence[Level]) -> Design:
+    def design(self, study: Study, levels: Sequence[ParameterLevel]) -> SweptDesign:
         with _as_impossible():
             design = design_of(study, levels)
-            design, gains, warnings = _retuned(design, self.engine) if self.retune else Design(design, {}, ())
-        return Design(design, gains, [*known_warnings(design, tuple(design.drawn())), *warnings])
+            design, gains, warnings = _retuned(design, self.engine) if self.retune else SweptDesign(design, {}, ())
+        return SweptDesign(design, gains, [*known_warnings(design, tuple(design.drawn())), *warnings])
 
     def flights(self, design: Study) -> DesignFlights:
         with _as_impossible():
@@ -121,14 +121,16 @@ class DesignFlights:
         return self.campaign.outcome(controller, draws, cases, on_every_core=self._has_every_core)._replace(columns={})
 
 
-def _retuned(design: Study, engine: Engine) -> Design:
+def _retuned(design: Study, engine: Engine) -> SweptDesign:
     assert design.tune is not None  # as `checked_trade` demands
     found = best_gains(design, engine)
     if found.interrupted:  # a tuning on its own would go on with its best so far
         raise KeyboardInterrupt
     gains = {path: found.scenario.nominal(path) for path in design.tune.ranges(design)}
     # What still fails is for the verdicts to tell.
-    return Design(found.scenario, gains, [f"tune: {text}" for text in found.warnings if text not in found.shortcomings])
+    return SweptDesign(
+        found.scenario, gains, [f"tune: {text}" for text in found.warnings if text not in found.shortcomings]
+    )
 
 
 @contextmanager

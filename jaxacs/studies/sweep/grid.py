@@ -23,7 +23,7 @@ from jaxacs.studies.warning_checks import overriders
 _TUNING = "tune."
 
 
-class Level(NamedTuple):
+class ParameterLevel(NamedTuple):
     """One `value` of a parameter, in SI or as a name, and as it is `written` in a file.
 
     By path, it makes the scenario have what is `held`, and would make these `changes` to its file.
@@ -47,16 +47,16 @@ class Parameter:
     paths: tuple[str, ...]
     unit: Display | str
     shapes_the_loop: bool
-    read: Callable[[Any], Level]
-    at: Callable[[Any, int], Level]
+    read: Callable[[Any], ParameterLevel]
+    at: Callable[[Any, int], ParameterLevel]
 
     @functools.cached_property
-    def ends(self) -> tuple[Level, Level] | None:
+    def ends(self) -> tuple[ParameterLevel, ParameterLevel] | None:
         """Those of its range, if it has one."""
         return None if self.swept.values else (self.read(self.swept.low), self.read(self.swept.high))
 
     @functools.cached_property
-    def levels(self) -> list[Level]:
+    def levels(self) -> list[ParameterLevel]:
         if self.ends is None:
             return [self.read(value) for value in self.swept.values]
         (low, high), spaced = self.ends, np.geomspace if self.swept.scale == "log" else np.linspace
@@ -88,7 +88,7 @@ class Grid:
         """Whether it sweeps the `[tune]` table, which would otherwise change nothing."""
         return any(parameter.name.startswith(_TUNING) for parameter in self.parameters)
 
-    def levels(self, number: int) -> list[Level]:
+    def levels(self, number: int) -> list[ParameterLevel]:
         places = np.unravel_index(number, self.shape)
         return [parameter.levels[place] for parameter, place in zip(self.parameters, places, strict=True)]
 
@@ -96,7 +96,7 @@ class Grid:
         return design_of(self.study, self.levels(number))
 
 
-def design_of(study: Study, levels: Sequence[Level]) -> Study:
+def design_of(study: Study, levels: Sequence[ParameterLevel]) -> Study:
     return study.with_held(outermost_first(level.held for level in levels))
 
 
@@ -106,7 +106,7 @@ def outermost_first(tables: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
     return {path: merged[path] for path in sorted(merged, key=lambda path: path.count("."))}
 
 
-def without_repeats(levels: Sequence[Level]) -> list[Level]:
+def without_repeats(levels: Sequence[ParameterLevel]) -> list[ParameterLevel]:
     """Rounding can make neighbours of a range equal, as it does whole numbers."""
     return list({repr(level.value): level for level in levels}.values())
 
@@ -121,7 +121,7 @@ def require_flown(study: Study, parameter: Parameter) -> None:
                 _require_within_bounds(study, path.removeprefix(TRUTH), parameter)
 
 
-def _require_following(study: Study, path: str, level: Level) -> None:
+def _require_following(study: Study, path: str, level: ParameterLevel) -> None:
     for inner, origin in overriders(study.with_held(level.held, check=False), path):
         if origin.startswith(TRUTH):
             remedy = f'sweep "{origin}" for the vehicle alone, or remove that'

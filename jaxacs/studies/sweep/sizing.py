@@ -12,8 +12,8 @@ import numpy as np
 from jaxacs.core.errors import InputError
 from jaxacs.studies.campaign import sized
 from jaxacs.studies.study import Study
-from jaxacs.studies.sweep.flying import Design, DesignFlights, Impossible, Trade
-from jaxacs.studies.sweep.grid import Level, Parameter
+from jaxacs.studies.sweep.flying import DesignFlights, Impossible, SweptDesign, Trade
+from jaxacs.studies.sweep.grid import Parameter, ParameterLevel
 from jaxacs.studies.sweep.search import PROOFS, ProofPlan, attempts, confidence_at, fine_grid
 from jaxacs.studies.verdicts import Claim
 
@@ -30,8 +30,8 @@ Judge = Callable[[Study], Mapping[str, Any]]
 class Proof(NamedTuple):
     """A `design` with its `level`, and the `summary` of the campaign of fresh cases that judged it."""
 
-    level: Level
-    design: Design
+    level: ParameterLevel
+    design: SweptDesign
     summary: Mapping[str, Any]
 
 
@@ -57,7 +57,7 @@ class Sizing:
         """How many it would take to fly every case at every value."""
         return len(self.values) * self._study.monte_carlo.cases * len({controller for controller, _ in self._claims})
 
-    def level(self, value: float) -> Level:
+    def level(self, value: float) -> ParameterLevel:
         inside = min(self._given) < value < max(self._given)
         return self._parameter.at(value, _DIGITS) if inside and value not in self._given else self._given[value]
 
@@ -94,14 +94,14 @@ class Sizing:
             self.flights += len(cases)
         return found
 
-    def _design(self, value: float) -> Design:
+    def _design(self, value: float) -> SweptDesign:
         return self._trade.design(self._study, [self.level(value)])
 
     def _ready(self, value: float, number: int) -> DesignFlights:
         return self._trade.flights(_on_cases(self._design(value).study, number))
 
 
-def _numbers(parameter: Parameter) -> list[Level]:
+def _numbers(parameter: Parameter) -> list[ParameterLevel]:
     place = f'sweep."{parameter.name}"'
     if not parameter.is_a_size:
         raise InputError(
